@@ -7,11 +7,11 @@ over ends the life. `duration` is the whole years since the life entered its sta
 import numpy as np
 from numpy.typing import NDArray
 
-from microltc.base.axes import OLDEST, Floats, Ints
-from microltc.base.compiled import inlined, kernel
-from microltc.engines.streams import GAMMA, YEAR_GAMMA, inline_mix
+from microltc.base.axes import OLDEST, Floats
+from microltc.base.compiled import kernel
+from microltc.engines.policies.spells import ENDED, end_of_spell, spell_draw
+from microltc.engines.streams import GAMMA
 
-ENDED = 255
 EXTINCTION_PROBABILITY = 1e-10  # a life is followed until its chance of going on is below this
 LONGEST_LIFE = 2000  # years; a model in which lives outlast it is refused
 StatePaths = NDArray[np.uint8]
@@ -39,37 +39,6 @@ def occupancy(chances: Floats, state: int) -> Floats:
         present[t + 1, 1:] += stayers[:-1]
         present[t + 1, -1] += stayers[-1]
     return np.asarray(present.sum(1))
-
-
-@inlined
-def spell_draw(key: np.uint64, spell: int) -> float:
-    """The one uniform number that settles how long a life's spell in a state lasts, and where it leads."""
-    return float(np.int64(inline_mix(key + u64(spell) * YEAR_GAMMA) >> u64(11))) * 2.0**-53
-
-
-@inlined
-def end_of_spell(
-    moves: Floats, cells: Ints, kept: Floats, duration_at: Ints, state: int, held: int, step: int, end: int, draw: float
-) -> tuple[int, int]:
-    """The first step at which a life that is in `state` at `step` is no longer there, and its state then, or ENDED.
-
-    `cells` and `kept` are by step; `kept` is the chance of escaping any decrement beside those in `moves`. The life has
-    been in its state for `held` steps, and `duration_at` turns those into a `duration`.
-    """
-    staying, own, longest = 1.0, u64(state), moves.shape[1] - 1
-    for t in range(step, end):
-        cell, duration = u64(cells[u64(t)]), u64(min(duration_at[u64(held + t - step)], longest))
-        present = staying * kept[u64(t)]
-        staying = present * moves[cell, duration, own, own]
-        if draw >= staying:
-            # What is left of the draw is uniform over the ways of leaving.
-            left = draw - staying
-            for to in range(moves.shape[2]):
-                left -= present * moves[cell, duration, own, u64(to)] * (to != state)
-                if left < 0:
-                    return t + 1, to
-            return t + 1, ENDED
-    return end, ENDED
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from microltc.base.axes import AGES, Floats, Ints
 from microltc.base.limits import MAX_YEARS
-from microltc.engines.model_points import Basis, ModelPoints
 from microltc.engines.persons import LONGEST_LIFE
+from microltc.engines.policies.model_points import Basis, ModelPoints
 from microltc.insurance.product import Product
 from microltc.scenario.inputs import Assumptions, Inputs
 from microltc.scenario.person_transitions import person_transitions

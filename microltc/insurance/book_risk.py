@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Bools, Floats
-from microltc.engines.model_points import VALUES, Basis, ModelPoints
-from microltc.engines.policy_lives import Amounts, Holders, simulate_book
-from microltc.engines.policy_recursions import expected_flows, plain_moments
+from microltc.engines.policies.lives import Amounts, Holders, simulate_book
+from microltc.engines.policies.model_points import VALUES, Basis, ModelPoints
+from microltc.engines.policies.recursions import expected_flows, plain_moments
 from microltc.engines.streams import Stream, hashed
 from microltc.execution.checkpoints import Arrays, CheckpointedAccumulator, ReplicateResult
 from microltc.insurance.basis import valuation_basis

@@ -5,7 +5,7 @@ import polars as pl
 
 from microltc.base.axes import SEXES, Floats
 from microltc.base.frames import grid
-from microltc.engines.model_points import EXPENSES_VALUE, FLOWS, IN_FORCE, ON_CLAIM, VALUES
+from microltc.engines.policies.model_points import EXPENSES_VALUE, FLOWS, IN_FORCE, ON_CLAIM, VALUES
 from microltc.execution.checkpoints import Arrays
 from microltc.insurance.book_risk import NET_OUTGO, OUTGO, BookJob, check_replicates
 from microltc.insurance.books import LIABILITY, Book

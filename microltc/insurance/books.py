@@ -8,8 +8,8 @@ import polars as pl
 
 from microltc.base.axes import Floats, Ints
 from microltc.base.errors import InputError
-from microltc.engines.model_points import MODEL_POINT, ModelPoints
-from microltc.engines.policy_lives import Amounts
+from microltc.engines.policies.lives import Amounts
+from microltc.engines.policies.model_points import MODEL_POINT, ModelPoints
 from microltc.insurance.person import Person
 from microltc.insurance.policy_terms import model_point_fields, with_defaults
 from microltc.insurance.product import Product

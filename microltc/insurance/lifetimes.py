@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import OLDEST, Floats
-from microltc.engines.persons import ENDED, EXTINCTION_PROBABILITY, occupancy, simulate_paths, transitions_along_life
+from microltc.engines.persons import EXTINCTION_PROBABILITY, occupancy, simulate_paths, transitions_along_life
+from microltc.engines.policies.spells import ENDED
 from microltc.insurance.person import (
     Person,
     after_the_end_note,

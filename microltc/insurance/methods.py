@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from microltc.base.axes import AGES, Bools, Floats, Ints
-from microltc.engines.model_points import HISTORY_FIELDS, LIFE_FIELDS, Basis, ModelPoints
+from microltc.engines.policies.model_points import HISTORY_FIELDS, LIFE_FIELDS, Basis, ModelPoints
 from microltc.engines.streams import Keys, Stream, hashed
 from microltc.insurance.books import PERSON_FIELDS, Book, run_edges
 

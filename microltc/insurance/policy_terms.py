@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import OLDEST
-from microltc.engines.model_points import FROM_BASIS, USED_UP
+from microltc.engines.policies.model_points import FROM_BASIS, USED_UP
 from microltc.insurance.basis import LONGEST_VALUATION
 from microltc.insurance.product import Product
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from microltc.engines.model_points import Basis
+from microltc.engines.policies.model_points import Basis
 from microltc.execution.checkpoints import CheckpointedAccumulator, ReplicateResult
 from microltc.execution.workers import Workers
 from microltc.insurance.basis import valuation_basis

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Floats
-from microltc.engines.model_points import IN_FORCE, Basis, ModelPoints
-from microltc.engines.policy_lives import Amounts, sample_points, sample_reserves
-from microltc.engines.policy_recursions import PlainMoments, plain_moments
+from microltc.engines.policies.lives import Amounts, sample_points, sample_reserves
+from microltc.engines.policies.model_points import IN_FORCE, Basis, ModelPoints
+from microltc.engines.policies.recursions import PlainMoments, plain_moments
 from microltc.insurance.book_tables import expected_measures, price_table
 from microltc.insurance.books import Book
 from microltc.insurance.methods import Methods

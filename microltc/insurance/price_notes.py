@@ -3,7 +3,7 @@
 import numpy as np
 
 from microltc.base.axes import Bools
-from microltc.engines.model_points import FROM_BASIS
+from microltc.engines.policies.model_points import FROM_BASIS
 from microltc.insurance.basis import PolicyStress
 from microltc.insurance.books import Book
 from microltc.insurance.methods import Methods

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microltc.engines.model_points import Basis
+from microltc.engines.policies.model_points import Basis
 from microltc.execution.checkpoints import CheckpointedAccumulator, Progress
 from microltc.execution.workers import Workers
 from microltc.insurance import book_tables, price_notes

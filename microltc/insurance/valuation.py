@@ -9,7 +9,8 @@ import numpy as np
 
 from microltc.base.axes import AGES, Floats, Ints, ratio
 from microltc.base.errors import InputError
-from microltc.engines.model_points import (
+from microltc.engines.policies.lives import SampledPoints, sample_points
+from microltc.engines.policies.model_points import (
     EXPENSES,
     EXPENSES_VALUE,
     FLOWS,
@@ -18,8 +19,7 @@ from microltc.engines.model_points import (
     Basis,
     ModelPoints,
 )
-from microltc.engines.policy_lives import SampledPoints, sample_points
-from microltc.engines.policy_recursions import ExpectedFlows, expected_flows
+from microltc.engines.policies.recursions import ExpectedFlows, expected_flows
 from microltc.execution.workers import Workers
 from microltc.insurance.basis import LONGEST_VALUATION
 from microltc.insurance.books import LIABILITY, Book

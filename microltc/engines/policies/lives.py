@@ -10,7 +10,7 @@ import numpy as np
 
 from microltc.base.axes import Bools, Floats, Ints
 from microltc.base.compiled import inlined, kernel
-from microltc.engines.model_points import (
+from microltc.engines.policies.model_points import (
     BENEFITS,
     BENEFITS_VALUE,
     EXPENSES,
@@ -30,7 +30,7 @@ from microltc.engines.model_points import (
     set_chances,
     set_weights,
 )
-from microltc.engines.persons import ENDED, end_of_spell, spell_draw
+from microltc.engines.policies.spells import ENDED, end_of_spell, spell_draw
 from microltc.engines.streams import GAMMA, Keys, inline_mix
 
 u64 = np.uint64

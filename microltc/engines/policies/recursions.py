@@ -10,7 +10,8 @@ import numpy as np
 
 from microltc.base.axes import Floats, Ints
 from microltc.base.compiled import inlined, kernel
-from microltc.engines.model_points import (
+from microltc.engines.persons import EXTINCTION_PROBABILITY
+from microltc.engines.policies.model_points import (
     BENEFITS,
     BENEFITS_VALUE,
     IN_FORCE,
@@ -26,7 +27,6 @@ from microltc.engines.model_points import (
     set_chances,
     set_weights,
 )
-from microltc.engines.persons import EXTINCTION_PROBABILITY
 
 u64 = np.uint64
 # The columns of a profile [step, column]: the chances of being in force and on claim, and the expected shares of the
