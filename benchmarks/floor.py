@@ -4,10 +4,10 @@ import numba
 import numpy as np
 from peers import best_time
 
-from microltc.engines.blocks import BLOCK
-from microltc.engines.pointers import pointer
 from microltc.engines.streams import GAMMA
-from microltc.engines.vectors import WORD, draw
+from microltc.engines.vectorised.blocks import BLOCK
+from microltc.engines.vectorised.pointers import pointer
+from microltc.engines.vectorised.vectors import WORD, draw
 
 
 @numba.njit

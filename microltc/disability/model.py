@@ -9,8 +9,8 @@ from typing import ClassVar, Self
 import numpy as np
 
 from microltc.base.axes import AGES, ROWS, SEXES, Floats, Ints
-from microltc.base.durations import Durations
 from microltc.base.errors import InputError, suggest
+from microltc.base.state_space import StateSpace
 from microltc.disability.spells import Spells
 from microltc.disability.survival import StateMortality
 from microltc.disability.trends import Trend, TrendLevels
@@ -36,9 +36,9 @@ class Model(ABC):
     follows: ClassVar[frozenset[str]] = frozenset(Trend.model_fields)
 
     @cached_property
-    def durations(self) -> Durations:
+    def space(self) -> StateSpace:
         """The durations on which its moves depend. They make the `from` axis of its arrays longer."""
-        return self.spells.durations if self.spells else Durations((0,) * len(self.states))
+        return self.spells.space if self.spells else StateSpace((0,) * len(self.states))
 
     @property
     def groups(self) -> dict[str, list[int]]:
@@ -85,7 +85,7 @@ class Model(ABC):
 
     def extra_mortality(self, levels: TrendLevels) -> Floats:
         """[year, sex, age, state]: what each state adds to the death probability of the able."""
-        return np.zeros((len(levels.onset_shift), 2, AGES, len(self.durations.state)))
+        return np.zeros((len(levels.onset_shift), 2, AGES, len(self.space.state)))
 
     @property
     def carries_mortality(self) -> bool:
@@ -94,7 +94,7 @@ class Model(ABC):
 
     def own_deaths(self, years: Ints, general: Floats) -> Floats:
         """[year, sex, row, state] for such a model. The life table's `general` [year, sex, row] fills its gaps."""
-        return np.repeat(general[..., None], len(self.durations.state), axis=-1)
+        return np.repeat(general[..., None], len(self.space.state), axis=-1)
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
         if self.carries_mortality:
@@ -104,8 +104,8 @@ class Model(ABC):
     def survivor_moves(self, years: Ints, levels: TrendLevels) -> Floats:
         """[year, sex, row, from, to] among survivors, with two spare columns for the ways of leaving."""
         states = len(self.states)
-        moves = np.empty((len(years), 2, ROWS, len(self.durations.state), states + 2))
-        moves[:, :, 0] = np.eye(states, states + 2)[self.durations.state]
+        moves = np.empty((len(years), 2, ROWS, len(self.space.state), states + 2))
+        moves[:, :, 0] = np.eye(states, states + 2)[self.space.state]
         self.fill_moves(years, levels, moves)
         return moves
 
@@ -113,7 +113,7 @@ class Model(ABC):
 def scale_moves(moves: Floats, factors: Floats, staying: Floats) -> None:
     """Multiply moves [..., origin, to] among survivors, in place. Staying takes the rest, down to 0.
 
-    `staying` is that of the model's `Durations`.
+    `staying` is that of the model's `StateSpace`.
     """
     states = staying.shape[1]
     leaving = moves[..., :states] * factors * (1 - staying)

@@ -42,19 +42,19 @@ class NamedMoveModel(Model):
 
     def with_factors(self, moves: Floats) -> Floats:
         """`moves` [year, sex, age, origin, to] times a scenario's draws."""
-        return moves if self.factors is None else moves * self.factors[:, None, self.durations.state]
+        return moves if self.factors is None else moves * self.factors[:, None, self.space.state]
 
     def trend_factors(self, levels: TrendLevels) -> Floats:
         """[year, 1, age, origin, state]. Onset is any move out of the able state or into care; recovery the reverse."""
         level = np.sign(np.arange(len(self.states))) + np.isin(self.states, self.care)
-        worse = level[None, :] - level[self.durations.state, None]
+        worse = level[None, :] - level[self.space.state, None]
         onset, recovery = np.exp(levels.log_onset), np.exp(levels.log_recovery)
         return np.where(
             worse > 0, onset[:, None, :, None, None], np.where(worse < 0, recovery[:, None, None, None, None], 1)
         )
 
     def _named_moves(self) -> dict[str, tuple[int, int]]:
-        ends, possible = (*self.states, DEAD), self.durations.staying.T @ self.possible_moves()
+        ends, possible = (*self.states, DEAD), self.space.staying.T @ self.possible_moves()
         return {f"{ends[i]} -> {ends[j]}": (i, j) for i, j in np.argwhere(possible) if i != j}
 
     def _factors(self) -> Floats:

@@ -10,8 +10,8 @@ import numpy as np
 
 from microltc.base.axes import ROWS, Bools, Floats, Ints
 from microltc.base.compiled import kernel
-from microltc.base.durations import Durations
-from microltc.base.generators import exponential, logarithm, rate_of
+from microltc.base.rate_matrices import exponential, logarithm, rate_of
+from microltc.base.state_space import StateSpace
 from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.survival import StateMortality
 from microltc.disability.trends import TrendLevels
@@ -50,13 +50,13 @@ class RateModel(NamedMoveModel):
 
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
         rates = self.rates_in_force(years, levels, np.zeros((len(years), 2, ROWS)))
-        moves[:] = yearly_moves(rates, self.durations)[0]
+        moves[:] = yearly_moves(rates, self.space)[0]
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
-        return StateMortality(None, yearly_moves(self.rates_in_force(years, levels, general), self.durations)[1])
+        return StateMortality(None, yearly_moves(self.rates_in_force(years, levels, general), self.space)[1])
 
 
-def yearly_moves(rates: Floats, durations: Durations, whole_from: Ints | None = None) -> tuple[Floats, Floats]:
+def yearly_moves(rates: Floats, space: StateSpace, whole_from: Ints | None = None) -> tuple[Floats, Floats]:
     """From `rates` [year, sex, row, origin, to]: the moves among survivors as `Model.survivor_moves` has them, and the
     probabilities of death [year, sex, row, origin].
 
@@ -66,25 +66,25 @@ def yearly_moves(rates: Floats, durations: Durations, whole_from: Ints | None = 
     # A rate of death that all states share commutes with Q. Without it, far more of the matrices are equal.
     apart, shared = _without_shared_deaths(np.ascontiguousarray(rates))
     own = apart
-    if durations.matter:
-        own = (apart + apart[..., durations.following, :]) / 2
+    if space.has_durations:
+        own = (apart + apart[..., space.following, :]) / 2
         if whole_from is not None:
-            np.copyto(own, apart, where=(durations.years >= whole_from[:, None])[:, None, None, :, None])
-    chances = durations.by_origin(exponential, apart, own)
+            np.copyto(own, apart, where=(space.years >= whole_from[:, None])[:, None, None, :, None])
+    chances = space.by_substate(exponential, apart, own)
     moves, deaths = np.zeros((*rates.shape[:-1], rates.shape[-1] + 1)), np.empty(rates.shape[:-1])
-    _part_deaths(chances, shared, durations.state, moves, deaths)
+    _part_deaths(chances, shared, space.state, moves, deaths)
     return moves, deaths
 
 
-def step_probabilities(rates: Floats, durations: Durations, steps_per_year: int) -> Floats:
+def step_probabilities(rates: Floats, space: StateSpace, steps_per_year: int) -> Floats:
     """[..., origin, to] over one of a year's equal steps. The last `to` is death."""
     scaled = rates / steps_per_year
-    return durations.by_origin(exponential, scaled, scaled)
+    return space.by_substate(exponential, scaled, scaled)
 
 
-def nearest_rates(probabilities: Floats, durations: Durations) -> Floats:
+def nearest_rates(probabilities: Floats, space: StateSpace) -> Floats:
     """The valid rates [..., origin, to] that come nearest to giving these yearly probabilities."""
-    return durations.by_origin(logarithm, probabilities, probabilities)
+    return space.by_substate(logarithm, probabilities, probabilities)
 
 
 def _without_shared_deaths(rates: Floats) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from microltc.base.axes import AGES, OLDEST, ROWS, Bools, Floats, Ints, ratio
 from microltc.base.compiled import kernel
-from microltc.base.durations import Durations
+from microltc.base.state_space import StateSpace
 
 _SMALLEST_FLOW = 1e-15  # care cannot be reached by scaling a flow below this
 
@@ -23,19 +23,19 @@ class Spells:
     `starting_mix` [sex, age, origin] is each origin's share of its own state. With none, all are at duration 0.
     """
 
-    durations: Durations
+    space: StateSpace
     starting_mix: Floats | None = None
 
     @classmethod
-    def like(cls, durations: Durations, shares: Floats) -> "Spells":
+    def like(cls, space: StateSpace, shares: Floats) -> "Spells":
         """With the mix of `shares` [sex, age, origin]. A state that they leave empty has duration 0."""
-        whole = durations.by_state(shares)[..., durations.state]
-        return cls(durations, np.where(whole > 0, ratio(shares, whole), durations.years == 0))
+        whole = space.by_state(shares)[..., space.state]
+        return cls(space, np.where(whole > 0, ratio(shares, whole), space.years == 0))
 
     def spread(self, prevalence: Floats) -> Floats:
         """Shares [sex, age, state] as [sex, age, origin]."""
-        mix = self.durations.years == 0 if self.starting_mix is None else self.starting_mix
-        return prevalence[..., self.durations.state] * mix
+        mix = self.space.years == 0 if self.starting_mix is None else self.starting_mix
+        return prevalence[..., self.space.state] * mix
 
 
 class CareTarget(NamedTuple):
@@ -50,7 +50,7 @@ NO_TARGET = CareTarget(np.zeros(0, bool), np.zeros((0, 0, 0)), 2**31)
 
 
 def follow_origins(
-    moves: Floats, deaths: Floats, durations: Durations, start: Floats | None, target: CareTarget
+    moves: Floats, deaths: Floats, space: StateSpace, start: Floats | None, target: CareTarget
 ) -> tuple[Floats, Floats]:
     """The shares [year, sex, row, origin] from those at the `start` [sex, age, origin]; with none, a cohort's.
 
@@ -60,7 +60,7 @@ def follow_origins(
     shares[0, :, 1:] = 0 if start is None else start
     shares[:, :, 0, 0] = 1
     factors = np.ones(moves.shape[:3])
-    _follow(moves, deaths, durations.state, durations.following, start is None, *target, shares, factors)
+    _follow(moves, deaths, space.state, space.following, start is None, *target, shares, factors)
     return shares, factors
 
 

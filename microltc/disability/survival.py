@@ -6,9 +6,9 @@ import numpy as np
 
 from microltc.base.axes import AGES, OLDEST, ROWS, Bools, Floats, Ints
 from microltc.base.compiled import inlined, kernel
-from microltc.base.small_matrices import prefetch_matrix, vector_times_matrix
 from microltc.disability.alignment import NO_AIM, Aim, scale_row, states_by_level
 from microltc.disability.spells import NO_TARGET, CareTarget, Spells, follow_origins
+from microltc.engines.vectorised.small_matrices import prefetch_matrix, vector_times_matrix
 
 # The able keep at least this share of the life table's mortality, or at young ages they would be immortal.
 MIN_ABLE_SHARE = 0.25
@@ -31,7 +31,7 @@ class GeneralPopulation:
     shares: Floats  # [year, sex, row, state] among the living; row 0, the newborn, is all able
     deaths: Floats  # [step, sex, row, origin]
     limited: Bools  # [step, sex, row]: where extra mortality was scaled down
-    origin_shares: Floats  # as `shares`, by origin
+    substate_shares: Floats  # as `shares`, by origin
     before_drift: Floats | None = None  # `shares` as they were before the drift of prevalence, if it acted
 
 
@@ -81,9 +81,9 @@ def _by_duration(
 ) -> tuple[GeneralPopulation, Floats]:
     total, origins = mortality.total, moves.shape[3]
     deaths = np.ascontiguousarray(mortality.by_state) if total is None else np.repeat(total[..., None], origins, -1)
-    shares, factors = follow_origins(moves, deaths, spells.durations, start, care)
+    shares, factors = follow_origins(moves, deaths, spells.space, start, care)
     unlimited = np.zeros(moves.shape[:3], dtype=bool)
-    return GeneralPopulation(spells.durations.by_state(shares), deaths, unlimited, shares), factors
+    return GeneralPopulation(spells.space.by_state(shares), deaths, unlimited, shares), factors
 
 
 def _general(

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import AGES, OLDEST, SEXES, Bools, Floats, Ints, ratio
-from microltc.base.durations import MAX_MOVES
 from microltc.base.errors import InputError, suggest
+from microltc.base.state_space import MAX_MOVES
 from microltc.base.text import plain
 from microltc.demography.graduation import between_years
 from microltc.disability.model import scale_moves
@@ -38,7 +38,7 @@ class TableModel(NamedMoveModel):
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
         leaving, states = self._at(years), len(self.states)
         moves[:, :, 1:, :, :states] = ratio(leaving[..., :-1], 1 - leaving[..., -1:])
-        scale_moves(moves[:, :, 1:], self.trend_factors(levels), self.durations.staying)
+        scale_moves(moves[:, :, 1:], self.trend_factors(levels), self.space.staying)
 
     def own_deaths(self, years: Ints, general: Floats) -> Floats:
         deaths = np.broadcast_to(self._at(years), (len(years), *self.leaving.shape[1:]))[..., -1]
@@ -86,10 +86,10 @@ def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: t
     """From a tidy table of transitions."""
     index = {state: i for i, state in enumerate((*states, DEAD))}
     years = list(by_year(table))
-    durations, measure = durations_of(table, states), "probability" if "probability" in table.columns else "rate"
-    if len(years) * 2 * AGES * len(durations.state) * len(index) > MAX_MOVES:
+    space, measure = durations_of(table, states), "probability" if "probability" in table.columns else "rate"
+    if len(years) * 2 * AGES * len(space.state) * len(index) > MAX_MOVES:
         raise InputError("the table has too many years, states and durations together. Keep fewer of its years.")
-    leaving = np.zeros((len(years), 2, AGES, len(durations.state), len(index)))
+    leaving = np.zeros((len(years), 2, AGES, len(space.state), len(index)))
     bands = bands_of(table.unique("ages"))
     first_age, last_age = min(band.low for band in bands), max(band.ages.stop for band in bands) - 1
     if first_age > OLDEST:
@@ -98,13 +98,13 @@ def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: t
     for y, (_, rows) in enumerate(years):
         for s, sex in enumerate(SEXES):
             own = rows if len(only) < 2 else rows.filter(pl.col("sex").is_in([sex, "all"]))
-            origins, ends = origins_of(own, states, durations), own.select("from", "to", measure).rows()
+            origins, ends = origins_of(own, states, space), own.select("from", "to", measure).rows()
             for band, origin, (state, to, value) in zip(bands_of(own), origins, ends, strict=True):
                 leaving[y, s, band.ages, origin, index[to]] = value * (state != to)
     leaving[:, :, last_age + 1 :] = leaving[:, :, last_age : last_age + 1]
     mortal = set(table.filter(to=DEAD)["from"]) if leaving[..., -1].any() else set()
     return (TableModel if measure == "probability" else RateTableModel)(
-        spells=Spells(durations) if durations.matter else None,
+        spells=Spells(space) if space.has_durations else None,
         name=name,
         states=states,
         care=care,

@@ -13,7 +13,7 @@ from microltc.engines.streams import Stream, generators
 
 def simulate_counts(schedule: Schedule, tallies: Tallies, seed: int, replicate: int) -> Ints:
     """Tallies [sex, cohort, year, tally] of everyone who enters."""
-    groups, origins, steps = schedule.entrants, schedule.origins, schedule.steps
+    groups, origins, steps = schedule.entrants, schedule.space, schedule.steps
     out = np.zeros(schedule.tally_shape(tallies), dtype=np.int64)
     present = np.zeros((*out.shape[:2], len(origins.state)), dtype=np.int64)
     rows = cohort_rows(steps)

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from microltc.base.axes import ROWS, Floats, Ints
 from microltc.base.compiled import inlined, kernel
-from microltc.base.small_matrices import prefetch_matrix, vector_times_matrix
 from microltc.engines.expected_by_duration import add_moments_by_duration
 from microltc.engines.schedule import Schedule, Tallies, row_of
+from microltc.engines.vectorised.small_matrices import prefetch_matrix, vector_times_matrix
 
 _TOLERANCE = 1e-13
 u64 = np.uint64
@@ -36,7 +36,7 @@ def exact_moments(schedule: Schedule, tallies: Tallies, *samples: Ints) -> list[
     groups = schedule.entrants
     counts = np.array([groups.count, *samples], dtype=float)
     mean, variance = np.zeros((2, len(counts), *schedule.tally_shape(tallies)))
-    if schedule.durations:
+    if schedule.space.has_durations:
         add_moments_by_duration(schedule, tallies, counts, mean, variance)
         return [Moments(*pair) for pair in zip(mean, variance, strict=True)]
     flow, origin, to = tallies.flows.T

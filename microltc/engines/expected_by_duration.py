@@ -17,9 +17,9 @@ def add_moments_by_duration(
     schedule: Schedule, tallies: Tallies, counts: Floats, mean: Floats, variance: Floats
 ) -> None:
     """Add to `mean` and `variance` [sample, sex, cohort, year, tally] those of `counts` [sample, group] lives."""
-    groups, durations = schedule.entrants, schedule.origins
+    groups, space = schedule.entrants, schedule.space
     _project(
-        schedule.moves, schedule.entry_probabilities, durations.state, durations.following, groups.first_of_cohort,
+        schedule.moves, schedule.entry_probabilities, space.state, space.following, groups.first_of_cohort,
         groups.sex, groups.cohort, groups.moment, counts, tallies.stocks, tallies.flows, mean, variance,
     )  # fmt: skip
 

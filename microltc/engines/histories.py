@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from microltc.base.axes import Floats, Ints
-from microltc.engines.blocks import SCALE, TOP
 from microltc.engines.schedule import Schedule, cohort_rows
 from microltc.engines.streams import ENTRY_YEAR, draws, group_keys
+from microltc.engines.vectorised.blocks import SCALE, TOP
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def trace_lives(schedule: Schedule, sample: Ints, seed: int, replicate: int, wan
         return np.asarray((thresholds <= np.minimum(draws(keys[lives], index[lives], year), TOP - 1)[:, None]).sum(1))
 
     everyone = np.arange(count)
-    origins = schedule.origins
+    origins = schedule.space
     origin = len(origins.state) - 1 - rank(schedule.entry_probabilities[group, 1:], everyone, ENTRY_YEAR)
     state = origins.state[origin]
     changes = [np.column_stack([everyone, (moment + 1) // 2, np.full(count, -1), state])]

@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 from microltc.base.axes import ROWS, Floats, Ints
 from microltc.base.compiled import kernel
 from microltc.base.limits import MAX_STATES
-from microltc.engines.blocks import (
+from microltc.engines.lives_by_duration import add_lives_by_duration
+from microltc.engines.schedule import Schedule, Tallies
+from microltc.engines.streams import ENTRY_YEAR, Keys, group_keys
+from microltc.engines.vectorised.blocks import (
     BLOCK,
     LAYOUT,
     Block,
@@ -22,12 +25,9 @@ from microltc.engines.blocks import (
     compact_slots,
     fill_thresholds,
 )
-from microltc.engines.instructions import keep_loops_rolled, larger, smaller
-from microltc.engines.lives_by_duration import add_lives_by_duration
-from microltc.engines.pointers import aligned_zeros, pointer
-from microltc.engines.schedule import Schedule, Tallies
-from microltc.engines.streams import ENTRY_YEAR, Keys, group_keys
-from microltc.engines.vectors import COLUMNS, LANES, WORD
+from microltc.engines.vectorised.instructions import keep_loops_rolled, larger, smaller
+from microltc.engines.vectorised.pointers import aligned_zeros, pointer
+from microltc.engines.vectorised.vectors import COLUMNS, LANES, WORD
 
 _SLOT_YEARS_IN_A_SHARD = 125_000_000
 
@@ -55,7 +55,7 @@ def simulate_lives(
     groups, offsets, keys = schedule.entrants, _slot_offsets(sample), group_keys(schedule, seed, replicate)
     low, high = shard or (0, int(offsets[-1]))
     out = np.zeros(schedule.tally_shape(tallies), dtype=np.int64)
-    if schedule.durations:
+    if schedule.space.has_durations:
         add_lives_by_duration(schedule, tallies, sample, offsets, keys, (low, high), out)
         return out
     _require_shapes(schedule, sample)

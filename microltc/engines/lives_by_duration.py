@@ -20,9 +20,9 @@ def add_lives_by_duration(
     schedule: Schedule, tallies: Tallies, sample: Ints, offsets: Ints, keys: Keys, shard: tuple[int, int], out: Ints
 ) -> None:
     """Add to `out` [sex, cohort, year, tally] the lives in the slots of `shard`. Groups begin at `offsets`."""
-    groups, durations = schedule.entrants, schedule.origins
+    groups, space = schedule.entrants, schedule.space
     _simulate(
-        schedule.moves, schedule.start, schedule.entry_probabilities, durations.state, durations.following,
+        schedule.moves, schedule.start, schedule.entry_probabilities, space.state, space.following,
         groups.first_of_cohort, groups.sex, groups.cohort, groups.moment, sample, offsets, keys, shard[0], shard[1],
         tallies.stocks, tallies.flows, out,
     )  # fmt: skip

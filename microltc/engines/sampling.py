@@ -18,7 +18,7 @@ class Sample:
     fraction: Floats
 
     @property
-    def whole(self) -> bool:
+    def is_everyone(self) -> bool:
         return bool((self.fraction == 1).all())
 
 

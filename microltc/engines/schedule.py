@@ -11,7 +11,7 @@ import numpy as np
 
 from microltc.base.axes import AGES, ROWS, Floats, Ints
 from microltc.base.compiled import inlined
-from microltc.base.durations import Durations
+from microltc.base.state_space import StateSpace
 
 
 @dataclass(frozen=True)
@@ -58,12 +58,7 @@ class Schedule:
     moves: Floats  # [step, sex, row, from, to]; `to` runs over the states, then emigrated and dead
     entrants: Entrants
     entry_probabilities: Floats  # [group, state]: the chance that a life enters in each state
-    durations: Durations | None = None  # where they matter, `from` and an entrant's `state` run over their origins
-
-    @property
-    def origins(self) -> Durations:
-        """What the `from` axis stands for, in any model."""
-        return self.durations or Durations((0,) * self.states)
+    space: StateSpace  # `from` and an entrant's `state` run over its substates
 
     @property
     def steps(self) -> int:

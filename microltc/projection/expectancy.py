@@ -24,7 +24,7 @@ def period_years(inputs: Inputs, year: int, assumptions: Assumptions | None = No
     if assumptions.model.carries_mortality:
         years = np.array([year])
         deaths = assumptions.model.mortality(years, trend_levels(assumptions.trend, years, inputs.trend_from), q)
-        q = (deaths.by_state[:, :, 1:] * general.origin_shares[t, :, 1:]).sum(-1)
+        q = (deaths.by_state[:, :, 1:] * general.substate_shares[t, :, 1:]).sum(-1)
     dying = q[0, :, -AGES:, None]
     if inputs.not_covered is not None:
         dying = np.where(inputs.not_covered[:, :, None], 1, dying)
@@ -42,19 +42,19 @@ def cohort_years(inputs: Inputs, year: int) -> Floats:
     After the scenario's last step, that step's probabilities hold.
     """
     moves, general = project_general_population(inputs, inputs.central, exact_age=True)
-    first, durations = year - inputs.population.start, inputs.model.durations
-    living, identity = moves[:, :, 1:, :, :-2] * (1 - general.deaths[:, :, 1:, :, None]), np.eye(len(durations.state))
-    at_oldest, this_count = durations.expected_after(living[-1, :, -1], identity), durations.staying
+    first, space = year - inputs.population.start, inputs.model.space
+    living, identity = moves[:, :, 1:, :, :-2] * (1 - general.deaths[:, :, 1:, :, None]), np.eye(len(space.state))
+    at_oldest, this_count = space.expected_after(living[-1, :, -1], identity), space.staying
     if np.abs(np.linalg.eigvals(at_oldest)).max() > 1 - 1e-9:
         raise InputError(_FOR_EVER)
     visits = np.empty((2, AGES, *this_count.shape))  # [sex, age, origin, state]: counts to come, this one included
     visits[:, -1] = np.linalg.solve(identity - at_oldest, this_count)
     for age in range(AGES - 2, -1, -1):
-        visits[:, age] = this_count + durations.expected_after(living[-1, :, age], visits[:, age + 1])
+        visits[:, age] = this_count + space.expected_after(living[-1, :, age], visits[:, age + 1])
     older = np.minimum(np.arange(AGES) + 1, AGES - 1)
     for t in range(len(living) - 2, first - 1, -1):
-        visits = this_count + durations.expected_after(living[t], visits[:, older])
-    ahead = np.einsum("sai,saij->saj", general.origin_shares[first, :, 1:], visits)
+        visits = this_count + space.expected_after(living[t], visits[:, older])
+    ahead = np.einsum("sai,saij->saj", general.substate_shares[first, :, 1:], visits)
     return np.asarray(ahead - general.shares[first, :, 1:] / 2)
 
 

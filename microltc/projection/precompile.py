@@ -8,6 +8,7 @@ import gc
 import numpy as np
 
 from microltc.base.axes import ROWS
+from microltc.base.state_space import StateSpace
 from microltc.engines.expected import Moments
 from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Entrants, Schedule, Tallies
@@ -21,7 +22,9 @@ def compile_kernels() -> None:
     moves = np.zeros((1, 2, ROWS, 1, 3))
     moves[..., 0] = 1
     sex, cohort, moment, known_state, count = np.array([[0], [1], [0], [-1], [1]], dtype=np.int64)
-    schedule = Schedule(2000, moves, Entrants(sex, cohort, moment, known_state, count), np.ones((1, 1)))
+    schedule = Schedule(
+        2000, moves, Entrants(sex, cohort, moment, known_state, count), np.ones((1, 1)), StateSpace.markov(1)
+    )
     tallies = Tallies.of({"alive": [0]}, {f"{FLOW_MARK}emigrants": [(0, 1)], f"{FLOW_MARK}deaths": [(0, 2)]})
     tally = simulate_lives(schedule, tallies, count, 0, 0)
     moments = Moments(tally.astype(float), np.zeros(tally.shape))

@@ -91,7 +91,7 @@ class ReplicateJob:
 
 
 def prepare_schedule(job: ReplicateJob, stages: list[Assumptions], schedule: Schedule) -> PreparedReplicate:
-    moments = exact_moments(schedule, job.axes.tallies, *([] if job.sample.whole else [job.sample.count]))
+    moments = exact_moments(schedule, job.axes.tallies, *([] if job.sample.is_everyone else [job.sample.count]))
     return PreparedReplicate(stages, schedule, moments[0], moments[-1])
 
 

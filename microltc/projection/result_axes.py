@@ -67,7 +67,7 @@ class ResultAxes:
             tallies = tallies_for(inputs.model, output.groups, costs)
         bands = (*dict.fromkeys(band for band in output.ages if band != "all"), "all")
         population, model = inputs.population, inputs.model
-        return cls(population.start, population.steps, model.states, tallies, bands, sum(model.durations.last))
+        return cls(population.start, population.steps, model.states, tallies, bands, sum(model.space.last))
 
     @property
     def shape(self) -> tuple[int, int, int, int]:

@@ -65,7 +65,7 @@ def simulate(
             accumulated, _ = run_replicates(job, replicates, accumulator)
     lives = int(job.sample.count[job.inputs.entrants.moment == 0].sum())
     simulation, outcome = (
-        Simulation(accumulated.summed, lives, job.sample.whole),
+        Simulation(accumulated.summed, lives, job.sample.is_everyone),
         outcome_of(job, accumulated.per_replicate),
     )
     more = {"histories": histories_table(job, histories)} if histories else {}

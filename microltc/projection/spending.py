@@ -115,7 +115,7 @@ def _one_step_back(moves: Floats, rewards: _Rewards, first: Floats, second: Floa
 
 def spending_variance(costs: Costs, schedule: Schedule) -> Floats:
     """The exact variance of `spending`. A life's own is E r^2 - (E r)^2, and lives are independent."""
-    if schedule.durations:
+    if schedule.space.has_durations:
         variance = variance_by_duration(schedule, partial(_rewards, costs, schedule))
         return variance.reshape(schedule.steps + 2, -1, len(MEASURES))
     groups, steps, rows = schedule.entrants, schedule.steps, cohort_rows(schedule.steps)

@@ -35,26 +35,26 @@ def _ages_and_sexes(inputs: Inputs) -> tuple[range, list[int]]:
 
 def _moves_to_list(inputs: Inputs, probabilities: Floats) -> Bools:
     """[origin, to]: staying, and the moves that are ever made from the origin's state. Death is for all or none."""
-    durations = inputs.model.durations
-    possible = durations.staying.T @ probabilities.any(axis=(0, 1, 2)) > 0
+    space = inputs.model.space
+    possible = space.staying.T @ probabilities.any(axis=(0, 1, 2)) > 0
     possible[:, -1] = possible[:, -1].any()
     np.fill_diagonal(possible, True)
-    return np.asarray(possible[durations.state])
+    return np.asarray(possible[space.state])
 
 
 def transitions_table(inputs: Inputs) -> pl.DataFrame:
     model, (ages, sexes) = inputs.model, _ages_and_sexes(inputs)
-    probabilities, durations = yearly_probabilities(inputs)[:, sexes, ages.start :], model.durations
+    probabilities, space = yearly_probabilities(inputs)[:, sexes, ages.start :], model.space
     origin, to = np.nonzero(_moves_to_list(inputs, probabilities))
-    order = np.lexsort((to, durations.years[origin], durations.state[origin]))
+    order = np.lexsort((to, space.years[origin], space.state[origin]))
     origin, to, ends = origin[order], to[order], pl.Series([*model.states, DEAD])
     rows = int(np.prod(probabilities.shape[:3])) * len(origin)
     if rows * _BYTES_IN_MEMORY > available_memory():
         raise InputError(
             f"The table would have {rows:,} rows, which do not fit in memory. Set an earlier population.end."
         )
-    moves = pl.DataFrame({"from": ends.gather(durations.state[origin]), "to": ends.gather(to)})
-    moves = moves.with_columns(duration=durations.years[origin]) if durations.matter else moves
+    moves = pl.DataFrame({"from": ends.gather(space.state[origin]), "to": ends.gather(to)})
+    moves = moves.with_columns(duration=space.years[origin]) if space.has_durations else moves
     cells = grid(year=inputs.step_years.tolist(), sex=[SEXES[s] for s in sexes], age=ages, move=range(len(moves)))
     table = cells.drop("move").hstack(moves[cells["move"]])
     return table.with_columns(probability=probabilities[..., origin, to].ravel())

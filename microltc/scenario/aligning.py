@@ -118,7 +118,7 @@ class Adjustment:
         """`moves`, scaled in place."""
         for name in ("align", "trend", "drift"):
             if name in self.factors and model.spells:
-                scale_into_care(moves, model.durations.state, model.severity > 0, self.factors[name][..., 1])
+                scale_into_care(moves, model.space.state, model.severity > 0, self.factors[name][..., 1])
             elif name in self.factors:
                 apply_factors(moves, model.severity, self.factors[name])
         return moves

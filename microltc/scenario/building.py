@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from microltc.base.axes import ROWS, Floats, describe_runs
-from microltc.base.durations import Durations
 from microltc.base.errors import InputError
+from microltc.base.state_space import StateSpace
 from microltc.disability.model import scale_moves
 from microltc.disability.rates import RateModel, yearly_moves
 from microltc.disability.survival import GeneralPopulation, StateMortality, add_exits, follow_population
@@ -35,7 +35,7 @@ def project_general_population(
     `known_start` is for lives that enter their states as the first year begins. Only rates by duration tell them apart.
     """
     model, years, stress = assumptions.model, inputs.step_years, stress or assumptions.stress
-    known_start = known_start and isinstance(model, RateModel) and model.durations.matter
+    known_start = known_start and isinstance(model, RateModel) and model.space.has_durations
     if stress is None and not exact_age and not known_start:
         return _adjusted_course(inputs, assumptions)[:2]
     adjustment = frozen_adjustment(inputs, assumptions, stress, exact_age)
@@ -45,21 +45,21 @@ def project_general_population(
     if stress is None or not stress.is_shock or isinstance(model, RateModel):
         return moves, general
 
-    levels, durations = _levels(inputs, assumptions, stress), model.durations
+    levels, space = _levels(inputs, assumptions, stress), model.space
     active, deaths = stress.active(years), general.deaths.copy()
-    deaths[active] = np.minimum(_shocked_deaths(deaths[active], stress, durations), 1)
+    deaths[active] = np.minimum(_shocked_deaths(deaths[active], stress, space), 1)
     if (stress.onset, stress.recovery) != (1, 1):
         shocked = levels.times(stress.by_year(stress.onset, years), stress.by_year(stress.recovery, years))
         moves = adjustment.applied(model, model.survivor_moves(years, shocked))
     if (stress.moves != 1).any():
-        scale_moves(moves[active], stress.moves[durations.state], durations.staying)
+        scale_moves(moves[active], stress.moves[space.state], space.staying)
     return moves, follow_population(moves, StateMortality(None, deaths), shares, model.spells)
 
 
-def _shocked_deaths(deaths: Floats, stress: Stress, durations: Durations) -> Floats:
+def _shocked_deaths(deaths: Floats, stress: Stress, space: StateSpace) -> Floats:
     """Rates or probabilities [..., origin]. Extra mortality is what lies above the able's, at their last duration."""
-    extra = (deaths - deaths[..., durations.origin[-1, :1]]) * (durations.state > 0)
-    return np.asarray(np.maximum(deaths + (stress.extra_mortality - 1) * extra, 0) * stress.deaths[durations.state])
+    extra = (deaths - deaths[..., space.substate[-1, :1]]) * (space.state > 0)
+    return np.asarray(np.maximum(deaths + (stress.extra_mortality - 1) * extra, 0) * stress.deaths[space.state])
 
 
 def _model_transitions(
@@ -70,7 +70,7 @@ def _model_transitions(
     if isinstance(model, RateModel):
         # Only a life that has not moved since the start has a duration as long as the run so far.
         whole_from = np.arange(len(years)) if known_start else None
-        moves, deaths = yearly_moves(rates_under(inputs, assumptions, stress, exact_age), model.durations, whole_from)
+        moves, deaths = yearly_moves(rates_under(inputs, assumptions, stress, exact_age), model.space, whole_from)
         return moves, StateMortality(None, deaths)
     levels, longevity = _levels(inputs, assumptions, stress), _longevity(inputs, stress)
     mortality = model.mortality(years, levels, _life_table_deaths(inputs, assumptions, stress, exact_age))
@@ -171,8 +171,8 @@ def rates_under(inputs: Inputs, assumptions: Assumptions, stress: Stress | None,
     if model.carries_mortality:
         rates[..., -1] *= _longevity(inputs, stress)[..., None]
     shocked = rates[stress.active(years)]
-    shocked[..., -1] = _shocked_deaths(shocked[..., -1], stress, model.durations)
-    shocked[..., :-1] *= stress.moves[model.durations.state]
+    shocked[..., -1] = _shocked_deaths(shocked[..., -1], stress, model.space)
+    shocked[..., :-1] *= stress.moves[model.space.state]
     return rates
 
 
@@ -240,8 +240,9 @@ def schedule_from(
 def schedule_on(moves: Floats, inputs: Inputs, general: GeneralPopulation, stress: Stress | None = None) -> Schedule:
     """A population's own entrants, on `moves` that have their exits already."""
     entrants = entrants_under(inputs, stress or inputs.central.stress)
-    durations = inputs.model.durations if inputs.model.spells else None
-    return Schedule(inputs.population.start, moves, entrants, _entry_probabilities(entrants, general), durations)
+    return Schedule(
+        inputs.population.start, moves, entrants, _entry_probabilities(entrants, general), inputs.model.space
+    )
 
 
 def person_moves(
@@ -261,7 +262,7 @@ def _entry_probabilities(groups: Entrants, general: GeneralPopulation) -> Floats
     """Entrants have their cohort's prevalence, unless their state is known."""
     year, steps = groups.moment // 2, len(general.deaths)
     cell = (2 * year + groups.sex) * ROWS + np.minimum(groups.cohort - steps + year + 1, ROWS - 1)
-    shares = general.origin_shares.reshape(-1, general.origin_shares.shape[-1]).take(cell, axis=0)
+    shares = general.substate_shares.reshape(-1, general.substate_shares.shape[-1]).take(cell, axis=0)
     known = np.flatnonzero(groups.known_state >= 0)
     shares[known] = np.eye(general.shares.shape[-1], shares.shape[1])[groups.known_state[known]]
     return np.minimum(shares, 1, out=shares)

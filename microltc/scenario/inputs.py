@@ -106,9 +106,7 @@ def _model_notes(model: Model, people: Demography) -> list[str]:
 
 
 def _spells_note(model: Model, known: bool) -> str:
-    timed = listed(
-        f"{state} (to {last})" for state, last in zip(model.states, model.durations.last, strict=True) if last
-    )
+    timed = listed(f"{state} (to {last})" for state, last in zip(model.states, model.space.last, strict=True) if last)
     starters = (
         "Lives whose state is given start at duration 0, unless a policy file gives their time on claim."
         if known
@@ -159,7 +157,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     cohort = stationary_population(model, 1 - population.survival()[0], start, trend, trend_from)
     stationary = cohort.shares[0, :, 1:]
     if model.spells:
-        model = replace(model, spells=Spells.like(model.durations, cohort.origin_shares[0, :, 1:]))
+        model = replace(model, spells=Spells.like(model.space, cohort.substate_shares[0, :, 1:]))
         loaded.notes.append(_spells_note(model, known=for_persons or bool(people.by_state)))
     survey = resolve_prevalence(loaded, model, people, stationary, for_persons or bool(people.by_state))
     shares, alignment = survey.shares, None
@@ -176,7 +174,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
         moves = aligned.applied(model, model.survivor_moves(years, levels))
         mortality = model.mortality(years, levels, 1 - population.survival())
         general = follow_population(moves, mortality, shares, model.spells)
-        population = under_own_deaths(population, people.parts, moves, general, model.durations, known)
+        population = under_own_deaths(population, people.parts, moves, general, model.space, known)
     note_missing_emigrants(loaded, replace(people, population=population))
     entrants = make_entrants(population, known)
     if abs(entrants.count[entrants.moment == 0].sum() / population.stock[0].sum() - 1) > 0.001:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from microltc.base.axes import ROWS, Floats, ratio
-from microltc.base.durations import Durations
+from microltc.base.state_space import StateSpace
 from microltc.demography.population import Components, Population, aged, carry_forward, with_newborn
 from microltc.disability.survival import GeneralPopulation
 
@@ -19,17 +19,17 @@ def under_own_deaths(
     parts: Components,
     moves: Floats,
     general: GeneralPopulation,
-    durations: Durations,
+    space: StateSpace,
     known: Floats | None,
 ) -> Population:
     """`population` projected again with `moves` among survivors, from the `known` people [sex, age, state] if any."""
-    origins, flows = len(durations.state), []
-    first = population.stock[0][..., None] * general.origin_shares[0, :, 1:]
+    origins, flows = len(space.state), []
+    first = population.stock[0][..., None] * general.substate_shares[0, :, 1:]
     if known is not None:
         first = known @ np.eye(known.shape[-1], origins)
     held, stocks = np.moveaxis(first, -1, 0), [population.stock[0]]  # held: [origin, sex, age]
     for t in range(population.steps):
-        step, shares = parts.in_step(t), np.moveaxis(general.origin_shares[t : t + 2], -1, 1)
+        step, shares = parts.in_step(t), np.moveaxis(general.substate_shares[t : t + 2], -1, 1)
         early = carry_forward(stocks[t], np.ones((1, 2, ROWS)), step)[2][0]
         present = _migrated(with_newborn(held, np.zeros((origins, 2))), early, shares[0])
         mix = np.where(present.any(axis=0), ratio(present, present.sum(0)), shares[0])
@@ -37,7 +37,7 @@ def under_own_deaths(
         (_, stock), (births,), (early,), (late,) = carry_forward(stocks[t], living.sum(0)[None], step)
         people = with_newborn(stocks[t], births) + early
         moved = np.moveaxis(living * people, 0, -1)[..., None] * moves[t, ..., :-2]
-        survivors = np.moveaxis(durations.arrivals(moved), -1, 0)
+        survivors = np.moveaxis(space.arrivals(moved), -1, 0)
         held = aged(_migrated(survivors, late, shares[1][..., np.minimum(np.arange(ROWS) + 1, ROWS - 1)]))
         stocks.append(stock)
         flows.append((births, early, late, living.sum(0)))

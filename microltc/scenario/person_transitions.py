@@ -50,26 +50,26 @@ def person_transitions(
     notes: list[str] = []
     if isinstance(model, RateModel) and steps_per_year > 1 and not is_adjusted(assumptions, stress):
         rates = _rates(inputs, assumptions, stress, mortality)[:, :, 1:]
-        chances = step_probabilities(rates, model.durations, steps_per_year)
+        chances = step_probabilities(rates, model.space, steps_per_year)
     else:
         chances = _yearly(inputs, assumptions, stress, mortality, in_one_step=steps_per_year == 1)
         if steps_per_year > 1:
             chances, notes = _shorter_steps(inputs, model, chances, steps_per_year, youngest)
-    return PersonTransitions(np.take(chances[..., :-1], model.durations.origin, axis=3), tuple(notes))
+    return PersonTransitions(np.take(chances[..., :-1], model.space.substate, axis=3), tuple(notes))
 
 
 def _shorter_steps(
     inputs: Inputs, model: Model, yearly: Floats, steps_per_year: int, youngest: int | None
 ) -> tuple[Floats, list[str]]:
-    durations, unwanted = model.durations, np.zeros(yearly.shape[:3], dtype=bool)
+    space, unwanted = model.space, np.zeros(yearly.shape[:3], dtype=bool)
     if youngest is not None:
         unwanted |= np.arange(AGES) < np.minimum(youngest + np.arange(len(yearly)), OLDEST)[:, None, None]
-    yearly[unwanted] = np.pad(durations.staying, [(0, 0), (0, 1)])  # equal matrices are worked out once
-    rates = nearest_rates(yearly, durations)
-    notes = _gap_notes(inputs, model, yearly, step_probabilities(rates, durations, 1))
-    chances = step_probabilities(rates, durations, steps_per_year)
+    yearly[unwanted] = np.pad(space.staying, [(0, 0), (0, 1)])  # equal matrices are worked out once
+    rates = nearest_rates(yearly, space)
+    notes = _gap_notes(inputs, model, yearly, step_probabilities(rates, space, 1))
+    chances = step_probabilities(rates, space, steps_per_year)
     chances[unwanted] = np.nan
-    if durations.matter and not isinstance(model, RateModel):
+    if space.has_durations and not isinstance(model, RateModel):
         notes.append(_DURATIONS_IN_SHORTER_STEPS)
     return chances, notes
 
@@ -96,12 +96,12 @@ def _yearly(
         frozen_adjustment(inputs, assumptions, stress, True),
     )
     # The last year holds for ever, so it must come after the person's first spell has reached its last duration.
-    elapsed = np.arange(max(len(rates), max(model.durations.last) + 1))
+    elapsed = np.arange(max(len(rates), max(model.space.last) + 1))
     if len(elapsed) > len(rates):
         years = np.minimum(elapsed, len(rates) - 1)
         factors = {name: each[years] for name, each in adjustment.factors.items()}
         rates, adjustment = rates[years], replace(adjustment, factors=factors)
-    moves, deaths = yearly_moves(rates, model.durations, elapsed * in_one_step)
+    moves, deaths = yearly_moves(rates, model.space, elapsed * in_one_step)
     return _whole_rows(adjustment.applied(model, moves)[:, :, 1:], deaths[:, :, 1:])
 
 
@@ -121,7 +121,7 @@ def _gap_notes(inputs: Inputs, model: Model, wanted: Floats, found: Floats) -> l
     if gap.max() < _EXACT:
         return []
     _, sex, age, origin, to = worst = np.unravel_index(gap.argmax(), gap.shape)
-    move = f"from {model.states[model.durations.state[origin]]} to {(*model.states, 'dead')[to]}"
+    move = f"from {model.states[model.space.state[origin]]} to {(*model.states, 'dead')[to]}"
     return [
         "No valid rates give the model's yearly probabilities exactly, so the shorter steps use the nearest. A year of "
         f"them differs by at most {gap.max():.2g} in any probability: {found[worst]:.4g} in place of "

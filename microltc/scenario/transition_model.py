@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from microltc.base.axes import OLDEST, ROWS, SEXES, describe_runs
-from microltc.base.durations import MAX_MOVES
 from microltc.base.errors import InputError, listed, suggest
+from microltc.base.state_space import MAX_MOVES
 from microltc.base.text import plain
 from microltc.disability.files import BUNDLED, DATA, check_state_names, read_model
 from microltc.disability.model import Model
@@ -99,7 +99,7 @@ def check_model_fits(loaded: LoadedScenario, model: Model, people: Demography) -
         if not people.has_mortality:
             raise loaded.origin.error("population", "this model needs a life table. Add a country or mortality.")
         return
-    if population.steps * 2 * ROWS * len(model.durations.state) * (len(model.states) + 2) > MAX_MOVES:
+    if population.steps * 2 * ROWS * len(model.space.state) * (len(model.states) + 2) > MAX_MOVES:
         raise loaded.origin.error(key, "it has too many durations for so many years. Use fewer of either.")
     immortal = [state for state in model.states if state not in model.mortal]
     if people.has_mortality and model.mortal and immortal:

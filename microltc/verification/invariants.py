@@ -50,7 +50,7 @@ def invalid_probabilities(projection: Projection) -> str | None:
     if (fault := _first_invalid(schedule.moves)) is not None:
         (step, sex, row, origin), to, value = fault
         who = f"{SEXES[sex]}s {f'aged {row - 1}' if row else 'born'} in {schedule.start + step}"
-        state = model.states[model.durations.state[origin]]
+        state = model.states[model.space.state[origin]]
         if to is None:
             return f"the probabilities from {state} add up to {value:.10g} for {who}"
         return f"the probability from {state} to {(*model.states, 'emigrated', 'dead')[to]} is {value:.4g} for {who}"

@@ -38,7 +38,7 @@ def suspicions(subject: Subject, central: Projection) -> list[tuple[str, str]]:
 def _closed_states(central: Projection, probabilities: Floats) -> Iterator[str]:
     model = central.inputs.model
     states = np.array(model.states)
-    possible = (model.durations.staying.T @ probabilities.any(axis=(0, 1, 2))) > 0  # [from, to]
+    possible = (model.space.staying.T @ probabilities.any(axis=(0, 1, 2))) > 0  # [from, to]
     np.fill_diagonal(possible, False)
     occupied = central.exact.mean[..., : len(states)].any(axis=(0, 1, 2))
     entered = possible[occupied, :-1].any(0) | (np.arange(len(states)) == 0)
@@ -76,7 +76,7 @@ def _fewer_deaths(central: Projection, deaths: Floats) -> Iterator[str]:
 def _jumps(central: Projection, probabilities: Floats, lived: Bools) -> Iterator[str]:
     """The largest jumps, each of another move. The open last age is left out."""
     model, ages = central.inputs.model, slice(_FIRST_AGE_FOR_JUMPS, -1)
-    leaving = probabilities[:, :, ages] * (1 - np.pad(model.durations.staying, [(0, 0), (0, 1)]))
+    leaving = probabilities[:, :, ages] * (1 - np.pad(model.space.staying, [(0, 0), (0, 1)]))
     younger, older, both = (
         leaving[:, :, :-1],
         leaving[:, :, 1:],
@@ -90,7 +90,7 @@ def _jumps(central: Projection, probabilities: Floats, lived: Bools) -> Iterator
         step, sex, age = (int(i) for i in np.unravel_index(sizes[..., origin, to].argmax(), sizes.shape[:3]))
         first, second = leaving[step, sex, age : age + 2, origin, to]
         yield (
-            f"The probability from {ends[model.durations.state[origin]]} to {ends[to]} jumps from {first:.3g} at age "
+            f"The probability from {ends[model.space.state[origin]]} to {ends[to]} jumps from {first:.3g} at age "
             f"{age + ages.start} to {second:.3g} at {age + ages.start + 1}, for {SEXES[sex]}s in "
             f"{central.axes.years[step]}."
         )

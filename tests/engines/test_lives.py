@@ -10,6 +10,7 @@ from hypothesis import given, settings
 
 from microltc.base.axes import ROWS
 from microltc.base.limits import MAX_STATES
+from microltc.base.state_space import StateSpace
 from microltc.engines import streams
 from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Entrants, Schedule, Tallies
@@ -24,7 +25,7 @@ def schedule_of(rows, counts=(1000,), moments=(0,), steps=1):
     moves = np.ascontiguousarray(np.broadcast_to(np.array(rows, float), (steps, 2, ROWS, 2, 4)))
     zeros = np.zeros(len(counts), np.int64)
     groups = Entrants(zeros, zeros + steps + 50, np.array(moments), zeros - 1, np.array(counts))
-    return Schedule(2000, moves, groups, np.tile([1.0, 0.0], (len(counts), 1)))
+    return Schedule(2000, moves, groups, np.tile([1.0, 0.0], (len(counts), 1)), StateSpace.markov(2))
 
 
 def totals(schedule, seed=1, sample=None):
@@ -79,7 +80,9 @@ def random_model(states, leaving, counts=(30_001, 2, 70), moments=(0, 1, 4), ste
     groups = schedule_of(np.eye(2, 4), counts, moments, steps).entrants
     flows = {f"from {i}": [(i, i + 1), (i, states + 1)] for i in range(states)}
     tallies = Tallies.of({str(i): [i] for i in range(states)}, flows)
-    return Schedule(2000, moves, groups, rng.dirichlet(np.ones(states), len(counts))), tallies
+    return Schedule(
+        2000, moves, groups, rng.dirichlet(np.ones(states), len(counts)), StateSpace.markov(states)
+    ), tallies
 
 
 @settings(max_examples=15)

@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from microltc.base.durations import MAX_DURATION, MAX_ORIGINS
+from microltc.base.state_space import MAX_DURATION, MAX_SUBSTATES
 from microltc.base.text import plain
 from microltc.tables.kinds.age_bands import OPEN
 from microltc.tables.labels import is_total, parse_ages
@@ -40,9 +40,9 @@ def with_durations(cells: Cells) -> Cells:
         by_column=False,
     )
     origins = cells.frame.group_by("from").agg(pl.max("duration") + 1)["duration"].sum()
-    if origins > MAX_ORIGINS:
+    if origins > MAX_SUBSTATES:
         raise source.error(
-            f"its states have {origins:,} durations in all, and the limit is {MAX_ORIGINS:,}. End each state's rows "
+            f"its states have {origins:,} durations in all, and the limit is {MAX_SUBSTATES:,}. End each state's rows "
             "where they stop changing, since the last duration holds from then on."
         )
     return cells

@@ -3,20 +3,20 @@
 import numpy as np
 import polars as pl
 
-from microltc.base.durations import Durations
-from microltc.base.generators import exponential
+from microltc.base.rate_matrices import exponential
+from microltc.base.state_space import StateSpace
 
 
-def durations_of(table: pl.DataFrame, states: tuple[str, ...]) -> Durations:
+def durations_of(table: pl.DataFrame, states: tuple[str, ...]) -> StateSpace:
     """Those of a tidy table of transitions."""
     last = dict(table.group_by("from").agg(pl.max("duration")).rows()) if "duration" in table.columns else {}
-    return Durations(tuple(last.get(state, 0) for state in states))
+    return StateSpace(tuple(last.get(state, 0) for state in states))
 
 
-def origins_of(table: pl.DataFrame, states: tuple[str, ...], durations: Durations) -> list[int]:
+def origins_of(table: pl.DataFrame, states: tuple[str, ...], space: StateSpace) -> list[int]:
     """Each row's origin."""
     years = table["duration"].to_numpy() if "duration" in table.columns else 0
-    return list(durations.origin[years, table["from"].replace_strict(states, range(len(states))).to_numpy()])
+    return list(space.substate[years, table["from"].replace_strict(states, range(len(states))).to_numpy()])
 
 
 def with_one_move(table: pl.DataFrame) -> pl.DataFrame:
@@ -32,15 +32,15 @@ def with_exact_probabilities(table: pl.DataFrame, ends: tuple[str, ...]) -> pl.D
     `ends` are the living states and then death.
     """
     keys, states = [key for key in ("year", "sex", "ages") if key in table.columns], ends[:-1]
-    durations, matrices = durations_of(table, states), table.select(keys).unique(maintain_order=True)
+    space, matrices = durations_of(table, states), table.select(keys).unique(maintain_order=True)
     matrix = table.join(matrices.with_row_index("matrix"), keys, maintain_order="left")["matrix"].to_numpy()
-    place = matrix, origins_of(table, states, durations), table["to"].replace_strict(ends, range(len(ends))).to_numpy()
-    rates = np.zeros((len(matrices), len(durations.state), len(ends)))
+    place = matrix, origins_of(table, states, space), table["to"].replace_strict(ends, range(len(ends))).to_numpy()
+    rates = np.zeros((len(matrices), len(space.state), len(ends)))
     rates[place] = table["rate"].to_numpy()
-    chances = durations.by_origin(exponential, rates, rates)
-    shown = (chances > 0) & (np.arange(len(ends)) != durations.state[:, None])
+    chances = space.by_substate(exponential, rates, rates)
+    shown = (chances > 0) & (np.arange(len(ends)) != space.state[:, None])
     shown[place] = True
     matrix, origin, to = np.nonzero(shown)
-    columns = {"from": np.array(ends)[durations.state[origin]], "to": np.array(ends)[to]}
-    columns |= {"duration": durations.years[origin], "rate": rates[shown], "probability": chances[shown]}
+    columns = {"from": np.array(ends)[space.state[origin]], "to": np.array(ends)[to]}
+    columns |= {"duration": space.years[origin], "rate": rates[shown], "probability": chances[shown]}
     return matrices[matrix].hstack(pl.DataFrame(columns)).select(*table.columns, "probability")

@@ -17,18 +17,23 @@ from microltc.base.axes import Floats, Ints
 People = TypeVar("People", Floats, Ints)
 
 MAX_DURATION = 120
-MAX_ORIGINS = 2000
+MAX_SUBSTATES = 2000
 MAX_MOVES = 200_000_000  # entries of one array by year, sex, age, origin and state
 
 
 @dataclass(frozen=True)
-class Durations:
+class StateSpace:
     """`last` [state] is the duration from which a state's moves no longer change."""
 
     last: tuple[int, ...]
 
+    @classmethod
+    def markov(cls, states: int) -> "StateSpace":
+        """The space in which no move depends on the time in a state."""
+        return cls((0,) * states)
+
     @property
-    def matter(self) -> bool:
+    def has_durations(self) -> bool:
         """Whether any move depends on the time in a state."""
         return any(self.last)
 
@@ -44,7 +49,7 @@ class Durations:
         return np.concatenate([np.zeros(len(self.last), np.int64), *(np.arange(1, last + 1) for last in self.last)])
 
     @cached_property
-    def origin(self) -> Ints:
+    def substate(self) -> Ints:
         """[duration, state]: the origin whose moves apply."""
         found = np.zeros((max(self.last) + 1, len(self.last)), np.int64)
         found[self.years, self.state] = np.arange(len(self.state))
@@ -53,7 +58,7 @@ class Durations:
     @cached_property
     def following(self) -> Ints:
         """[origin]: where a life that stays is a year later."""
-        return np.asarray(self.origin[np.minimum(self.years + 1, max(self.last)), self.state])
+        return np.asarray(self.substate[np.minimum(self.years + 1, max(self.last)), self.state])
 
     @cached_property
     def staying(self) -> Floats:
@@ -62,7 +67,7 @@ class Durations:
 
     def by_state(self, people: People, axis: int = -1) -> People:
         """Add up an axis of origins into one of states."""
-        if not self.matter:
+        if not self.has_durations:
             return people
         order = np.argsort(self.state, kind="stable")
         firsts = np.flatnonzero(self.years[order] == 0)
@@ -71,7 +76,7 @@ class Durations:
     def arrivals(self, moved: People) -> People:
         """People [..., origin] after a step, from those who made each move [..., origin, to]."""
         states, origins = len(self.last), np.arange(len(self.state))
-        if not self.matter:
+        if not self.has_durations:
             return np.asarray(moved[..., :states].sum(-2))
         moving = moved[..., :states] * (self.staying == 0)
         return self._placed(moving.sum(-2), moved[..., origins, self.state])
@@ -83,7 +88,7 @@ class Durations:
 
     def expected_after(self, moves: Floats, values: Floats) -> Floats:
         """For each origin, the mean of `values` [..., origin, column] a step later. The dead and the gone have 0."""
-        if not self.matter:
+        if not self.has_durations:
             return moves[..., : len(self.last)] @ values
         moving, staying = self._parted(moves)
         return np.asarray(
@@ -102,13 +107,13 @@ class Durations:
         people[..., : len(self.last)] += entered
         return np.asarray(people)
 
-    def by_origin(self, function: Callable[[Floats], Floats], entered: Floats, own: Floats) -> Floats:
+    def by_substate(self, function: Callable[[Floats], Floats], entered: Floats, own: Floats) -> Floats:
         """A function of matrices [..., state, to], such as the exponential, for arrays [..., origin, to].
 
         Each origin's row comes from the matrix that has its `own` row, and for the other states the rows of duration 0
         in `entered`. So a life that leaves a state and is back within the step keeps its duration.
         """
-        if not self.matter:
+        if not self.has_durations:
             return function(own)
         first, out = entered[..., : len(self.last), :], np.empty_like(own)
         out[..., : len(self.last), :] = function(first)

@@ -15,10 +15,18 @@ import numpy as np
 
 from microltc.base.compiled import inlined, subroutine
 from microltc.base.limits import MAX_STATES
-from microltc.engines.instructions import choose, count_bits, keep_loops_rolled, larger, lowest_bit, seldom, smaller
-from microltc.engines.pointers import Pointer, bytes_onward, field, onward, prefetch, viewed
 from microltc.engines.streams import FINE_YEARS
-from microltc.engines.vectors import (
+from microltc.engines.vectorised.instructions import (
+    choose,
+    count_bits,
+    keep_loops_rolled,
+    larger,
+    lowest_bit,
+    seldom,
+    smaller,
+)
+from microltc.engines.vectorised.pointers import Pointer, bytes_onward, field, onward, prefetch, viewed
+from microltc.engines.vectorised.vectors import (
     COLUMNS,
     LANES,
     MOST_ROWS,

@@ -13,7 +13,7 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numpy.typing import DTypeLike, NDArray
 
-from microltc.engines.instructions import INT, Operation, call, intrinsic
+from microltc.engines.vectorised.instructions import INT, Operation, call, intrinsic
 
 Pointer = Any  # indexed like a flat array
 CACHE_LINE = 64

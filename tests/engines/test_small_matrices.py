@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from microltc.base.small_matrices import vector_times_matrix
+from microltc.engines.vectorised.small_matrices import vector_times_matrix
 
 
 def test_a_product_of_any_size_has_the_bits_of_a_sum_row_by_row_and_writes_nothing_else():

@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from microltc.engines.instructions import INT, call, intrinsic, operation
 from microltc.engines.streams import GAMMA, MULTIPLIERS, SHIFTS, YEAR_GAMMA
+from microltc.engines.vectorised.instructions import INT, call, intrinsic, operation
 
 WORD = 64  # lives that `draw` and `may_move` take at once
 LANES = 16  # thresholds that `set_thresholds` and `bytes_above` take at once

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from microltc.base.generators import exponential, logarithm
+from microltc.base.rate_matrices import exponential, logarithm
 
 
 def random_rates(states, sizes):
