@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import qmc
 
-from microltc.scenario.draws import BITS, DIMENSIONS, DIRECTIONS_FILE
+from microltc.scenario.changes.draws import BITS, DIMENSIONS, DIRECTIONS_FILE
 
 points = qmc.Sobol(DIMENSIONS, scramble=False).random_base2(BITS)
 # SciPy lists the points in Gray-code order, in which point 2^k - 1 is direction number k.

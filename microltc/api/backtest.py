@@ -12,8 +12,8 @@ from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.calibration.surveys import TREND_KEYS
 from microltc.execution.checkpoints import Progress
 from microltc.execution.workers import Workers
-from microltc.projection.bands import REPLICATES_FOR_BANDS
 from microltc.projection.resolved import Settings
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.storage.results import require_writable
 from microltc.tables.source import ReadingOptions, TableInput, source_of
 

@@ -7,7 +7,7 @@ from microltc.api.result import Result, data_of, deliver, load
 from microltc.base.arguments import several
 from microltc.base.errors import InputError
 from microltc.base.paths import given_path
-from microltc.projection.comparison import compare_runs
+from microltc.projection.outputs.comparison import compare_runs
 from microltc.storage.results import using_saved
 
 _MAX_RUNS = 50

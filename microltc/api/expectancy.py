@@ -4,8 +4,8 @@ from pathlib import Path
 
 from microltc.api.result import Result, deliver
 from microltc.base.arguments import whole_number
-from microltc.projection.estimation_error import with_expectancy_limits
-from microltc.projection.expectancy import expectancy_result
+from microltc.projection.outputs.estimation_error import with_expectancy_limits
+from microltc.projection.outputs.expectancy import expectancy_result
 from microltc.projection.resolved import Settings, resolve_scenario
 
 

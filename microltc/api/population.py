@@ -8,7 +8,7 @@ from microltc.base.arguments import as_text, choice
 from microltc.base.errors import InputError
 from microltc.demography.censuses import balance_table, estimate_tables
 from microltc.demography.estimates import MIN_CENSUSES
-from microltc.projection.population import FIVE_YEARS, population_result
+from microltc.projection.outputs.population import FIVE_YEARS, population_result
 from microltc.projection.resolved import Settings
 from microltc.scenario.loading import joined, load_scenario, scenario_from
 from microltc.storage.records.demography import EstimateRecord

@@ -17,10 +17,10 @@ from microltc.insurance.methods import FEWEST_LIVES
 from microltc.insurance.person import DEFAULT_PERSON_LIVES, Person, person_from
 from microltc.insurance.price_results import BOOK_TABLES, PriceRequest, book_result, policy_result
 from microltc.insurance.stresses import resolve_policy_stresses
-from microltc.projection.bands import REPLICATES_FOR_BANDS
-from microltc.projection.estimation_error import has_covariance
 from microltc.projection.memory import require_memory
+from microltc.projection.outputs.estimation_error import has_covariance
 from microltc.projection.resolved import Settings, resolve_scenario
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.loading import joined, load_scenario
 from microltc.storage.results import require_writable
 from microltc.tables.kinds.policy_cells import DateOrder

@@ -7,8 +7,8 @@ from microltc.execution.checkpoints import Progress
 from microltc.execution.options import ExecutionOptions
 from microltc.projection.areas.jobs import Areas
 from microltc.projection.areas.runs import project_areas
+from microltc.projection.outputs.runs import project_exactly
 from microltc.projection.resolved import Settings, resolve_scenario
-from microltc.projection.runs import project_exactly
 from microltc.storage.results import require_writable
 
 

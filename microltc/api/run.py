@@ -12,9 +12,9 @@ from microltc.execution.workers import Workers
 from microltc.projection.areas.jobs import Areas
 from microltc.projection.areas.runs import simulate_areas
 from microltc.projection.memory import require_memory
+from microltc.projection.outputs.runs import simulate
 from microltc.projection.precision import PrecisionTarget
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
-from microltc.projection.runs import simulate
 from microltc.storage.results import require_writable
 
 

@@ -13,9 +13,9 @@ from microltc.execution.options import ExecutionOptions
 from microltc.projection.areas.jobs import Areas
 from microltc.projection.areas.stresses import stress_areas
 from microltc.projection.memory import require_memory
+from microltc.projection.outputs.stress_results import run_stresses
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
-from microltc.projection.stress_results import run_stresses
-from microltc.scenario.stresses import resolve_stresses
+from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.storage.results import require_writable
 
 

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from microltc.api.result import Result, deliver
+from microltc.projection.outputs.transitions import transitions_result
 from microltc.projection.resolved import Settings, resolve_scenario
-from microltc.projection.transitions import transitions_result
 
 
 def transitions(

@@ -19,10 +19,10 @@ from microltc.disability.prevalence import has_sexes
 from microltc.engines.expected import exact_moments
 from microltc.execution.checkpoints import CheckpointedAccumulator, Progress
 from microltc.execution.workers import Workers
-from microltc.projection.bands import simulated_band
-from microltc.projection.check import FALSE_ALARM_RATE, check_table, verdict
 from microltc.projection.replicates import run_replicates
 from microltc.projection.resolved import Settings, resolve_scenario
+from microltc.projection.statistics.bands import simulated_band
+from microltc.projection.statistics.check import FALSE_ALARM_RATE, check_table, verdict
 from microltc.scenario.building import build_schedule
 from microltc.scenario.loading import joined
 from microltc.scenario.schema.uncertainty import DRIFT_SD

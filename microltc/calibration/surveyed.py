@@ -16,7 +16,7 @@ from microltc.demography.countries import country_population, find_country
 from microltc.demography.population import Population
 from microltc.demography.tabulated import TYPICAL_PATTERN, counts_by_age
 from microltc.scenario.loading import scenario_from
-from microltc.scenario.people import resolve_demography
+from microltc.scenario.people.demography import resolve_demography
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic import read_counts
 from microltc.tables.source import Source

@@ -17,11 +17,11 @@ from microltc.disability.graded import GradedModel, GradedParameters, SexParamet
 from microltc.disability.prevalence import has_sexes, resampled_shares
 from microltc.disability.progressive import ProgressiveModel, band_weights
 from microltc.disability.trends import Trend
-from microltc.projection.expectancy import period_years
+from microltc.projection.outputs.expectancy import period_years
 from microltc.scenario.aligning import alignment_factors
-from microltc.scenario.entrants import make_entrants
+from microltc.scenario.health.starting_prevalence import StartingPrevalence, spread_table
 from microltc.scenario.inputs import Assumptions, Inputs
-from microltc.scenario.starting_prevalence import StartingPrevalence, spread_table
+from microltc.schedules.entrants import make_entrants
 from microltc.tables.arrays import shares_by_band
 
 # The trend that each form fits to a gain in expectancy, and the range that is searched.

@@ -9,10 +9,10 @@ from microltc.base.limits import MAX_YEARS
 from microltc.engines.persons import LONGEST_LIFE
 from microltc.engines.policies.model_points import Basis, ModelPoints
 from microltc.insurance.product import Product
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Assumptions, Inputs
 from microltc.scenario.person_transitions import person_transitions
 from microltc.scenario.schema.stresses import StressSection
-from microltc.scenario.stresses import Stress
 
 LONGEST_VALUATION = MAX_YEARS + LONGEST_LIFE  # years, since a policy may enter later
 

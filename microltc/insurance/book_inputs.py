@@ -15,9 +15,9 @@ from microltc.insurance.person import Person, covered_person
 from microltc.insurance.policy_file import place_in_time, section_with_file, with_states
 from microltc.insurance.product import NO_POLICY, Product, first_year_from, resolve_product, valuation_date_of
 from microltc.projection.resolved import ResolvedScenario, resolve_scenario
-from microltc.scenario.entrants import whole_people
+from microltc.scenario.health.transition_model import match_states, resolve_model
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.transition_model import match_states, resolve_model
+from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic import read_counts
 from microltc.tables.kinds.policies import PolicyFile, read_policies

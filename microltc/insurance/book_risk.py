@@ -18,9 +18,9 @@ from microltc.insurance.books import PERSON_FIELDS, Book, run_edges
 from microltc.insurance.methods import Methods, shared_runs
 from microltc.insurance.product import Product
 from microltc.insurance.valuation import Valuation, initial_expenses
-from microltc.projection.check import MeanCheck, mean_checks
+from microltc.projection.statistics.check import MeanCheck, mean_checks
+from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.uncertainty import Uncertainty
 
 _LIVES_IN_A_CALL = 250_000  # so that Ctrl-C is soon heard
 _PAIRED_REPLICATE_OFFSET = 2**40  # added to a replicate's number for a second, independent set of lives

@@ -11,7 +11,7 @@ from microltc.insurance.book_risk import NET_OUTGO, OUTGO, BookJob, check_replic
 from microltc.insurance.books import LIABILITY, Book
 from microltc.insurance.risk_measures import Measures, Replicates, risk_measures
 from microltc.insurance.valuation import Valuation, standard_error
-from microltc.projection.bands import QUANTILES, REPLICATES_FOR_BANDS, simulated_band
+from microltc.projection.statistics.bands import QUANTILES, REPLICATES_FOR_BANDS, simulated_band
 
 FLOW_NAMES = ("benefits", "expenses", "premiums")
 _CASH_FLOWS = ("in_force", "on_claim", *FLOW_NAMES, "net_flow", "discounted_net_flow")

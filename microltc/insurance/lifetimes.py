@@ -12,9 +12,9 @@ from microltc.insurance.person import (
     describe_person,
     years_until_extinct,
 )
-from microltc.projection.check import MeanCheck, mean_checks, means_verdict
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.costs import Costs
+from microltc.projection.statistics.check import MeanCheck, mean_checks, means_verdict
+from microltc.scenario.money.costs import Costs
 from microltc.scenario.person_transitions import person_transitions
 from microltc.storage.records.insurance import LifetimeRecord
 from microltc.storage.results import ResultData

@@ -12,8 +12,8 @@ from microltc.disability.named_moves import NamedMoveModel
 from microltc.engines.persons import EXTINCTION_PROBABILITY, LONGEST_LIFE, occupancy, transitions_along_life
 from microltc.engines.streams import Stream, hashed
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.people import resolve_demography
-from microltc.scenario.transition_model import match_states
+from microltc.scenario.health.transition_model import match_states
+from microltc.scenario.people.demography import resolve_demography
 from microltc.tables.labels import sex_from
 
 DEFAULT_PERSON_LIVES = 200_000

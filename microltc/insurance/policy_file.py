@@ -11,8 +11,8 @@ from microltc.base.limits import MAX_PEOPLE, MAX_YEARS, OLDEST_IN_A_TABLE
 from microltc.base.text import plain
 from microltc.disability.model import Model
 from microltc.insurance.product import Product, first_year_from
+from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
-from microltc.scenario.transition_model import match_states
 from microltc.tables.kinds.policies import PolicyFile
 
 _WHOLE_BOOK_KEYS = ("steps_per_year", "valuation_date")

@@ -14,9 +14,9 @@ from microltc.insurance.books import Book
 from microltc.insurance.methods import Methods
 from microltc.insurance.premiums import premium_measures
 from microltc.insurance.valuation import Valuation, value_book
-from microltc.projection.bands import simulated_band
+from microltc.projection.statistics.bands import simulated_band
+from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.uncertainty import Uncertainty
 
 
 @dataclass(frozen=True)

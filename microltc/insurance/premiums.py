@@ -14,7 +14,7 @@ from microltc.insurance.books import Book
 from microltc.insurance.methods import Methods
 from microltc.insurance.product import Product
 from microltc.insurance.valuation import Valuation
-from microltc.projection.check import MeanCheck, mean_checks
+from microltc.projection.statistics.check import MeanCheck, mean_checks
 
 _MIN_LIVES_FOR_RESERVE = 30
 _MIN_SHARE_IN_FORCE = 1e-6  # of the policies are still in force

@@ -11,10 +11,10 @@ from microltc.insurance.person import DEFAULT_PERSON_LIVES, after_the_end_note
 from microltc.insurance.product import Product
 from microltc.insurance.risk_measures import LEVEL
 from microltc.insurance.valuation import Valuation
-from microltc.projection.band_notes import band_sources_text, drawn_inputs_text
-from microltc.projection.bands import REPLICATES_FOR_BANDS
+from microltc.projection.outputs.band_notes import band_sources_text, drawn_inputs_text
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.resolved import ResolvedScenario
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 
 _STEP_NAMES = {1: "policy year", 4: "quarter", 12: "month"}
 

@@ -20,9 +20,9 @@ from microltc.insurance.premium_bands import PremiumJob, premium_bands
 from microltc.insurance.premiums import premium_measures, price_tables
 from microltc.insurance.stresses import describe_stress, stress_table
 from microltc.insurance.valuation import Valuation, value_book
-from microltc.projection.check import means_verdict
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.resolved import ResolvedScenario
+from microltc.projection.statistics.check import means_verdict
 from microltc.storage.records.insurance import PriceRecord
 from microltc.storage.results import ResultData
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from microltc.base.axes import Floats
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.costs import by_state
+from microltc.scenario.money.costs import by_state
 from microltc.scenario.schema.policy import PolicySection
 from microltc.tables.kinds.policies import LONGEST_USUAL_WAIT
 from microltc.tables.kinds.policy_columns import DAYS_IN_A_YEAR

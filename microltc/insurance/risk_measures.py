@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microltc.base.axes import Floats
-from microltc.projection.bands import QUANTILES
+from microltc.projection.statistics.bands import QUANTILES
 
 LEVEL = 0.995
 _RESAMPLES = 300

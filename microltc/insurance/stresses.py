@@ -8,8 +8,8 @@ from microltc.insurance.basis import PolicyStress
 from microltc.insurance.books import LIABILITY
 from microltc.insurance.valuation import Valuation, standard_error
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.scenario.schema.stresses import StressSection
-from microltc.scenario.stresses import resolve_stresses
 
 # Sizes that an insurer might try first. They are illustrations, and no regulator's.
 _DEFAULT_STRESSES = {

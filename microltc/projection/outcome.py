@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from microltc.base.axes import Floats
 from microltc.engines.expected import Moments, exact_moments
 from microltc.engines.streams import Stream, generator
-from microltc.projection.bands import REPLICATES_FOR_BANDS
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.spending import redraw_sparse_costs, spending_variance
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.building import build_schedule
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from microltc.base.arguments import whole_number
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_REPLICATES
-from microltc.projection.bands import REPLICATES_FOR_BANDS
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.storage.records.projection import RunRecord
 from microltc.storage.results import ResultData
 

@@ -12,9 +12,9 @@ from microltc.base.state_space import StateSpace
 from microltc.engines.expected import Moments
 from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Entrants, Schedule, Tallies
-from microltc.projection.bands import rescale
-from microltc.projection.check import check_statistics
 from microltc.projection.result_axes import FLOW_MARK, ResultAxes
+from microltc.projection.statistics.bands import rescale
+from microltc.projection.statistics.check import check_statistics
 
 
 def compile_kernels() -> None:

@@ -18,16 +18,16 @@ from microltc.engines.schedule import Schedule
 from microltc.engines.streams import Stream, generator
 from microltc.execution.checkpoints import Accumulated, CheckpointedAccumulator, ReplicateResult
 from microltc.execution.workers import Workers
-from microltc.projection.band_errors import SobolDesign, relative_error
-from microltc.projection.bands import redraw_sparse_cells, rescale
-from microltc.projection.check import CheckStatistics, check_statistics
 from microltc.projection.result_axes import ResultAxes, by_age, expected_in_care
 from microltc.projection.spending import MEASURES, spending
+from microltc.projection.statistics.band_errors import SobolDesign, relative_error
+from microltc.projection.statistics.bands import redraw_sparse_cells, rescale
+from microltc.projection.statistics.check import CheckStatistics, check_statistics
 from microltc.scenario.building import CentralModel, build_schedule, general_course, schedule_from
-from microltc.scenario.costs import Costs
+from microltc.scenario.changes.stresses import Stress
+from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.inputs import Assumptions, Inputs
-from microltc.scenario.stresses import Stress
-from microltc.scenario.uncertainty import Uncertainty
+from microltc.scenario.money.costs import Costs
 
 
 @dataclass(frozen=True)

@@ -13,13 +13,13 @@ from microltc.projection.memory import require_memory
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.result_axes import ResultAxes
 from microltc.scenario.building import balance_notes
-from microltc.scenario.bundled_surveys import describe_survey
-from microltc.scenario.capacity import Capacity, resolve_capacity
-from microltc.scenario.costs import Costs, resolve_costs
+from microltc.scenario.changes.uncertainty import Uncertainty, resolve_uncertainty
+from microltc.scenario.changes.what_if import apply_what_if
+from microltc.scenario.health.bundled_surveys import describe_survey
 from microltc.scenario.inputs import Inputs, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
-from microltc.scenario.uncertainty import Uncertainty, resolve_uncertainty
-from microltc.scenario.what_if import apply_what_if
+from microltc.scenario.money.capacity import Capacity, resolve_capacity
+from microltc.scenario.money.costs import Costs, resolve_costs
 
 Settings = Mapping[str, Any]
 Lives = int | Literal["all"]

@@ -11,9 +11,9 @@ from microltc.base.errors import InputError
 from microltc.disability.model import Model
 from microltc.engines.expected import exact_moments
 from microltc.engines.schedule import Schedule, Tallies
-from microltc.scenario.costs import Costs, PricedService
 from microltc.scenario.inputs import Inputs
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.money.costs import Costs, PricedService
 from microltc.tables.labels import parse_ages
 
 FLOWS = ("new_cases", "recoveries", "deaths", "emigrants")

@@ -11,10 +11,10 @@ from microltc.base.compiled import kernel
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
 from microltc.engines.schedule import Schedule, cohort_rows
-from microltc.projection.bands import SPARSE_VARIANCE, band_columns, redraw_sparse_sums
 from microltc.projection.result_axes import ResultAxes, by_age, lump_tally
 from microltc.projection.spending_by_duration import variance_by_duration
-from microltc.scenario.costs import TOTAL, Costs, PricedService, discount_factors
+from microltc.projection.statistics.bands import SPARSE_VARIANCE, band_columns, redraw_sparse_sums
+from microltc.scenario.money.costs import TOTAL, Costs, PricedService, discount_factors
 
 MEASURES = ("users", "units", "cost", "present_value")
 # The row of `PricedService.per_person` behind each measure: a present value is the cost, discounted.

@@ -13,13 +13,13 @@ from microltc.base.frames import grid, labelled
 from microltc.engines.expected import exact_moments
 from microltc.engines.sampling import sample_at
 from microltc.execution.checkpoints import CheckpointedAccumulator
-from microltc.projection.bands import REPLICATES_FOR_BANDS, simulated_band
-from microltc.projection.check import FALSE_ALARM_RATE, check_table
 from microltc.projection.replicates import ReplicateJob, run_replicates, totals
 from microltc.projection.result_axes import ResultAxes, expected_in_care
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, simulated_band
+from microltc.projection.statistics.check import FALSE_ALARM_RATE, check_table
 from microltc.scenario.building import build_schedule, entrants_under
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.stresses import Stress
 
 LARGEST_SIZE = 64.0  # times the stress as written, either way
 

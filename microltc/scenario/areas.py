@@ -8,12 +8,12 @@ import numpy as np
 
 from microltc.base.errors import InputError, listed
 from microltc.demography.population import Population
-from microltc.scenario.area_tables import PREVALENCE
-from microltc.scenario.entrants import make_entrants
+from microltc.scenario.changes.what_if import changed_inputs
 from microltc.scenario.inputs import Inputs, known_states, resolve_inputs
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people import note_missing_emigrants, resolve_demography
-from microltc.scenario.what_if import changed_inputs
+from microltc.scenario.people.area_tables import PREVALENCE
+from microltc.scenario.people.demography import note_missing_emigrants, resolve_demography
+from microltc.schedules.entrants import make_entrants
 
 # With rows of its own in one of these, an area's people die or fall ill differently from the others'.
 _OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)

@@ -18,9 +18,9 @@ from microltc.disability.survival import GeneralPopulation, StateMortality, add_
 from microltc.disability.trends import TrendLevels, trend_levels
 from microltc.engines.schedule import Entrants, Schedule
 from microltc.scenario.aligning import Adjustment, shift_course
-from microltc.scenario.entrants import make_entrants
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Assumptions, Inputs, PreparedModel
-from microltc.scenario.stresses import Stress
+from microltc.schedules.entrants import make_entrants
 
 
 def project_general_population(

@@ -16,15 +16,15 @@ from microltc.disability.survival import StateMortality, follow_population
 from microltc.disability.trends import Trend, trend_levels
 from microltc.engines.schedule import Entrants
 from microltc.scenario.aligning import Adjustment, aligned_course, alignment_notes, gap_note, require_alignable
-from microltc.scenario.entrants import make_entrants
+from microltc.scenario.health.starting_prevalence import StartingPrevalence, resolve_prevalence
+from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.own_deaths import under_own_deaths
-from microltc.scenario.people import Demography, note_missing_emigrants, resolve_demography
-from microltc.scenario.starting_prevalence import StartingPrevalence, resolve_prevalence
-from microltc.scenario.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
+from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
+from microltc.scenario.people.own_deaths import under_own_deaths
+from microltc.schedules.entrants import make_entrants
 
 if TYPE_CHECKING:
-    from microltc.scenario.stresses import Stress
+    from microltc.scenario.changes.stresses import Stress
 
 # A table further than this from the model's own level of need makes the first years drift visibly.
 _NOTABLE_GAP = 0.05

@@ -8,8 +8,8 @@ from microltc.base.axes import AGES, OLDEST, SEXES, Floats
 from microltc.disability.model import Model
 from microltc.disability.rates import RateModel, nearest_rates, step_probabilities, yearly_moves
 from microltc.scenario.building import frozen_adjustment, is_adjusted, project_general_population, rates_under
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Assumptions, Inputs
-from microltc.scenario.stresses import Stress
 
 _EXACT = 1e-8  # a smaller gap between two probabilities is rounding
 _DURATIONS_IN_SHORTER_STEPS = (

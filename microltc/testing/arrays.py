@@ -11,9 +11,9 @@ from microltc.demography.population import Population, advance
 from microltc.disability.graded import GradedModel, GradedParameters
 from microltc.disability.trends import Trend
 from microltc.projection.result_axes import ResultAxes, tallies_for
-from microltc.scenario.entrants import make_entrants
+from microltc.scenario.health.starting_prevalence import StartingPrevalence
 from microltc.scenario.inputs import Assumptions, Inputs
-from microltc.scenario.starting_prevalence import StartingPrevalence
+from microltc.schedules.entrants import make_entrants
 from microltc.testing.strategies import between, graded_parameters, trends
 
 _START = 2000

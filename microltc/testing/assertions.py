@@ -8,9 +8,9 @@ import polars as pl
 from microltc.base.documents import DocumentOrigin, validate
 from microltc.execution.workers import Workers
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
+from microltc.scenario.changes.what_if import changed_inputs
 from microltc.scenario.inputs import Inputs
 from microltc.scenario.schema.verify import PropertySection
-from microltc.scenario.what_if import changed_inputs
 from microltc.testing.arrays import axes_of
 from microltc.verification import invariants
 from microltc.verification.claims import resolve_measure

@@ -11,7 +11,7 @@ from microltc.base.errors import suggest
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.result_axes import ResultAxes, by_age
 from microltc.projection.spending import MEASURES, spending
-from microltc.scenario.costs import Costs
+from microltc.scenario.money.costs import Costs
 from microltc.scenario.schema.verify import RULES, PropertySection
 from microltc.tables.labels import parse_ages
 from microltc.verification.ranges import InputRange

@@ -8,8 +8,8 @@ import tomli_w
 
 from microltc.base.documents import Section, sections_in
 from microltc.disability.files import BUNDLED
+from microltc.scenario.changes.what_if import FACTORS
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.what_if import FACTORS
 from microltc.tables.source import TableFile
 from microltc.verification.claims import Claim
 from microltc.verification.invariants import Invariant

@@ -12,11 +12,11 @@ from microltc.engines.counts import simulate_counts
 from microltc.engines.expected import Moments, exact_moments
 from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Schedule
-from microltc.projection.check import REPLICATES_FOR_VARIANCE, check_statistics, check_table
 from microltc.projection.result_axes import FLOW_MARK, ResultAxes
+from microltc.projection.statistics.check import REPLICATES_FOR_VARIANCE, check_statistics, check_table
 from microltc.scenario.building import build_schedule
+from microltc.scenario.changes.what_if import whole_run_stress
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.what_if import whole_run_stress
 
 _ROUNDING = 1e-9
 _NUDGE, _EFFECT_OF_A_NUDGE = 1 + 1e-9, 1e-6

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.changes.what_if import FACTORS, own_values, require_allowed
 from microltc.scenario.schema.verify import VerifySection
-from microltc.scenario.what_if import FACTORS, own_values, require_allowed
 
 Case = tuple[float, ...]  # a value for each of the ranges
 # What must hold of any model is tried far from the centre. Claims that come with no ranges are tried near it.

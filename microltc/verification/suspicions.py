@@ -6,8 +6,8 @@ import numpy as np
 
 from microltc.base.axes import SEXES, Bools, Floats, describe_runs
 from microltc.base.errors import listed
+from microltc.projection.outputs.transitions import yearly_probabilities
 from microltc.projection.result_axes import by_age
-from microltc.projection.transitions import yearly_probabilities
 from microltc.tables.severity import by_severity
 from microltc.verification.invariants import Projection
 from microltc.verification.trials import Subject

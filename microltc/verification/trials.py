@@ -7,8 +7,8 @@ from microltc.base.axes import Floats
 from microltc.execution.workers import Workers
 from microltc.projection.areas.jobs import Areas
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.changes.what_if import changed_costs, changed_inputs
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.what_if import changed_costs, changed_inputs
 from microltc.verification.claims import Claim, Measure, Reading
 from microltc.verification.invariants import INVARIANTS, VALID, Invariant, Projection
 from microltc.verification.ranges import Case, InputRange, central_case, changes_in, with_value

@@ -8,7 +8,8 @@ import pytest
 
 from microltc.cli.start_up import COMPILING
 from microltc.engines import lives
-from microltc.projection import bands, check, precompile
+from microltc.projection import precompile
+from microltc.projection.statistics import bands, check
 
 
 def test_the_side_process_compiles_the_very_kernels_that_a_run_needs(town):

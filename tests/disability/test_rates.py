@@ -8,8 +8,8 @@ from scipy.linalg import expm
 import microltc
 from microltc.projection.resolved import resolve_scenario
 from microltc.scenario.building import build_schedule
+from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.scenario.person_transitions import person_transitions
-from microltc.scenario.stresses import resolve_stresses
 from tests.support import closed_scenario, published, total, write
 
 CARE = "from,to,rate\nwell,ill,0.03\nwell,dead,0.04\nill,well,0.15\nill,dead,0.35"

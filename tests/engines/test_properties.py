@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from microltc.engines import lives
 from microltc.engines.expected import exact_moments
 from microltc.engines.sampling import choose_sample
-from microltc.projection.check import check_table
 from microltc.projection.replicates import ReplicateJob
+from microltc.projection.statistics.check import check_table
 from microltc.scenario.building import build_schedule
 from microltc.testing.arrays import any_inputs, axes_of
 from tests.support import replicates_on

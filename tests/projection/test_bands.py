@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import microltc
-from microltc.projection.bands import exact_band, simulated_band
+from microltc.projection.statistics.bands import exact_band, simulated_band
 from tests.support import total
 
 

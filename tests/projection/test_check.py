@@ -6,7 +6,7 @@ from scipy import stats
 
 import microltc
 from microltc.projection import replicates
-from microltc.projection.check import bernstein
+from microltc.projection.statistics.check import bernstein
 
 SHORT = {"population.end": 2035}
 

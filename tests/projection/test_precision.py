@@ -5,11 +5,11 @@ import polars as pl
 import pytest
 
 import microltc
-from microltc.projection.band_errors import SobolDesign
-from microltc.projection.bands import simulated_band
 from microltc.projection.replicates import _whole
 from microltc.projection.resolved import resolve_scenario
 from microltc.projection.result_axes import expected_in_care
+from microltc.projection.statistics.band_errors import SobolDesign
+from microltc.projection.statistics.bands import simulated_band
 from microltc.scenario.building import build_schedule
 from tests.support import assert_same_tables, closed_scenario, total
 

@@ -8,7 +8,7 @@ import microltc
 from microltc.engines.expected import exact_moments
 from microltc.projection.resolved import resolve_scenario
 from microltc.scenario.building import build_schedule
-from microltc.scenario.stresses import resolve_stresses
+from microltc.scenario.changes.stresses import resolve_stresses
 from tests.support import closed_scenario, replicates_on, total
 
 SHORT = {"population.end": 2035}

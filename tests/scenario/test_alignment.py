@@ -12,7 +12,7 @@ import microltc
 from microltc.projection.resolved import resolve_scenario
 from microltc.scenario.aligning import alignment_factors
 from microltc.scenario.building import build_schedule, person_moves, project_general_population
-from microltc.scenario.stresses import resolve_stresses
+from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.testing.arrays import any_inputs
 from tests.support import closed_scenario, total, write
 

@@ -5,8 +5,8 @@ from scipy import stats
 
 from microltc.projection.resolved import resolve_scenario
 from microltc.projection.result_axes import expected_in_care
-from microltc.scenario import draws
 from microltc.scenario.building import build_schedule
+from microltc.scenario.changes import draws
 
 
 def test_the_directions_give_scipys_sequence():

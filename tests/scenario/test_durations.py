@@ -11,8 +11,8 @@ from microltc.engines.expected import exact_moments
 from microltc.engines.histories import trace_lives
 from microltc.projection.resolved import resolve_scenario
 from microltc.scenario.building import build_schedule
+from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.scenario.person_transitions import person_transitions
-from microltc.scenario.stresses import resolve_stresses
 from tests.support import PUBLISHED, closed_scenario, published, total, write
 
 RECOVERY, DEATH = (0.3, 0.1, 0.02), (0.4, 0.25, 0.2)

@@ -26,7 +26,7 @@ from microltc.disability.files import model_from
 from microltc.disability.fitted import FittedRateModel
 from microltc.disability.log_linear import AGE
 from microltc.execution.checkpoints import Progress
-from microltc.scenario.covariates import notes_on_reach
+from microltc.scenario.health.covariates import notes_on_reach
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions import DEAD

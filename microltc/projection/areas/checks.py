@@ -9,7 +9,7 @@ from dataclasses import replace
 import polars as pl
 
 from microltc.base.frames import labelled
-from microltc.projection.check import FALSE_ALARM_RATE, verdict
+from microltc.projection.statistics.check import FALSE_ALARM_RATE, verdict
 from microltc.storage.results import ResultData
 
 TOTAL_ALARM_RATE = FALSE_ALARM_RATE / 2

@@ -14,8 +14,8 @@ from microltc.projection.replicates import ReplicateJob, prepare_schedule, simul
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.areas import Area, area_notes, common_emigration, resolve_area
 from microltc.scenario.building import build_schedule, general_course, schedule_from, schedule_on
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.stresses import Stress
 
 FEWEST_LIVES = 20_000  # in an area's sample, unless the scenario asks for fewer
 _AREAS_KEPT = 150  # a megabyte or two each; the others are resolved again when their turn comes

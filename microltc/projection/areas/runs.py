@@ -16,21 +16,21 @@ from microltc.projection.areas.blocks import AreaResults, Tables, block_size, in
 from microltc.projection.areas.checks import TOTAL_ALARM_RATE, area_alarm_rate, nearest_to_failing, with_areas_verdict
 from microltc.projection.areas.detail import kept_rows
 from microltc.projection.areas.jobs import AreaJob, Areas, Block, add_to, replicate_by_area, stack
-from microltc.projection.bands import band_columns
-from microltc.projection.capacity import capacity_table, need_of
-from microltc.projection.check import check_table
-from microltc.projection.decomposition import parts_of_change
 from microltc.projection.outcome import Outcome, outcome_of
+from microltc.projection.outputs.capacity import capacity_table, need_of
+from microltc.projection.outputs.decomposition import parts_of_change
+from microltc.projection.outputs.prevalence_method import baseline_columns
+from microltc.projection.outputs.runs import Simulation, projection_result, run_result
 from microltc.projection.precision import PrecisionTarget
-from microltc.projection.prevalence_method import baseline_columns
 from microltc.projection.replicates import ReplicateJob, precision_reached, run_to_precision, statistics_of
 from microltc.projection.result_axes import expected_in_care
-from microltc.projection.runs import Simulation, projection_result, run_result
 from microltc.projection.spending import cost_tables
-from microltc.scenario.area_tables import PREVALENCE
+from microltc.projection.statistics.bands import band_columns
+from microltc.projection.statistics.check import check_table
 from microltc.scenario.areas import tables_that_part_areas
 from microltc.scenario.building import build_schedule
-from microltc.scenario.capacity import Capacity
+from microltc.scenario.money.capacity import Capacity
+from microltc.scenario.people.area_tables import PREVALENCE
 from microltc.storage.results import ResultData
 
 _TOTAL, _SUMMED = "total.", "summed."  # before the names of the total's arrays by replicate, and over all replicates

@@ -13,10 +13,10 @@ from microltc.projection.areas.blocks import AreaResults, Tables, block_size, in
 from microltc.projection.areas.checks import TOTAL_ALARM_RATE, area_alarm_rate, nearest_to_failing, with_areas_verdict
 from microltc.projection.areas.detail import kept_rows
 from microltc.projection.areas.jobs import Areas, Block, replicate_by_area, stack
-from microltc.projection.check import check_table
+from microltc.projection.outputs.stress_results import reverse_table, stress_result
 from microltc.projection.replicates import statistics_of
 from microltc.projection.result_axes import expected_in_care
-from microltc.projection.stress_results import reverse_table, stress_result
+from microltc.projection.statistics.check import check_table
 from microltc.projection.stress_tests import (
     StressOutcome,
     difference_tables,
@@ -25,7 +25,7 @@ from microltc.projection.stress_tests import (
     stressed_job,
 )
 from microltc.scenario.building import build_schedule
-from microltc.scenario.stresses import Stress
+from microltc.scenario.changes.stresses import Stress
 from microltc.storage.results import ResultData
 
 Runs = list[tuple[str, Stress | None]]  # the base first

@@ -9,8 +9,8 @@ import microltc
 from microltc.projection.areas import detail
 from microltc.projection.resolved import resolve_scenario
 from microltc.report.results.run_opening import run_opening
-from microltc.scenario import area_names
 from microltc.scenario.areas import resolve_area
+from microltc.scenario.people import area_names
 from tests.projection.areas.districts import (
     SIZES,
     alone,

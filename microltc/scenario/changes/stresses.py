@@ -10,12 +10,12 @@ from microltc.base.errors import InputError, suggest
 from microltc.base.limits import LATEST_YEAR
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
-from microltc.scenario.cost_stresses import CostStress, resolve_cost_stress
-from microltc.scenario.costs import by_state, service_names
+from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.inputs import Inputs
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.money.cost_stresses import CostStress, resolve_cost_stress
+from microltc.scenario.money.costs import by_state, service_names
 from microltc.scenario.schema.stresses import StressSection
-from microltc.scenario.transition_model import resolve_trend
 from microltc.tables.kinds.transitions import DEAD
 
 _FACTORS = ("mortality", "onset", "recovery", "extra_mortality", "migration")

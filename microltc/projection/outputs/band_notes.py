@@ -1,7 +1,7 @@
 """What a band covers, in words."""
 
-from microltc.projection.bands import REPLICATES_FOR_BANDS
 from microltc.projection.replicates import ReplicateJob
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.schema.uncertainty import DRIFT_SD
 
 CHANCE_ONLY = "only chance in individual lives, not doubt about prevalence, mortality or the model"

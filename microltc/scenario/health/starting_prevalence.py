@@ -14,9 +14,9 @@ from microltc.demography.population import Population
 from microltc.disability.files import BUNDLED, DATA, bundled_model
 from microltc.disability.model import Model
 from microltc.disability.prevalence import has_sexes, resampled_shares, spread_band, stationary_prevalence
+from microltc.scenario.health.transition_model import is_bundled, match_states
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people import Demography
-from microltc.scenario.transition_model import is_bundled, match_states
+from microltc.scenario.people.demography import Demography
 from microltc.tables.arrays import by_year, shares_by_band
 from microltc.tables.kinds.prevalence import read_prevalence
 from microltc.tables.source import Source

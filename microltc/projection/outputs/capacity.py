@@ -6,12 +6,12 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Floats, Ints
-from microltc.projection.bands import REPLICATES_FOR_BANDS, count_quantile, matching_binomial
 from microltc.projection.outcome import Outcome
 from microltc.projection.result_axes import ResultAxes
 from microltc.projection.spending import MEASURES, spending
-from microltc.scenario.capacity import Capacity
-from microltc.scenario.costs import Costs
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, count_quantile, matching_binomial
+from microltc.scenario.money.capacity import Capacity
+from microltc.scenario.money.costs import Costs
 
 _SLACK = 1e-6  # of a person: need that equals the places but for rounding does not pass them
 

@@ -8,10 +8,10 @@ import polars as pl
 
 from microltc.base.axes import Floats
 from microltc.disability.fitted import FittedRateModel
-from microltc.projection.expectancy import cohort_years, expectancy_table, period_years
+from microltc.projection.outputs.expectancy import cohort_years, expectancy_table, period_years
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.inputs import Inputs
-from microltc.scenario.uncertainty import Uncertainty
 from microltc.storage.results import ResultData
 
 DRAWS = 400

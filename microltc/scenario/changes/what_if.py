@@ -16,12 +16,12 @@ from microltc.base.errors import InputError, suggest
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
 from microltc.scenario.building import entrants_under
-from microltc.scenario.cost_stresses import CostStress
-from microltc.scenario.costs import Costs
+from microltc.scenario.changes.stresses import Stress
 from microltc.scenario.inputs import Inputs, model_stationary_prevalence
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.money.cost_stresses import CostStress
+from microltc.scenario.money.costs import Costs
 from microltc.scenario.schema.stresses import StressSection
-from microltc.scenario.stresses import Stress
 
 LIFE_FACTORS = ("onset", "recovery", "mortality", "extra_mortality", "deaths", "migration")
 MONEY_FACTORS = ("unit_cost", "use")

@@ -15,8 +15,8 @@ from microltc.demography.balancing import meet_projection
 from microltc.demography.countries import Country, country_population, find_country, require_bundled_year
 from microltc.demography.lifetable import life_table
 from microltc.demography.population import Components, Population, split_migration, with_newborn
-from microltc.scenario.area_tables import read_area_tables
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_tables import read_area_tables
 from microltc.tables.arrays import bands_of, by_year, numbers
 from microltc.tables.kinds import demographic
 

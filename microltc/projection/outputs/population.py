@@ -10,7 +10,7 @@ from microltc.base.frames import grid
 from microltc.demography.abridged import in_wide_steps
 from microltc.demography.countries import CREDIT
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people import Demography, note_missing_emigrants, resolve_demography
+from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.storage.records.demography import PopulationRecord
 from microltc.storage.results import ResultData
 from microltc.tables.arrays import bands_of, for_sex, numbers

@@ -7,9 +7,9 @@ import polars as pl
 
 from microltc.base.axes import Floats, describe_runs
 from microltc.base.errors import InputError, suggest
-from microltc.scenario.area_tables import matched_rows, note_unused_total, read_by_area
-from microltc.scenario.costs import Costs
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.money.costs import Costs
+from microltc.scenario.people.area_tables import matched_rows, note_unused_total, read_by_area
 from microltc.tables.arrays import numbers
 from microltc.tables.kinds.places import read_places
 from microltc.tables.source import Source

@@ -7,7 +7,7 @@ import numpy as np
 
 from microltc.base.axes import Ints
 from microltc.base.errors import InputError, suggest
-from microltc.scenario.costs import Costs, PricedService
+from microltc.scenario.money.costs import Costs, PricedService
 from microltc.scenario.schema.stresses import StressSection
 
 _WORDING = {"unit_cost": "unit cost{} x {:.4g}", "use": "use{} x {:.4g}", "inflation": "inflation{} {:.2%} a year"}

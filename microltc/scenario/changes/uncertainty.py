@@ -15,13 +15,20 @@ from microltc.disability.trends import Trend
 from microltc.engines.streams import Stream
 from microltc.mortality.risk import MortalityRisk
 from microltc.scenario.aligning import alignment_factors, require_alignable
-from microltc.scenario.draws import DISTRIBUTIONS, MORTALITY_NORMALS, MORTALITY_WALK, PREVALENCE_WALK, TREND_SPAN, Draws
+from microltc.scenario.changes.draws import (
+    DISTRIBUTIONS,
+    MORTALITY_NORMALS,
+    MORTALITY_WALK,
+    PREVALENCE_WALK,
+    TREND_SPAN,
+    Draws,
+)
+from microltc.scenario.changes.mortality_risk import resolve_mortality_risk
+from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.inputs import Assumptions, Inputs, model_stationary_prevalence
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.mortality_risk import resolve_mortality_risk
 from microltc.scenario.schema.distributions import Distribution
 from microltc.scenario.schema.uncertainty import DRIFT_SD
-from microltc.scenario.transition_model import resolve_trend
 
 Drawn = TypeVar("Drawn")
 

@@ -7,15 +7,20 @@ import polars as pl
 
 from microltc.base.axes import Floats
 from microltc.execution.checkpoints import Accumulated, CheckpointedAccumulator
-from microltc.projection.band_errors import SobolDesign
-from microltc.projection.band_notes import CHANCE_ONLY, band_notes
-from microltc.projection.bands import REPLICATES_FOR_BANDS
-from microltc.projection.capacity import capacity_note, need_of, total_capacity_table
-from microltc.projection.check import FALSE_ALARM_RATE, check_table, verdict
-from microltc.projection.decomposition import decomposition_tables
 from microltc.projection.outcome import Outcome, outcome_of
+from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes
+from microltc.projection.outputs.capacity import capacity_note, need_of, total_capacity_table
+from microltc.projection.outputs.decomposition import decomposition_tables
+from microltc.projection.outputs.prevalence_method import baseline_table
+from microltc.projection.outputs.run_tables import (
+    band_tables,
+    expected_table,
+    histories_table,
+    quartiles_table,
+    replicates_table,
+    variance_table,
+)
 from microltc.projection.precision import PrecisionTarget
-from microltc.projection.prevalence_method import baseline_table
 from microltc.projection.replicates import (
     ReplicateJob,
     precision_reached,
@@ -25,16 +30,11 @@ from microltc.projection.replicates import (
     statistics_of,
 )
 from microltc.projection.resolved import ResolvedScenario
-from microltc.projection.run_tables import (
-    band_tables,
-    expected_table,
-    histories_table,
-    quartiles_table,
-    replicates_table,
-    variance_table,
-)
 from microltc.projection.spending import cost_tables
-from microltc.scenario.capacity import Capacity
+from microltc.projection.statistics.band_errors import SobolDesign
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
+from microltc.projection.statistics.check import FALSE_ALARM_RATE, check_table, verdict
+from microltc.scenario.money.capacity import Capacity
 from microltc.storage.records.projection import RunRecord
 from microltc.storage.results import ResultData
 

@@ -10,10 +10,10 @@ from microltc.base.frames import grid
 from microltc.engines.expected import Moments
 from microltc.engines.histories import trace_lives
 from microltc.execution.checkpoints import Accumulated
-from microltc.projection.band_errors import SobolDesign
-from microltc.projection.bands import REPLICATES_FOR_BANDS, band_columns
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.result_axes import FLOW_MARK, FLOWS, ResultAxes, by_age
+from microltc.projection.statistics.band_errors import SobolDesign
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, band_columns
 from microltc.storage.array_tables import ArrayTable
 
 SOURCES = ("mortality", "trend", "parameters", "prevalence", "chance")

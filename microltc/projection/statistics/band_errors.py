@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 
 from microltc.base.axes import Floats, ratio
 from microltc.engines.streams import Stream, generator
-from microltc.projection.bands import QUANTILES, ranked_quantile, simulated_band
-from microltc.scenario.draws import normal_scores, sobol_points
+from microltc.projection.statistics.bands import QUANTILES, ranked_quantile, simulated_band
+from microltc.scenario.changes.draws import normal_scores, sobol_points
 from microltc.tables.arrays import numbers
 
 _SCRAMBLINGS = 12  # each gives two ends, so the error is known to about 15%

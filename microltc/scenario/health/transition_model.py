@@ -14,9 +14,9 @@ from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.rates import RateModel
 from microltc.disability.tabular import order_states, table_model
 from microltc.disability.trends import Trend
-from microltc.scenario.covariates import with_held_covariates
+from microltc.scenario.health.covariates import with_held_covariates
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people import Demography
+from microltc.scenario.people.demography import Demography
 from microltc.tables.kinds.move_rates import with_one_move
 from microltc.tables.kinds.transitions import living_states, read_given_transitions
 from microltc.tables.words import is_able

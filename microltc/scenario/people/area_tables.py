@@ -9,8 +9,8 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.demography import tabulated
 from microltc.demography.countries import Country
-from microltc.scenario.area_names import area_names
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_names import area_names
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.kinds import demographic

@@ -7,13 +7,13 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.execution.checkpoints import CheckpointedAccumulator
-from microltc.projection.band_notes import band_sources_text
-from microltc.projection.bands import REPLICATES_FOR_BANDS
-from microltc.projection.check import verdict
+from microltc.projection.outputs.band_notes import band_sources_text
 from microltc.projection.replicates import ReplicateJob
 from microltc.projection.resolved import ResolvedScenario
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
+from microltc.projection.statistics.check import verdict
 from microltc.projection.stress_tests import compare_stresses, reverse_stress_size
-from microltc.scenario.stresses import Stress
+from microltc.scenario.changes.stresses import Stress
 from microltc.storage.records.projection import StressRecord
 from microltc.storage.results import ResultData
 

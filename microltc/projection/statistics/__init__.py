@@ -1,0 +1,1 @@
+"""What replicates and exact moments say: bands, their errors, and the check."""

@@ -1,0 +1,1 @@
+"""The Changes that a scenario asks for: its draws, its stresses and its what-if."""

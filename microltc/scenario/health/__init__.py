@@ -1,0 +1,1 @@
+"""The states, the moves between them, and who starts in each."""

@@ -1,0 +1,1 @@
+"""What care costs, and the places that there are."""

@@ -1,0 +1,1 @@
+"""Who is there: a scenario's population, and its areas."""

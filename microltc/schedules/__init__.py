@@ -1,0 +1,1 @@
+"""From Inputs, as plain data, to the Schedule that an engine steps."""
