@@ -1,0 +1,1 @@
+"""The fast path of the lives engine, and all other code that is written in LLVM instructions."""
