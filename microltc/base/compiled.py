@@ -1,24 +1,19 @@
-"""Compilation with Numba: once, cached on disk, and free of the interpreter lock.
-
-Numba checks a cache against the file of the function alone. After editing a helper that a kernel in
-another file calls, delete the `__pycache__` folders.
-"""
+"""Compilation with Numba: once, cached on disk, and free of the interpreter lock."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 
+from microltc.base.kernel_cache import KernelCache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` at its first call."""
-    try:
-        compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy")
-    except RuntimeError:
-        # Neither the install nor the user's cache folder can be written: compile in each process.
-        compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled = numba.njit(function, nogil=True, error_model="numpy")
+    compiled._cache = KernelCache(function)
     return cast(Function, compiled)
 
 

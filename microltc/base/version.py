@@ -1,3 +1,7 @@
-"""The package's version, which every result records."""
+"""The package's version, which every result records, and the moment at which this process began to load it."""
 
-__version__ = "0.1.0"
+import time
+
+__version__ = "0.2.0"
+
+LOADED_AT = time.time()  # `microltc/__init__.py` imports this module before any other

@@ -42,9 +42,9 @@ def compiling(lives: bool = False) -> Iterator[None]:
     if not _owns_process:
         yield
         return
-    from microltc.report.chart_script import cache_file
+    from microltc.report.chart_script import waits_to_be_cached
 
-    beside = [] if cache_file().exists() else _start_beside("report.chart_script")
+    beside = _start_beside("report.chart_script") if waits_to_be_cached() else []
     from numba.core import event
 
     class FirstCompilation(event.Listener):  # type: ignore[misc]

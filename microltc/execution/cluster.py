@@ -10,12 +10,14 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import version
 from typing import Any, ClassVar
 
 from distributed import Client, KilledWorker
 
 from microltc.base.errors import InputError, MicroltcError
+from microltc.base.sources import package_fingerprint
 from microltc.execution.workers import Answer, Workers
 
 _SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 4, 10
@@ -27,6 +29,25 @@ _MUST_MATCH = ("microltc", "numpy")  # NumPy may change how its generators draw
 
 def _unpack(packed: bytes) -> object:
     return pickle.loads(zlib.decompress(packed))
+
+
+def _code_here() -> tuple[str, str]:
+    return package_fingerprint(), version("numpy")
+
+
+@cache
+def _require_code(wanted: tuple[str, str]) -> None:
+    if _code_here() != wanted:
+        raise InputError(
+            "A worker that joined the cluster has other code of microltc, or another NumPy, than this machine. "
+            "Install the same there, and start the worker again."
+        )
+
+
+def _with_same_code(wanted: tuple[str, str], function: Callable[..., Answer], *arguments: object) -> Answer:
+    """Do a task on a worker, which may have joined after the others were checked."""
+    _require_code(wanted)
+    return function(*arguments)
 
 
 @dataclass(frozen=True)
@@ -57,8 +78,9 @@ class Cluster(Workers):
     ) -> Iterator[Answer]:
         """Only a few tasks for each worker are out at a time, so that answers do not pile up in the cluster."""
         pending: deque[Any] = deque()
+        code = _code_here()
         for task in tasks:
-            pending.append(self.client.submit(function, held, *task, pure=False))
+            pending.append(self.client.submit(_with_same_code, code, function, held, *task, pure=False))
             if len(pending) >= _TASKS_PER_WORKER * max(self.count, 1):
                 yield self._answer(pending.popleft())
         while pending:
@@ -138,3 +160,10 @@ def _require_workers(client: Any, address: str) -> None:
                 raise InputError(
                     f"The worker at {worker} has {has}. Install {package} {version(package)} there, as here."
                 )
+    fingerprint = package_fingerprint()
+    for worker, workers_fingerprint in client.run(package_fingerprint, on_error="return").items():
+        if workers_fingerprint != fingerprint:
+            raise InputError(
+                f"The worker at {worker} has this version of microltc, but not the same code. Install the same copy "
+                "on both machines, and then start the worker and this program again."
+            )

@@ -11,7 +11,9 @@ from filelock import FileLock, Timeout
 from microltc.base.errors import InputError, MicroltcError, listed
 from microltc.base.folders import PRIVATE_FOLDER, writing
 from microltc.base.memory import out_of_memory_as_input_error
+from microltc.base.sources import package_fingerprint
 
+_CODE = "the code of microltc"
 _RESUME_ADVICE = "The replicates that were saved are kept: add --resume to the same command to carry on."
 
 
@@ -29,7 +31,7 @@ def checkpoint_folder(
                 raise InputError(
                     f"Another {kind} is at work in {folder}. Wait for it, or name another folder with --out."
                 ) from None
-            _prepare(saved, identity, resume, notes)
+            _prepare(saved, identity | {_CODE: package_fingerprint()}, resume, notes)
         try:
             with writing(folder), out_of_memory_as_input_error():
                 yield saved
@@ -49,6 +51,11 @@ def _prepare(saved: Path, identity: dict[str, str], resume: bool, notes: list[st
     except (OSError, ValueError, TypeError):
         earlier = {}
     if resume and earlier:
+        if earlier.get(_CODE) != identity[_CODE]:
+            raise InputError(
+                f"{saved.parent.parent} holds replicates that were made before the code of microltc changed, by an "
+                "upgrade or an edit. Go back to that code, or start afresh without --resume."
+            )
         if changed := [key for key in identity | earlier if identity.get(key) != earlier.get(key)]:
             raise InputError(
                 f"{saved.parent.parent} holds replicates of another run, which differs in {listed(changed)}. Put "

@@ -3,58 +3,57 @@
 Running this module fills that cache.
 """
 
-import os
-import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
 from filelock import FileLock
 
-_ENDING = "\n// Vega, Vega-Lite and Vega-Embed: (c) University of Washington Interactive Data Lab, BSD 3-Clause\n"
+from microltc.base.user_cache import cache_folder, entry_file, read_entry, write_entry
+
+_CREDIT = "\n// Vega, Vega-Lite and Vega-Embed: (c) University of Washington Interactive Data Lab, BSD 3-Clause\n"
 _SECONDS_TO_WAIT = 30  # for another process that is bundling it
 
 
-def cache_file() -> Path:
-    # Path.expanduser would fail for a user with no home.
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "microltc")  # noqa: PTH111
-    return folder / f"vega-{version('vl-convert-python')}.js"
+def waits_to_be_cached() -> bool:
+    """Whether running this module now would save time later."""
+    file = _cache_file()
+    return file is not None and not file.exists()
 
 
 @cache
 def chart_script() -> str:
-    path = cache_file()
-    script = _saved(path)
-    if script is None:
-        with suppress(OSError):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(path.with_suffix(".lock"), timeout=_SECONDS_TO_WAIT):
-                script = _saved(path)
-                if script is None:
-                    script = _bundled()
-                    _save(script, path)
-    return script or _bundled()
+    """The script, fit to stand inside a page's <script> element."""
+    return _cached_bundle().decode().replace("</script", "<\\/script") + _CREDIT
 
 
-def _saved(path: Path) -> str | None:
-    try:
-        script = path.read_text("utf-8")
-    except (OSError, ValueError):
+def _cache_file() -> Path | None:
+    folder = cache_folder()
+    if folder is None:
         return None
-    return script if script.endswith(_ENDING) else None
+    return entry_file(folder, f"vega-{version('vl-convert-python')}")
 
 
-def _bundled() -> str:
+def _cached_bundle() -> bytes:
+    file = _cache_file()
+    if file is None:
+        return _new_bundle()
+    with ExitStack() as stack:
+        with suppress(OSError):  # the lock only saves two processes from doing the same work
+            file.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(FileLock(file.with_name("vega.lock"), timeout=_SECONDS_TO_WAIT))
+        bundle = read_entry(file)
+        if bundle is None:
+            bundle = _new_bundle()
+            write_entry(file, bundle)
+        return bundle
+
+
+def _new_bundle() -> bytes:
     import vl_convert
 
-    return vl_convert.javascript_bundle().replace("</script", "<\\/script") + _ENDING  # type: ignore[call-arg]
-
-
-def _save(script: str, path: Path) -> None:
-    with tempfile.TemporaryDirectory(dir=path.parent) as drafts:
-        Path(drafts, path.name).write_bytes(script.encode())
-        Path(drafts, path.name).replace(path)
+    return vl_convert.javascript_bundle().encode()  # type: ignore[call-arg]
 
 
 if __name__ == "__main__":

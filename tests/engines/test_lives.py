@@ -173,16 +173,11 @@ def python(code, **environment):
     return done.stdout.strip()
 
 
-def test_a_processor_without_wide_vectors_and_a_read_only_install_give_the_same_lives():
+def test_a_processor_without_wide_vectors_gives_the_same_lives():
     code = """
-import tempfile
-def refuse(*args, **kwargs):
-    raise PermissionError("read-only")
-tempfile.TemporaryFile = refuse  # how Numba tries each folder that might hold its cache
-from microltc.engines import lives
 from tests.engines.test_lives import assert_plain, random_model
 for states in (2, 11, 16, 17):
     assert_plain(*random_model(states, 0.3))
-print(type(lives._simulate._cache).__name__)
+print("same")
 """
-    assert python(code, NUMBA_CPU_NAME="generic") == "NullCache"
+    assert python(code, NUMBA_CPU_NAME="generic") == "same"

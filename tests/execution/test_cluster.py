@@ -2,6 +2,7 @@
 
 import json
 import logging
+import os
 import socket
 import subprocess
 import sys
@@ -14,6 +15,7 @@ import pytest
 from distributed import LocalCluster
 
 import microltc
+from microltc.base.sources import package_fingerprint
 from microltc.execution import cluster
 from tests.projection.areas import districts
 from tests.support import ROOT, assert_same_tables, blocks
@@ -70,6 +72,20 @@ def test_a_worker_with_another_version_is_refused(dask):
         patch.setattr(client, "run", lambda *_, **__: {"tcp://there": "0.0.1"})
         with pytest.raises(microltc.InputError, match=r"tcp://there has microltc 0\.0\.1"):
             cluster._require_workers(client, dask[0])
+
+
+def test_a_worker_with_other_code_of_the_same_version_is_refused(dask, monkeypatch):
+    here = os.getpid()
+
+    def other_code_here():
+        return "edited" if os.getpid() == here else package_fingerprint()
+
+    monkeypatch.setattr(cluster, "package_fingerprint", other_code_here)
+    with pytest.raises(microltc.InputError, match="this version of microltc, but not the same code"):
+        microltc.run("uk", cluster=dask[0], replicates=2, settings=SHORT)
+    monkeypatch.setattr(cluster, "_require_workers", lambda *_: None)  # as if the workers had joined later
+    with pytest.raises(microltc.InputError, match="A worker that joined the cluster has other code"):
+        microltc.run("uk", cluster=dask[0], replicates=2, settings=SHORT)
 
 
 def killing(process, at):

@@ -103,6 +103,19 @@ def test_replicates_of_another_run_are_never_mixed_in(tmp_path):
     assert microltc.run(scenario, out=out).record["resumed"] == 0
 
 
+@pytest.mark.parametrize(
+    ("job", "arguments"), [(microltc.run, {}), (microltc.price, {"policies": 9, "age": 70, "sex": "F"})]
+)
+def test_replicates_of_other_code_are_never_mixed_in(tmp_path, monkeypatch, job, arguments):
+    arguments = ARGUMENTS | arguments | {"replicates": 10, "out": tmp_path}
+    with pytest.raises(KeyboardInterrupt):
+        job("town", progress=stop_at(4), **arguments)
+    with monkeypatch.context() as patch, pytest.raises(microltc.InputError, match="the code of microltc changed"):
+        patch.setattr("microltc.execution.resuming.package_fingerprint", lambda: "edited")
+        job("town", resume=True, **arguments)
+    assert job("town", resume=True, **arguments).record["resumed"] >= 4
+
+
 def test_a_second_run_into_a_busy_folder_is_refused(tmp_path, unbroken):
     others = []
 
