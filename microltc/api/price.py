@@ -12,7 +12,7 @@ from microltc.base.limits import MAX_PERSON_LIVES, MAX_POLICY_LIVES, MAX_REPLICA
 from microltc.execution.checkpoints import CheckpointedAccumulator, Progress
 from microltc.execution.options import ExecutionOptions
 from microltc.execution.workers import Workers
-from microltc.insurance.book_inputs import BOOK_ALONE, BOOK_KEY, book_in_table, new_policies
+from microltc.insurance.book_inputs import BOOK_KEY, book_in_table, new_policies
 from microltc.insurance.methods import FEWEST_LIVES
 from microltc.insurance.person import DEFAULT_PERSON_LIVES, Person, person_from
 from microltc.insurance.price_results import BOOK_TABLES, PriceRequest, book_result, policy_result
@@ -140,7 +140,7 @@ def price(
     table = {"file": [str(each) for each in book]} if _is_list_of_paths(book) and book else book
     shorthands = {BOOK_KEY: table, "policy.valuation_date": valuation_date, "population.country": country}
     keys = joined(settings, {key: value for key, value in shorthands.items() if value is not None} | reading)
-    keys = joined(keys, {} if seed is None else {"simulation.seed": seed}) | (BOOK_ALONE if book is not None else {})
+    keys = joined(keys, {} if seed is None else {"simulation.seed": seed})
     loaded, person = load_scenario(scenario, keys), None
     if book is not None or (policies is None and age is None and loaded.scenario.population.counts):
         if (age, sex, state) != (None, None, None):

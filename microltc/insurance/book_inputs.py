@@ -1,6 +1,7 @@
 """From a scenario and a table, whether of policies or of counts, to a book."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from microltc.base.axes import OLDEST, SEXES
 from microltc.demography import tabulated
+from microltc.demography.countries import find_country
 from microltc.demography.lifetable import life_table
 from microltc.insurance.books import Book, holders_table, make_book
 from microltc.insurance.person import Person, covered_person
@@ -16,18 +18,20 @@ from microltc.insurance.policy_file import place_in_time, section_with_file, wit
 from microltc.insurance.product import NO_POLICY, Product, first_year_from, resolve_product, valuation_date_of
 from microltc.projection.resolved import ResolvedScenario, resolve_scenario
 from microltc.scenario.health.transition_model import match_states, resolve_model
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import LoadedScenario, load_scenario
+from microltc.scenario.people.area_tables import PREVALENCE, has_several_areas, read_area_tables
+from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic import read_counts
 from microltc.tables.kinds.policies import PolicyFile, read_policies
 from microltc.tables.kinds.policy_cells import DateOrder
-from microltc.tables.source import Source
 
 BOOK_KEY = "population.counts"
-BOOK_ALONE = {"population.closed": True} | dict.fromkeys(
-    f"population.{key}" for key in ("size", "fertility", "births", "migration", "projection", "by")
-)
+# Settings for a book that takes the place of the scenario's people. None removes a key.
+_NOBODY_JOINS = dict.fromkeys(f"population.{key}" for key in ("fertility", "births", "migration"))
+_BOOK_ALONE = {"population.closed": True, "population.size": None, "population.projection": None} | _NOBODY_JOINS
+_NO_AREAS = dict.fromkeys(f"population.{key}" for key in ("by", "within", "totals"))
 
 
 def new_policies(resolved: ResolvedScenario, people: dict[tuple[Person, int], int]) -> Book:
@@ -50,18 +54,24 @@ def book_in_table(
     states = resolve_model(replace(loaded, notes=[])).states
     source = loaded.source(BOOK_KEY, table)
     file = read_policies(replace(source, key="") if is_option else source, states, dates)
+    without_book = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
+    own_people = load_scenario(scenario, (without_book if is_option else settings) | _NOBODY_JOINS)
     if file is None:
-        resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
+        if not is_option:
+            resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
+        elif has_several_areas(loaded, BOOK_KEY, states):
+            resolved = resolve_scenario(scenario, settings | _BOOK_ALONE, with_costs=False, for_persons=True)
+        else:
+            resolved = _resolve_without_areas(scenario, settings, own_people, states)
         if dates:
             resolved.loaded.notes.append("The option dates is not used: the table has no dates.")
-        return resolved, new_policies(resolved, _holders_in_counts(resolved, resolved.loaded.source(BOOK_KEY, table)))
+        return resolved, new_policies(resolved, _holders_in_counts(resolved, table))
 
     section = section_with_file(loaded.scenario.policy, file)
     policies = place_in_time(file, valuation_date_of(section, loaded.scenario.population.start), section.steps_per_year)
-    kept = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
     people = {BOOK_KEY: _as_population(policies, section.steps_per_year)}
-    resolved = resolve_scenario(scenario, kept | BOOK_ALONE | people, with_costs=False, for_persons=True)
-    if loaded.scenario.population.size:
+    resolved = _resolve_without_areas(scenario, without_book | people, own_people, states)
+    if loaded.scenario.population.size and not is_option:
         loaded.notes.append("size is not used: each row of a policy file is valued as it is.")
     # The record names the file and its hash, and not the people who stood in for it.
     resolved.loaded.hashes.update(loaded.hashes)
@@ -74,6 +84,28 @@ def book_in_table(
     _note_terms(file, policies, product)
     resolved.loaded.notes[:0] = loaded.notes
     return resolved, make_book(policies, product)
+
+
+def _resolve_without_areas(
+    scenario: str | Path, settings: dict[str, Any], own_people: LoadedScenario, states: tuple[str, ...]
+) -> ResolvedScenario:
+    """The scenario with a book that has no areas in place of its people. Rates by area give their national rows.
+
+    Which rows are national can depend on the names in the scenario's own table of people, which `own_people` has.
+    """
+    population = own_people.scenario.population
+    by_area = tuple(key for key in ("population.mortality", PREVALENCE) if has_several_areas(own_people, key, states))
+    if by_area:
+        with own_people.about("population.country"):
+            country = find_country(population.country) if population.country else None
+        read_area_tables(own_people, states, country)
+    area_tables = {key: own_people.area_tables[key] for key in by_area}
+    settings = settings | _BOOK_ALONE | _NO_AREAS
+    resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True, area_tables=area_tables)
+    resolved.loaded.hashes.update({key: digest for key, digest in own_people.hashes.items() if key.startswith(by_area)})
+    for table in area_tables.values():
+        resolved.loaded.notes.append(f"{table.source.name}: its national rows are used, not those of the areas.")
+    return resolved
 
 
 def _as_population(policies: pl.DataFrame, per_year: int) -> pl.DataFrame:
@@ -117,7 +149,7 @@ def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> N
         note(f"the {key} is blank in {blanks:,} of its rows, which take the scenario's: {stand_in or 0:,.10g}.")
 
 
-def _holders_in_counts(resolved: ResolvedScenario, source: Source) -> dict[tuple[Person, int], int]:
+def _holders_in_counts(resolved: ResolvedScenario, table: TableReference) -> dict[tuple[Person, int], int]:
     """Those at the start, and those of the table's later years, who enter then."""
     inputs, steps = resolved.inputs, resolved.axes.steps
     groups, start = inputs.entrants, inputs.population.start
@@ -127,7 +159,8 @@ def _holders_in_counts(resolved: ResolvedScenario, source: Source) -> dict[tuple
     for g in np.flatnonzero(groups.moment == 0):
         person = Person(int(groups.sex[g]), int(groups.cohort[g]) - steps, max(int(groups.known_state[g]), 0))
         holders[person, 0] = int(groups.count[g])
-    years = dict(by_year(read_counts(source, inputs.model.states)))
+    source, counts_table = resolved.loaded.table(BOOK_KEY, table, partial(read_counts, states=inputs.model.states))
+    years = dict(by_year(counts_table))
     if len(years) == 1:
         return holders
     first_year = first_year_from(valuation_date_of(resolved.loaded.scenario.policy, start))

@@ -20,6 +20,7 @@ from microltc.scenario.inputs import Inputs, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.costs import Costs, resolve_costs
+from microltc.tables.kinds.areas import AreaTable
 
 Settings = Mapping[str, Any]
 Lives = int | Literal["all"]
@@ -89,16 +90,17 @@ def resolve_scenario(
     for_persons: bool = False,
     by_area: bool = False,
     what_if: bool = False,
+    area_tables: Mapping[str, AreaTable] | None = None,
     **options: Any,
 ) -> ResolvedScenario:
     """`options` are the shorthands of `_OPTION_KEYS`; None leaves the scenario's own value.
 
     Areas are resolved together, as one population. `by_area` says that the caller goes on to tell them apart, and
-    `what_if` that it follows that section.
+    `what_if` that it follows that section. `area_tables` were read already, beside other people than these.
     """
     began = time.perf_counter()
     given = {_OPTION_KEYS[name]: value for name, value in options.items() if value is not None}
-    loaded = replace(load_scenario(scenario, settings, given), by_area=by_area)
+    loaded = replace(load_scenario(scenario, settings, given), by_area=by_area, area_tables=dict(area_tables or {}))
     inputs = resolve_inputs(loaded, for_persons)
     if inputs.place:
         loaded.remember("bundled countries", DATA_FILE)

@@ -75,6 +75,15 @@ def read_by_area(loaded: LoadedScenario, key: str, table: TableReference, read: 
     return source, with_one_spelling(source, rows) if "area" in rows.columns else rows
 
 
+def has_several_areas(loaded: LoadedScenario, key: str, states: Sequence[str]) -> bool:
+    """Whether the scenario has areas, and `key` names a table with rows for more than one."""
+    named = _tables_named(loaded, states)
+    if not loaded.scenario.population.by or key not in named or named.keys().isdisjoint(PEOPLE):
+        return False
+    _, rows = read_by_area(replace(loaded, notes=[]), key, *named[key])
+    return "area" in rows.columns and rows["area"].n_unique() > 1
+
+
 def _tables_named(loaded: LoadedScenario, states: Sequence[str]) -> dict[str, tuple[TableReference, Reader]]:
     readers: dict[str, Reader] = {
         "counts": partial(demographic.read_counts, states=states),
