@@ -15,9 +15,9 @@ from microltc.calibration.visits import results as visits
 from microltc.calibration.visits.structure import MoveName
 from microltc.execution.checkpoints import Progress
 from microltc.storage.results import require_writable
-from microltc.tables.kinds.transitions import is_panel
-from microltc.tables.kinds.visit_files import find_visit_columns, resembles_visits
-from microltc.tables.kinds.visits import NO_VISITS
+from microltc.tables.kinds.transitions.reader import is_panel
+from microltc.tables.kinds.visits.files import find_visit_columns, resembles_visits
+from microltc.tables.kinds.visits.reader import NO_VISITS
 from microltc.tables.source import ReadingOptions, TableInput, source_of
 
 _FOR_PREVALENCE = (

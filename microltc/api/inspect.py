@@ -9,7 +9,7 @@ from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.demography.control_totals import control_totals
 from microltc.storage.records.demography import InspectionRecord
 from microltc.storage.results import ResultData
-from microltc.tables.kinds.prevalence import read_prevalence
+from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.kinds.readers import READERS
 from microltc.tables.source import ReadingOptions, TableInput, name_of, source_of
 

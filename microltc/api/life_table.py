@@ -8,7 +8,7 @@ from microltc.base.arguments import as_text
 from microltc.base.errors import InputError
 from microltc.demography.countries import CREDIT
 from microltc.demography.life_table_results import country_mortality, deaths_over_exposures, life_table_result
-from microltc.tables.kinds.demographic import read_mortality
+from microltc.tables.kinds.demographic.mortality import read_mortality
 from microltc.tables.source import ReadingOptions, TableInput, name_of, source_of
 
 

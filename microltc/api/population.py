@@ -13,7 +13,7 @@ from microltc.projection.resolved import Settings
 from microltc.scenario.loading import joined, load_scenario, scenario_from
 from microltc.storage.records.demography import EstimateRecord
 from microltc.storage.results import ResultData
-from microltc.tables.kinds.events import read_balance, read_censuses
+from microltc.tables.kinds.demographic.events import read_balance, read_censuses
 from microltc.tables.ranges import parse_year_list
 from microltc.tables.source import ReadingOptions, TableInput, name_of, source_of
 

@@ -30,8 +30,8 @@ from microltc.storage.records.backtest import BacktestRecord
 from microltc.storage.records.calibration import CalibrationRecord
 from microltc.storage.records.common import Record
 from microltc.storage.results import ResultData
-from microltc.tables.arrays import bands_of, by_year, for_sex, numbers, shares_by_band
-from microltc.tables.kinds.demographic import read_history
+from microltc.tables.arrays import age_bands_of, by_year, for_sex, numbers, shares_by_age_band
+from microltc.tables.kinds.demographic.history import read_history
 from microltc.tables.labels import parse_ages
 from microltc.tables.source import Source, name_of
 
@@ -83,7 +83,7 @@ def _series_tables(source: Source, prevalence: pl.DataFrame, options: BacktestOp
 
 def _compared_ages(source: Source, tables: dict[int, pl.DataFrame], asked: str | None) -> AgeBand:
     """The ages whose people in care are compared: by default, the widest range of whole bands in every table."""
-    each = [shares_by_band(table, sex)[0] for table in tables.values() for sex in SEXES]
+    each = [shares_by_age_band(table, sex)[0] for table in tables.values() for sex in SEXES]
     if lacking := [year for year, table in tables.items() if not all(for_sex(table, sex).height for sex in SEXES)]:
         raise source.error(
             f"it has rows for one sex only in {listed(lacking)}, and a model needs both. Add the other's rows."
@@ -119,7 +119,7 @@ def _in_care(table: pl.DataFrame, care: list[str], ages: AgeBand, people: Floats
     """The table's shares times `people` [sex, age], over `ages`."""
     is_care, total = table["state"].unique(maintain_order=True).is_in(care).to_numpy(), 0.0
     for s, sex in enumerate(SEXES):
-        bands, shares, _ = shares_by_band(table, sex)
+        bands, shares, _ = shares_by_age_band(table, sex)
         total += float(((shares @ is_care) @ membership(bands) * people[s])[ages.ages].sum())
     return total
 
@@ -136,7 +136,7 @@ def _own_population(source: Source) -> dict[int, Floats]:
         people[int(year or 0)] = np.zeros((2, AGES))
         for s, sex in enumerate(SEXES):
             own = for_sex(rows, sex)
-            firsts = [min(band.low, OLDEST) for band in bands_of(own)]
+            firsts = [min(band.low, OLDEST) for band in age_bands_of(own)]
             np.add.at(people[int(year or 0)][s], firsts, numbers(own, "value") / (1 if has_sexes(table) else 2))
     return people
 

@@ -11,7 +11,7 @@ from microltc.calibration.surveyed import YEARS_AHEAD, SurveyedPopulation
 from microltc.demography.countries import LAST_YEAR
 from microltc.disability.files import FITTED, MODEL_FORMAT
 from microltc.scenario.schema.document import SCENARIO_FORMAT
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.source import Source, name_of
 
 _NAMED_TRENDS = {"onset_shift": (0.05, 0.1, 0.2), "onset_decline": (0.005, 0.01, 0.02)}

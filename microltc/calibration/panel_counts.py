@@ -8,7 +8,7 @@ import polars as pl
 from microltc.base.axes import Floats, ratio
 from microltc.base.errors import listed
 from microltc.base.frames import grid
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.source import Source
 
 _MAX_ITERATIONS = 3000

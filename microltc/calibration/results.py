@@ -30,8 +30,8 @@ from microltc.disability.trends import Trend
 from microltc.scenario.schema.uncertainty import DRIFT_SD
 from microltc.storage.records.calibration import CalibrationRecord
 from microltc.storage.results import ResultData
-from microltc.tables.kinds.prevalence import read_prevalence
-from microltc.tables.kinds.transitions import read_panel
+from microltc.tables.kinds.prevalence.reader import read_prevalence
+from microltc.tables.kinds.transitions.reader import read_panel
 from microltc.tables.source import Source
 
 BOOTSTRAP_REFITS = 100

@@ -11,7 +11,7 @@ from microltc.base.axes import SEXES, Bools, Floats, Ints, membership, ratio
 from microltc.base.errors import InputError
 from microltc.disability.prevalence import has_sexes
 from microltc.scenario.schema.uncertainty import DRIFT_SD, MAX_DRIFT_SD
-from microltc.tables.arrays import shares_by_band
+from microltc.tables.arrays import shares_by_age_band
 
 # In real series, the next five years' change was about this share of the last five years'.
 TREND_WEIGHT = 0.3
@@ -42,7 +42,9 @@ class PrevalenceSeries:
         Within a band, the share in care is taken to follow `pattern` [sex, age]. So a band whose people grew older
         shows no rise, which a projection would count a second time, and a change of bands shows no break.
         """
-        common = np.prod([[membership(shares_by_band(t, sex)[0]).sum(0) for sex in SEXES] for t in tables.values()], 0)
+        common = np.prod(
+            [[membership(shares_by_age_band(t, sex)[0]).sum(0) for sex in SEXES] for t in tables.values()], 0
+        )
         standard = people[max(tables)] * common
         if not standard.any():
             raise InputError("The tables have no ages in common. Keep one year with the option filter.")
@@ -141,7 +143,7 @@ def _standardised(
     people, pattern = people + _TINY, pattern + _TINY
     share, errors = 0.0, []
     for s, sex in enumerate(SEXES):
-        bands, shares, sizes = shares_by_band(table, sex)
+        bands, shares, sizes = shares_by_age_band(table, sex)
         within, sampled = membership(bands), [s] if has_sexes(table) else [0, 1]
         level = ratio(within @ (people * pattern)[sampled].sum(0), within @ people[sampled].sum(0))
         weights, p = ratio(within @ (standard * pattern)[s], level), np.minimum(shares @ in_care, 1)

@@ -18,7 +18,7 @@ from microltc.demography.tabulated import TYPICAL_PATTERN, counts_by_age
 from microltc.scenario.loading import scenario_from
 from microltc.scenario.people.demography import resolve_demography
 from microltc.tables.arrays import by_year
-from microltc.tables.kinds.demographic import read_counts
+from microltc.tables.kinds.demographic.counts import read_counts
 from microltc.tables.source import Source
 
 YEARS_AHEAD = 40  # in the scenario that a calibration writes

@@ -22,7 +22,7 @@ from microltc.scenario.aligning import alignment_factors
 from microltc.scenario.health.starting_prevalence import StartingPrevalence, spread_table
 from microltc.scenario.inputs import Assumptions, Inputs
 from microltc.schedules.entrants import make_entrants
-from microltc.tables.arrays import shares_by_band
+from microltc.tables.arrays import shares_by_age_band
 
 # The trend that each form fits to a gain in expectancy, and the range that is searched.
 TREND_KEYS = {"graded": ("onset_shift", -1.5, 1.5), "progressive": ("onset_decline", -0.15, 0.3)}
@@ -44,7 +44,7 @@ class SurveyCalibration:
         """[sex]."""
         surveys, deaths = [], 1 - self.population.survival()[0]
         for s, sex in enumerate(SEXES):
-            bands, shares, sizes = shares_by_band(self.table, sex)
+            bands, shares, sizes = shares_by_age_band(self.table, sex)
             if not bands or bands[-1].low > OLDEST:
                 raise InputError(
                     f"A model needs rows for {sex} in {self.population.start}, with no band that begins above {OLDEST}."

@@ -9,7 +9,7 @@ from microltc.base.errors import InputError, listed
 from microltc.base.frames import labelled
 from microltc.demography.estimates import MIN_CENSUSES, fit_curve
 from microltc.tables.arrays import numbers
-from microltc.tables.kinds.events import TERMS
+from microltc.tables.kinds.demographic.events import TERMS
 from microltc.tables.source import Source
 
 _YEARS_AHEAD = 10

@@ -5,7 +5,7 @@ import polars as pl
 
 from microltc.demography.graduation import closed_expectancy
 from microltc.demography.tabulated import own_rates
-from microltc.tables.arrays import bands_of, by_year, numbers
+from microltc.tables.arrays import age_bands_of, by_year, numbers
 
 _MOST_YEARS = 12
 
@@ -29,7 +29,7 @@ def _amount(number: float) -> str:
 
 
 def _figure(kind: str, rows: pl.DataFrame) -> str:
-    bands = bands_of(rows)
+    bands = age_bands_of(rows)
     if kind == "fertility":
         widths = [band.ages.stop - band.low for band in bands]
         return f"total fertility {numbers(rows, 'rate') @ widths:.3f}"

@@ -13,7 +13,8 @@ from microltc.demography.tabulated import own_rates
 from microltc.storage.records.demography import LifeTableRecord
 from microltc.storage.results import ResultData
 from microltc.tables.arrays import for_sex, series_of
-from microltc.tables.kinds.demographic import read_history, read_mortality, require_one_place
+from microltc.tables.kinds.demographic.history import read_history, require_one_place
+from microltc.tables.kinds.demographic.mortality import read_mortality
 from microltc.tables.labels import sex_from
 from microltc.tables.ranges import parse_edges
 from microltc.tables.source import Source

@@ -19,8 +19,8 @@ from microltc.demography.standardisation import (
 )
 from microltc.storage.records.demography import StandardisationRecord
 from microltc.storage.results import ResultData
-from microltc.tables.arrays import bands_of, numbers, series_of
-from microltc.tables.kinds.events import read_events, read_standard
+from microltc.tables.arrays import age_bands_of, numbers, series_of
+from microltc.tables.kinds.demographic.events import read_events, read_standard
 from microltc.tables.labels import is_total
 from microltc.tables.source import Source, TableInput, name_of
 
@@ -41,8 +41,8 @@ def _groups(source: Source, table: pl.DataFrame) -> tuple[list[AgeBand], dict[st
     """Each group, year and sex is a group of its own."""
     groups, bands = dict[str, _Group](), list[AgeBand]()
     for keys, rows in series_of(table):
-        label, bands = listed(rows[key][0] for key in keys) or "all", bands or bands_of(rows)
-        if bands_of(rows) != bands:
+        label, bands = listed(rows[key][0] for key in keys) or "all", bands or age_bands_of(rows)
+        if age_bands_of(rows) != bands:
             raise source.error(
                 f"'{label}' has other bands of ages than '{next(iter(groups))}'. Use the same.", rows["row"][0]
             )
@@ -72,7 +72,7 @@ def _standard(
 def _from_table(source: Source, needed: str, bands: list[AgeBand]) -> StandardPopulation:
     table = read_standard(source, needed)
     people, rates = (numbers(table, name) if name in table.columns else None for name in ("population", "rate"))
-    found = StandardPopulation(bands_of(table), people, rates)
+    found = StandardPopulation(age_bands_of(table), people, rates)
     if not found.covers(bands) or (people is not None and not found.people_in(bands).any()):
         raise source.error(
             f"it does not cover the table's ages, {AgeBand(bands[0].low, bands[-1].high)}. Add the missing rows."

@@ -9,7 +9,7 @@ from microltc.demography.tabulated import own_rates
 from microltc.storage.records.demography import SullivanRecord
 from microltc.storage.results import ResultData
 from microltc.tables.arrays import numbers, series_of
-from microltc.tables.kinds.sullivan import read_sullivan
+from microltc.tables.kinds.demographic.sullivan import read_sullivan
 from microltc.tables.source import Source, name_of
 
 

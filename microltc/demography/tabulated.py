@@ -15,7 +15,7 @@ from microltc.demography.graduation import (
     rates_between_years,
 )
 from microltc.demography.lifetable import life_table, rate_from_probability
-from microltc.tables.arrays import bands_of, by_year, for_sex, numbers
+from microltc.tables.arrays import age_bands_of, by_year, for_sex, numbers
 from microltc.tables.source import Source
 
 # How the very old thin out, where there is no life table to say.
@@ -49,7 +49,7 @@ def _by_year(
 
 def own_rates(rows: pl.DataFrame) -> tuple[Floats, list[AgeBand]]:
     """One life table's death rates, in its own bands."""
-    bands = bands_of(rows)
+    bands = age_bands_of(rows)
     if "rate" in rows.columns:
         return numbers(rows, "rate"), bands
     widths = np.array([1 if band.high is None else band.high - band.low + 1 for band in bands])
@@ -86,11 +86,11 @@ def _open_rate(rates: Floats, age: int) -> float:
 
 def mortality_by_age(source: Source, table: pl.DataFrame, years: Sequence[int]) -> Floats:
     """Death rates [year, sex, age]; NaN for a sex or for young ages that the table leaves out."""
-    if min(band.low for band in bands_of(table)) > OLDEST:
+    if min(band.low for band in age_bands_of(table)) > OLDEST:
         raise source.error(f"it begins above the oldest age, {OLDEST}. Check its ages.")
     if "sex" not in table.columns or set(table["sex"]) == {"all"}:
         source.note("it does not tell the sexes apart, so both take the same mortality.")
-    last = max(bands_of(table), key=lambda band: band.low)
+    last = max(age_bands_of(table), key=lambda band: band.low)
     if last.high is not None and last.high < OLDEST:
         source.note(f"above age {last.high}, death rates follow a logistic curve to 0.72 at {OLDEST}.")
 
@@ -103,7 +103,7 @@ def mortality_by_age(source: Source, table: pl.DataFrame, years: Sequence[int]) 
 
 def _evenly(rows: pl.DataFrame, column: str, shared: bool) -> Floats:
     """[age]: each band's value at each of its ages, or `shared` out among them."""
-    bands = [AgeBand(min(band.low, OLDEST), band.high) for band in bands_of(rows)]
+    bands = [AgeBand(min(band.low, OLDEST), band.high) for band in age_bands_of(rows)]
     member = membership(bands)
     if shared:
         member *= [TYPICAL_PATTERN if band.high is None else np.ones(AGES) for band in bands]
@@ -144,7 +144,7 @@ def births_by_sex(source: Source, table: pl.DataFrame, years: Sequence[int], boy
 def opened(source: Source, table: pl.DataFrame) -> pl.DataFrame:
     """A last age from 85 up that holds more people than the one before it stands for all older ages too."""
     totals = table.group_by("ages").agg(pl.sum("count"))
-    ordered = sorted(zip(bands_of(totals), totals["count"], strict=True), key=lambda pair: pair[0].low)
+    ordered = sorted(zip(age_bands_of(totals), totals["count"], strict=True), key=lambda pair: pair[0].low)
     last = ordered[-1][0]
     falling = len(ordered) > 60 and ordered[-1][1] > ordered[-2][1] < ordered[-3][1]
     if not (falling and last.low == last.high and 85 <= last.low < OLDEST):
@@ -158,7 +158,7 @@ def counts_by_age(rows: pl.DataFrame, pattern: Floats) -> Floats:
     people = np.zeros((2, AGES))
     for s, sex in enumerate(SEXES):
         own = rows.filter(sex=sex)
-        pairs = sorted(zip(bands_of(own), own["count"], strict=True), key=lambda pair: pair[0].low)
+        pairs = sorted(zip(age_bands_of(own), own["count"], strict=True), key=lambda pair: pair[0].low)
         wide = [(band, count) for band, count in pairs if band.ages.stop - band.low > 1]
         for band, count in pairs:
             people[s, min(band.low, OLDEST)] += count * (band.ages.stop - band.low <= 1)

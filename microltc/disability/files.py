@@ -20,7 +20,7 @@ from microltc.disability.model import Model
 from microltc.disability.progressive import ProgressiveModel, ProgressiveParameters
 from microltc.disability.tabular import table_model
 from microltc.disability.trends import Trend
-from microltc.tables.kinds.transitions import DEAD, read_transitions
+from microltc.tables.kinds.transitions.reader import DEAD, read_transitions
 from microltc.tables.labels import parse_sex
 from microltc.tables.source import Source
 

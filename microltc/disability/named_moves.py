@@ -10,7 +10,7 @@ from pydantic import Field, TypeAdapter
 from microltc.base.axes import OLDEST, Bools, Floats
 from microltc.disability.model import Model
 from microltc.disability.trends import ONSET_TRENDS, TrendLevels
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 
 _FACTOR: TypeAdapter[float] = TypeAdapter(Annotated[float, Field(ge=0)])
 

@@ -15,9 +15,9 @@ from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.rates import RateModel
 from microltc.disability.spells import Spells
 from microltc.disability.trends import TrendLevels
-from microltc.tables.arrays import bands_of, by_year
-from microltc.tables.kinds.move_rates import durations_of, origins_of
-from microltc.tables.kinds.transitions import DEAD, living_states
+from microltc.tables.arrays import age_bands_of, by_year
+from microltc.tables.kinds.transitions.rates import durations_of, substates_of
+from microltc.tables.kinds.transitions.reader import DEAD, living_states
 from microltc.tables.severity import by_severity
 from microltc.tables.words import is_able
 
@@ -90,7 +90,7 @@ def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: t
     if len(years) * 2 * AGES * len(space.state) * len(index) > MAX_MOVES:
         raise InputError("the table has too many years, states and durations together. Keep fewer of its years.")
     leaving = np.zeros((len(years), 2, AGES, len(space.state), len(index)))
-    bands = bands_of(table.unique("ages"))
+    bands = age_bands_of(table.unique("ages"))
     first_age, last_age = min(band.low for band in bands), max(band.ages.stop for band in bands) - 1
     if first_age > OLDEST:
         raise InputError(f"the table begins above the oldest age, {OLDEST}. Check its ages.")
@@ -98,8 +98,8 @@ def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: t
     for y, (_, rows) in enumerate(years):
         for s, sex in enumerate(SEXES):
             own = rows if len(only) < 2 else rows.filter(pl.col("sex").is_in([sex, "all"]))
-            origins, ends = origins_of(own, states, space), own.select("from", "to", measure).rows()
-            for band, origin, (state, to, value) in zip(bands_of(own), origins, ends, strict=True):
+            origins, ends = substates_of(own, states, space), own.select("from", "to", measure).rows()
+            for band, origin, (state, to, value) in zip(age_bands_of(own), origins, ends, strict=True):
                 leaving[y, s, band.ages, origin, index[to]] = value * (state != to)
     leaving[:, :, last_age + 1 :] = leaving[:, :, last_age : last_age + 1]
     mortal = set(table.filter(to=DEAD)["from"]) if leaving[..., -1].any() else set()

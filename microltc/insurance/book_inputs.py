@@ -23,9 +23,9 @@ from microltc.scenario.people.area_tables import PREVALENCE, has_several_areas, 
 from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
-from microltc.tables.kinds.demographic import read_counts
-from microltc.tables.kinds.policies import PolicyFile, read_policies
-from microltc.tables.kinds.policy_cells import DateOrder
+from microltc.tables.kinds.demographic.counts import read_counts
+from microltc.tables.kinds.policies.cells import DateOrder
+from microltc.tables.kinds.policies.reader import PolicyFile, read_policies
 
 BOOK_KEY = "population.counts"
 # Settings for a book that takes the place of the scenario's people. None removes a key.

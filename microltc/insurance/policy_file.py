@@ -13,7 +13,7 @@ from microltc.disability.model import Model
 from microltc.insurance.product import Product, first_year_from
 from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
-from microltc.tables.kinds.policies import PolicyFile
+from microltc.tables.kinds.policies.reader import PolicyFile
 
 _WHOLE_BOOK_KEYS = ("steps_per_year", "valuation_date")
 _BOUNDED_KEYS = (

@@ -11,8 +11,8 @@ from microltc.base.axes import AgeBand, Floats, Ints, describe_runs, membership,
 from microltc.base.errors import InputError, listed
 from microltc.demography.countries import PANDEMIC_YEAR, RATE_BANDS, YEARS, country_population, find_country
 from microltc.demography.lifetable import life_table
-from microltc.tables.arrays import bands_of, numbers
-from microltc.tables.kinds.demographic import read_history, require_one_place
+from microltc.tables.arrays import age_bands_of, numbers
+from microltc.tables.kinds.demographic.history import read_history, require_one_place
 from microltc.tables.source import Source
 
 BUNDLED_HISTORY = (
@@ -92,7 +92,7 @@ def file_histories(
     require_one_place(*(source for source, _ in tables.values()))
     years = sorted(set.intersection(*(set(table["year"]) for _, table in tables.values())))
     first, first_table = next(iter(tables.values()))
-    bands = sorted(set(bands_of(first_table.unique("ages"))), key=lambda band: band.low)
+    bands = sorted(set(age_bands_of(first_table.unique("ages"))), key=lambda band: band.low)
     for source, table in tables.values():
         if not years or set(table["ages"]) != set(first_table["ages"]):
             raise source.error(

@@ -20,7 +20,7 @@ from microltc.scenario.inputs import Inputs, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.costs import Costs, resolve_costs
-from microltc.tables.kinds.areas import AreaTable
+from microltc.tables.kinds.areas.by_area import AreaTable
 
 Settings = Mapping[str, Any]
 Lives = int | Literal["all"]

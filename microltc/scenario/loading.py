@@ -23,7 +23,7 @@ from microltc.scenario.presets import preset_names, preset_path
 from microltc.scenario.schema.document import SCENARIO_FORMAT, Scenario
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.formats.grids import as_frame
-from microltc.tables.kinds.areas import AreaNames, AreaTable
+from microltc.tables.kinds.areas.by_area import AreaNames, AreaTable
 from microltc.tables.source import Source, TableFile
 
 _OWN_POPULATION_KEYS = {"counts", "projection"}

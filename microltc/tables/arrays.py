@@ -9,7 +9,7 @@ from microltc.base.axes import AgeBand, Floats
 from microltc.tables.labels import parse_ages
 
 
-def bands_of(frame: pl.DataFrame) -> list[AgeBand]:
+def age_bands_of(frame: pl.DataFrame) -> list[AgeBand]:
     """Each row's band; all ages, if the table has none."""
     labels = frame["ages"] if "ages" in frame.columns else ["0+"] * len(frame)
     return [parse_ages(label) or AgeBand(0, None) for label in labels]
@@ -36,12 +36,12 @@ def numbers(frame: pl.DataFrame, column: str) -> Floats:
     return np.array(frame[column].to_numpy(), dtype=float)
 
 
-def shares_by_band(table: pl.DataFrame, sex: str) -> tuple[list[AgeBand], Floats, Floats | None]:
+def shares_by_age_band(table: pl.DataFrame, sex: str) -> tuple[list[AgeBand], Floats, Floats | None]:
     """One year of a tidy prevalence table: the bands, the shares [band, state], and any survey sizes."""
     rows, states = for_sex(table, sex), table["state"].n_unique()
     first = rows.gather_every(states)
     return (
-        bands_of(first),
+        age_bands_of(first),
         numbers(rows, "share").reshape(-1, states),
         numbers(first, "size") if "size" in rows.columns else None,
     )

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from microltc.base.axes import SEXES, bands_from_edges
 from microltc.base.errors import InputError
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 
 STATES = ("able", "mild", "moderate", "severe", "profound")
 _COUNTRIES = ("GBR", "JPN", "NGA", "ARE")  # old and young, and with few migrants and many

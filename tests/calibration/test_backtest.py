@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 import microltc
-from microltc.tables.kinds.prevalence import read_prevalence
+from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.source import source_of
 from tests.support import real_file
 

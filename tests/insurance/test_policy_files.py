@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 import microltc
-from microltc.tables.kinds import policy_records
+from microltc.tables.kinds.policies import records as policy_records
 from microltc.tables.source import Source
 from tests.insurance.enumeration import measures
 from tests.support import write

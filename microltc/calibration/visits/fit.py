@@ -19,8 +19,8 @@ from microltc.calibration.visits.structure import (
     with_known_values,
 )
 from microltc.disability.log_linear import LogLinearRates, term_names
-from microltc.tables.kinds.transitions import DEAD
-from microltc.tables.kinds.visits import Visits
+from microltc.tables.kinds.transitions.reader import DEAD
+from microltc.tables.kinds.visits.reader import Visits
 from microltc.tables.source import Source
 
 MAX_COEFFICIENTS = 400

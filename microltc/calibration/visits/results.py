@@ -29,9 +29,9 @@ from microltc.execution.checkpoints import Progress
 from microltc.scenario.health.covariates import notes_on_reach
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 from microltc.storage.results import ResultData
-from microltc.tables.kinds.transitions import DEAD
-from microltc.tables.kinds.visit_columns import VisitColumns
-from microltc.tables.kinds.visits import Visits, read_visits
+from microltc.tables.kinds.transitions.reader import DEAD
+from microltc.tables.kinds.visits.columns import VisitColumns
+from microltc.tables.kinds.visits.reader import Visits, read_visits
 
 DEATHS = ("exact", "between")
 TABLES = ["rates", "years_ahead", "fit", "survival"]

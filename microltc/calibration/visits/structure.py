@@ -11,9 +11,9 @@ from microltc.base.errors import InputError, listed, suggest
 from microltc.base.text import plain, rejoined
 from microltc.disability.log_linear import AGE, SEX, Covariate
 from microltc.disability.tabular import order_states
-from microltc.tables.kinds.transitions import DEAD, is_dead
-from microltc.tables.kinds.visit_times import refuse
-from microltc.tables.kinds.visits import Visits, covariate_column
+from microltc.tables.kinds.transitions.reader import DEAD, is_dead
+from microltc.tables.kinds.visits.reader import Visits, covariate_column
+from microltc.tables.kinds.visits.times import refuse
 from microltc.tables.severity import by_severity
 from microltc.tables.source import Source
 

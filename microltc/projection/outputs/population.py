@@ -13,9 +13,9 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.storage.records.demography import PopulationRecord
 from microltc.storage.results import ResultData
-from microltc.tables.arrays import bands_of, for_sex, numbers
-from microltc.tables.kinds.demographic import read_counts
-from microltc.tables.kinds.events import read_years_lived
+from microltc.tables.arrays import age_bands_of, for_sex, numbers
+from microltc.tables.kinds.demographic.counts import read_counts
+from microltc.tables.kinds.demographic.events import read_years_lived
 from microltc.tables.source import Source
 
 FIVE_YEARS = 5
@@ -36,7 +36,7 @@ def _in_five_years(loaded: LoadedScenario) -> tuple[list[AgeBand], Floats, Float
         loaded = replace(loaded, scenario=loaded.scenario.model_copy(update={"population": without}))
     people = _people(loaded)
     if section.counts:
-        own = bands_of(loaded.table("population.counts", section.counts, read_counts)[1])
+        own = age_bands_of(loaded.table("population.counts", section.counts, read_counts)[1])
         oldest = min([oldest, *(max(band.low // FIVE_YEARS, 2) * FIVE_YEARS for band in own if band.high is None)])
     bands, lived = bands_from_edges(range(0, oldest + 1, FIVE_YEARS)), None
     if source and table is not None:
@@ -60,7 +60,7 @@ def _years_lived(source: Source, table: pl.DataFrame, people: Demography) -> tup
             raise source.error(f"it has no rows for {sex}, and there are such people. Add them.")
     own = [table if rows.is_empty() else rows for rows in own]
     bands = bands_from_edges(range(0, FIVE_YEARS * len(own[0]), FIVE_YEARS))
-    if not 2 < len(bands) <= AGES // FIVE_YEARS + 1 or any(bands_of(rows) != bands for rows in own):
+    if not 2 < len(bands) <= AGES // FIVE_YEARS + 1 or any(age_bands_of(rows) != bands for rows in own):
         raise source.error(
             "years lived must be for 0-4, 5-9 and so on, with an open last group. Else give death rates."
         )

@@ -14,7 +14,7 @@ from microltc.scenario.building import general_course
 from microltc.scenario.inputs import Inputs
 from microltc.storage.records.verification import TransitionsRecord
 from microltc.storage.results import ResultData
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 
 _BYTES_IN_MEMORY, _BYTES_IN_THE_FILE = 300, 36  # for a row; the second leaves out the names of its states
 

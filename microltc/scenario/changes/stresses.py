@@ -16,7 +16,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.cost_stresses import CostStress, resolve_cost_stress
 from microltc.scenario.money.costs import by_state, service_names
 from microltc.scenario.schema.stresses import StressSection
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 
 _FACTORS = ("mortality", "onset", "recovery", "extra_mortality", "migration")
 

@@ -17,8 +17,8 @@ from microltc.disability.prevalence import has_sexes, resampled_shares, spread_b
 from microltc.scenario.health.transition_model import is_bundled, match_states
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.demography import Demography
-from microltc.tables.arrays import by_year, shares_by_band
-from microltc.tables.kinds.prevalence import read_prevalence
+from microltc.tables.arrays import by_year, shares_by_age_band
+from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.source import Source
 
 
@@ -103,7 +103,7 @@ def resolve_prevalence(
 
     surveyed, weights = _surveyed(people, country, year, is_book)
     pattern = stationary_prevalence(model, 1 - surveyed.survival()[0], year)
-    rows = tuple(SurveyRows(*shares_by_band(table, sex)) for sex in SEXES)
+    rows = tuple(SurveyRows(*shares_by_age_band(table, sex)) for sex in SEXES)
     covered = np.array([membership(own.bands).sum(0) for own in rows])
     shares = [
         spread_table(own.bands, own.shares @ columns, pattern[s], weights[s], stationary[s])

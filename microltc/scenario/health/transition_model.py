@@ -17,8 +17,8 @@ from microltc.disability.trends import Trend
 from microltc.scenario.health.covariates import with_held_covariates
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.demography import Demography
-from microltc.tables.kinds.move_rates import with_one_move
-from microltc.tables.kinds.transitions import living_states, read_given_transitions
+from microltc.tables.kinds.transitions.rates import with_one_move
+from microltc.tables.kinds.transitions.reader import living_states, read_given_transitions
 from microltc.tables.words import is_able
 
 _NO_CONVERSION = "conversion is not used: it applies to a table of rates under transitions."

@@ -11,7 +11,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.people.area_tables import matched_rows, note_unused_total, read_by_area
 from microltc.tables.arrays import numbers
-from microltc.tables.kinds.places import read_places
+from microltc.tables.kinds.demographic.places import read_places
 from microltc.tables.source import Source
 
 

@@ -10,7 +10,7 @@ from microltc.base.limits import MAX_YEARS
 from microltc.disability.model import Model
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.schema.costs import Amount, CostRule, CostsSection, Service
-from microltc.tables.kinds.transitions import DEAD
+from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.labels import parse_ages
 
 TOTAL = "total"

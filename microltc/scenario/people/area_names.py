@@ -8,8 +8,7 @@ from microltc.base.limits import MAX_AREAS
 from microltc.base.text import plain
 from microltc.demography.countries import YEARS, Country, country_codes
 from microltc.scenario.loading import LoadedScenario
-from microltc.tables.kinds.area_totals import find_totals
-from microltc.tables.kinds.areas import (
+from microltc.tables.kinds.areas.by_area import (
     AreaNames,
     counts_matrix,
     names_the_whole,
@@ -17,6 +16,7 @@ from microltc.tables.kinds.areas import (
     rows_by_area,
     spelt_as,
 )
+from microltc.tables.kinds.areas.totals import find_totals
 from microltc.tables.source import Source
 
 _ALL = 0.99  # a total has at least this share of its areas' people, whatever the rounding

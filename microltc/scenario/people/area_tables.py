@@ -13,8 +13,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_names import area_names
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.advice import OptionsNeeded
-from microltc.tables.kinds import demographic
-from microltc.tables.kinds.areas import (
+from microltc.tables.kinds.areas.by_area import (
     AreaNames,
     AreaTable,
     added_up,
@@ -23,7 +22,10 @@ from microltc.tables.kinds.areas import (
     spelt_as,
     with_one_spelling,
 )
-from microltc.tables.kinds.prevalence import read_prevalence
+from microltc.tables.kinds.demographic.counts import read_births, read_counts, read_migration
+from microltc.tables.kinds.demographic.fertility import read_fertility
+from microltc.tables.kinds.demographic.mortality import read_mortality
+from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.layout.cells import read_cells
 from microltc.tables.source import Source
 
@@ -86,12 +88,12 @@ def has_several_areas(loaded: LoadedScenario, key: str, states: Sequence[str]) -
 
 def _tables_named(loaded: LoadedScenario, states: Sequence[str]) -> dict[str, tuple[TableReference, Reader]]:
     readers: dict[str, Reader] = {
-        "counts": partial(demographic.read_counts, states=states),
-        "projection": demographic.read_counts,
-        "mortality": demographic.read_mortality,
-        "fertility": demographic.read_fertility,
-        "births": demographic.read_births,
-        "migration": demographic.read_migration,
+        "counts": partial(read_counts, states=states),
+        "projection": read_counts,
+        "mortality": read_mortality,
+        "fertility": read_fertility,
+        "births": read_births,
+        "migration": read_migration,
     }
     section, prevalence = loaded.scenario.population, loaded.scenario.disability.prevalence
     named = {f"population.{key}": (table, read) for key, read in readers.items() if (table := getattr(section, key))}

@@ -17,8 +17,10 @@ from microltc.demography.lifetable import life_table
 from microltc.demography.population import Components, Population, split_migration, with_newborn
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import read_area_tables
-from microltc.tables.arrays import bands_of, by_year, numbers
-from microltc.tables.kinds import demographic
+from microltc.tables.arrays import age_bands_of, by_year, numbers
+from microltc.tables.kinds.demographic.counts import read_births, read_counts, read_migration
+from microltc.tables.kinds.demographic.fertility import read_fertility
+from microltc.tables.kinds.demographic.mortality import read_mortality
 
 _MOTHERS = slice(15, 50)
 _GOMPERTZ_SLOPE = 0.1
@@ -56,7 +58,7 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
 
     official = None
     if section.projection:
-        source, table = loaded.table("population.projection", section.projection, demographic.read_counts)
+        source, table = loaded.table("population.projection", section.projection, read_counts)
         official = _official_years(loaded, table if section.by else tabulated.opened(source, table))
     first, last = (min(official), max(official)) if official else (section.start, section.end)
     rates = _rates(loaded, country, range(first, last + 1)) if rates is None else rates
@@ -161,7 +163,7 @@ def _rates(loaded: LoadedScenario, country: Country | None, years: range) -> Flo
         bundled = whole.rates[np.clip(np.array(years) - whole.start, 0, whole.steps)]
     if not section.mortality:
         return bundled
-    source, table = loaded.table("population.mortality", section.mortality, demographic.read_mortality)
+    source, table = loaded.table("population.mortality", section.mortality, read_mortality)
     rates = tabulated.mortality_by_age(source, table, years)
     if country and np.isnan(rates).any():
         source.note(f"the ages and sexes that it leaves out take the death rates of {country.name}.")
@@ -174,7 +176,7 @@ def _starting_counts(
 ) -> tuple[Floats, dict[str, Floats]]:
     section = loaded.scenario.population
     assert section.counts
-    source, table = loaded.table("population.counts", section.counts, partial(demographic.read_counts, states=states))
+    source, table = loaded.table("population.counts", section.counts, partial(read_counts, states=states))
     years = dict(by_year(table))
     if len(years) > 1 and section.start not in years:
         raise source.error(f"it has no rows for the start year, {section.start}. Start in one of: {listed(years)}.")
@@ -196,11 +198,11 @@ def _projected(
     section, steps = loaded.scenario.population, len(rates) - 1
     years, parts, borrowed = range(section.start, section.end), Components.none(steps, AGES), []
     if section.fertility:
-        source, table = loaded.table("population.fertility", section.fertility, demographic.read_fertility)
+        source, table = loaded.table("population.fertility", section.fertility, read_fertility)
         by_age = tabulated.fertility_by_age(source, table, years)
         parts.fertility[:] = by_age[:, None] * tabulated.sex_shares(section.sex_ratio)[:, None]
     elif section.births:
-        source, table = loaded.table("population.births", section.births, demographic.read_births)
+        source, table = loaded.table("population.births", section.births, read_births)
         parts.births[:] = tabulated.births_by_sex(source, table, years, section.sex_ratio)
     elif base and not section.closed:
         mothers = (base.stock[:-1, 0, _MOTHERS] + base.early[:, 0, 1:][:, _MOTHERS] + base.stock[1:, 0, _MOTHERS]).sum(
@@ -209,7 +211,7 @@ def _projected(
         parts.fertility[:, :, _MOTHERS] = ratio(base.births, mothers[:, None])[:, :, None]
         borrowed.append("births for each woman of 15 to 49")
     if section.migration:
-        source, table = loaded.table("population.migration", section.migration, demographic.read_migration)
+        source, table = loaded.table("population.migration", section.migration, read_migration)
         parts.early[:], parts.late[:] = split_migration(tabulated.migration_by_age(source, table, years))
     elif base and not section.closed:
         parts.migration_rate[:] = 2 * ratio(base.early, with_newborn(base.stock[:-1], base.births))
@@ -251,7 +253,7 @@ def _meeting(
     loaded: LoadedScenario, official: dict[int, pl.DataFrame], rates: Floats, stock: Floats | None
 ) -> Population:
     section, first = loaded.scenario.population, next(iter(official.values()))
-    bands = bands_of(first.filter(sex=SEXES[0]))
+    bands = age_bands_of(first.filter(sex=SEXES[0]))
     labels = [(sex, str(band)) for sex in SEXES for band in bands]
     whole = bands and bands[0].low == 0 and all(a.ages.stop >= min(b.low, AGES) for a, b in pairwise(bands))
     if (

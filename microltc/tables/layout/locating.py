@@ -9,9 +9,9 @@ from microltc.tables.formats.grid import Grid
 from microltc.tables.formats.grids import read_grids
 from microltc.tables.formats.sheets import sheets_by_sex
 from microltc.tables.labels import parse_ages, parse_sex, parse_year, sex_in, year_in
-from microltc.tables.layout.blocks import blocks_in, holds_a_table
 from microltc.tables.layout.editing import edited
 from microltc.tables.layout.rows import is_figure
+from microltc.tables.layout.sections import blocks_in, holds_a_table
 from microltc.tables.layout.table import SECTION, Column, LocatedTable, stacked
 from microltc.tables.layout.titles import with_titles
 from microltc.tables.source import Source

@@ -1,0 +1,1 @@
+"""What the readers of every family share: choosing the values, age bands, units, states and tidying."""

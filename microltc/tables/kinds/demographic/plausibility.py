@@ -1,0 +1,45 @@
+"""Refusals of rates that no population could have."""
+
+import re
+
+import polars as pl
+
+from microltc.base.text import plain
+from microltc.tables.kinds.common.units import SCALES, likely_scale
+from microltc.tables.kinds.demographic import death_measures
+from microltc.tables.layout.cells import Cells
+from microltc.tables.words import (
+    unit_in,
+)
+
+_EVENTS = r"\b(?:numbers? of (?:live )?|nombre (?:annuel )?de )(births|deaths|naissances|deces)\b"
+
+
+def require_no_events(cells: Cells) -> Cells:
+    """Whole numbers under the title 'Number of deaths' are no rates, at any scale."""
+    is_scaled = cells.source.options.unit or unit_in(f"{cells.headings} {cells.titles}", SCALES)
+    found = re.search(_EVENTS, plain(cells.titles))
+    if found and not is_scaled and (cells.frame["value"] % 1 == 0).all():
+        raise cells.source.error(
+            f"its title says '{found[0]}', but rates are needed. Divide them by the people of each age. If they are "
+            "rates already, give their scale with the option unit."
+        )
+    return cells
+
+
+def require_at_most(cells: Cells, most: float, fault: str, usual: pl.Expr) -> None:
+    """Refuse rates that no population could have, and name the scale that would bring them near the `usual`."""
+    if not (cells.frame["value"] > most).any():
+        return
+    if cells.has("exposure"):
+        fix = "If its population is in thousands, say so in that column's heading, perhaps with the option rename."
+        cells.refuse(pl.col("value") > most, lambda cell: f"{cell['value']:g} {fault}. {fix}")
+    given = cells.source.options.unit
+    ratio = cells.frame.select((pl.col("value") / usual).median()).item()
+    unit = likely_scale(ratio / SCALES.get(given or unit_in(f"{cells.headings} {cells.titles}", SCALES) or "", 1))
+    add = {"unit": unit} | ({"assign": {"measure": given}} if given in death_measures.KINDS else {})
+    cells.refuse(
+        pl.col("value") > most,
+        lambda cell: f"{cell['value']:g} {fault}. Mend it, or give the option unit, such as {unit}.",
+        add=add if ratio > 5 and unit != given else None,
+    )

@@ -1,0 +1,258 @@
+"""Which of a prevalence table's states to read: the able, and grades that do not overlap, in their order."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from microltc.base.axes import Floats
+from microltc.base.errors import InputError, listed, suggest
+from microltc.base.limits import MAX_STATES
+from microltc.base.text import plain, rejoined
+from microltc.tables.kinds.common.states import (
+    NO_STATES,
+    POPULATION,
+    SIZE,
+    TOTAL,
+    UNSTATED,
+)
+from microltc.tables.kinds.common.tidying import series_keys
+from microltc.tables.kinds.prevalence.denominators import constant_sum, rounding_of, stated_unit
+from microltc.tables.kinds.prevalence.subtotals import (
+    StateValues,
+    find_subtotals,
+    is_cumulative,
+    is_part,
+    names_every_grade,
+)
+from microltc.tables.layout.cells import Cells
+from microltc.tables.severity import by_severity, is_graded
+from microltc.tables.words import is_able, speaks_of_disability
+
+_GENERAL = re.compile("disabilit|limitation|difficult|handicap|behinderung|discapacidad|incapacite|beperking")
+ROW = ("year", "sex", "low", "high")  # what tells one row of prevalence from another
+
+
+def states_in(cells: Cells) -> list[str]:
+    """In the file's order."""
+    return [name for name in cells.frame.sort("order")["state"].unique(maintain_order=True) if name not in NO_STATES]
+
+
+def _values(cells: Cells) -> StateValues:
+    parts = cells.frame.partition_by("state", as_dict=True)
+    return StateValues({name: parts[name,]["value"].to_numpy() for name in states_in(cells)}, rounding_of(cells))
+
+
+def wanted_states(cells: Cells) -> list[str]:
+    """The states that the option names, as the table spells them."""
+    present = [name for name in cells.distinct("state") if name not in NO_STATES]
+    spelt = {plain(name): name for name in present}
+    if TOTAL in cells.distinct("state"):
+        spelt.setdefault("total", "total")
+    asked = rejoined(cells.source.options.states or [], present)
+    for name in (name for name in asked if plain(name) not in spelt):
+        raise cells.source.error(f"it has no state '{name}'. {suggest(name, present)}")
+    return list(dict.fromkeys(spelt[plain(name)] for name in asked))
+
+
+def total_as_a_state(cells: Cells) -> Cells:
+    """'Total' is also the name of the worst degree of dependency. Then it is less than some other state."""
+    if TOTAL not in cells.distinct("state"):
+        return cells
+    total, values = cells.frame.filter(state=TOTAL)["value"].to_numpy(), list(_values(cells).values.values())
+    if "total" not in wanted_states(cells):
+        if (
+            len(values) < 2
+            or np.mean(total < 0.9 * np.sum(values, axis=0)) <= 0.5
+            or (total >= np.max(values, 0)).all()
+        ):
+            return cells
+        cells.source.note("'total' is less than other columns, so it is taken for a state.")
+    return cells.having(cells.frame.with_columns(pl.col("state").replace(TOTAL, "total")))
+
+
+def with_able_parts_joined(cells: Cells) -> Cells:
+    """A census may part its able, as in 'Not disabled: has a condition' and 'Not disabled: no condition'."""
+    able = [name for name in states_in(cells) if is_able(name) and name not in wanted_states(cells)]
+    stems = {re.split("[:;,]", name)[0].strip() for name in able}
+    if len(able) < 2 or len(stems) > 1 or cells.source.options.able:
+        return cells
+    (stem,) = stems
+    if stem in able:
+        return cells.without(pl.col("state").is_in(set(able) - {stem}), f"'{stem}' is their sum")
+    cells.source.note(f"the able are the sum of {listed(able)}.")
+    joined = _added_to(cells, able[0], able[1:])
+    return joined.having(joined.frame.with_columns(pl.col("state").replace(able[0], stem)))
+
+
+def _added_to(cells: Cells, state: str, others: list[str]) -> Cells:
+    is_other = pl.col("state").is_in(others)
+    cells.source.account.take(cells.frame.filter(is_other))
+    added = pl.col("value").filter(is_other).sum().over(series_keys(cells, ROW))
+    value = pl.when(pl.col("state") == state).then(pl.col("value") + added).otherwise("value")
+    return cells.having(cells.frame.with_columns(value=value).filter(~is_other))
+
+
+def named_able(cells: Cells, hint: str | None) -> str | None:
+    source, asked, names = cells.source, cells.source.options.able, states_in(cells)
+    found = [name for name in names if plain(name) == plain(asked or hint or "")]
+    if asked and not found:
+        raise source.error(f"it has no state '{asked}' for the able. {suggest(asked, names)}")
+    found = found or [name for name in names if is_able(name)]
+    found = [name for name in found if name not in wanted_states(cells)] or found
+    if len(found) > 1:
+        message = f"both '{found[0]}' and '{found[1]}' could be the able. Give the option able."
+        raise source.error(message, add={"able": found[0]})
+    return found[0] if found else None
+
+
+def chosen_states(cells: Cells, able: str | None) -> Cells:
+    """The states that do not overlap, each with the row's `sum`, `size`, `total`, `population` and `unstated`."""
+    source, wanted = cells.source, wanted_states(cells)
+    cells = _without_subtotals(cells, able, wanted) if not cells.are_records else cells
+    if wanted and (left_out := [name for name in states_in(cells) if name not in (*wanted, able)]):
+        source.note(f"left out {listed(left_out)}, as the option states asks; their people count among the able.")
+        cells = _without_unwanted(cells, able, left_out)
+    keys, is_state = series_keys(cells, ROW), ~pl.col("state").is_in(NO_STATES)
+    source.account.take(cells.frame.filter(pl.col("state").is_in([SIZE, TOTAL, POPULATION])))
+    beside = {name[1:]: pl.col("value").filter(pl.col("state") == name).max().over(keys) for name in NO_STATES}
+    frame = cells.frame.with_columns(sum=pl.col("value").filter(is_state).sum().over(keys), **beside)
+    if not frame.select((is_state & pl.col("state").ne_missing(able)).any()).item():
+        only = f" '{able}' is for those with none." if able else ""
+        raise source.error(f"it has 0 states of disability.{only} Add a column for one, or give the option column.")
+    return cells.having(frame.filter(is_state).with_columns(pl.col("unstated").fill_null(0)))
+
+
+def _without_unwanted(cells: Cells, able: str | None, names: list[str]) -> Cells:
+    if able is None:
+        return cells.without(pl.col("state").is_in(names), "the option states does not name them")
+    table = _values(cells)
+    if _make_a_whole(cells, table, [name for name in table.values if name not in names]):
+        return cells.without(pl.col("state").is_in(names), "the option states does not name them")
+    is_whole = cells.are_records or _make_a_whole(cells, table, list(table.values))
+    parts = [name for name in names if is_whole or is_graded(name) or speaks_of_disability(name)]
+    cells = _added_to(cells, able, parts)
+    return cells.without(pl.col("state").is_in(names), "the option states does not name them")
+
+
+def _make_a_whole(cells: Cells, table: StateValues, names: list[str]) -> bool:
+    """Whether these states, with those who gave no answer, add up to everyone in every row."""
+    beside = {state: cells.frame.filter(state=state)["value"].to_numpy() for state in (TOTAL, UNSTATED)}
+    unstated = beside[UNSTATED] if len(beside[UNSTATED]) else 0.0
+    wholes: list[Floats | float] = [beside[TOTAL]] if len(beside[TOTAL]) else [1.0, 100.0, 1000.0]
+    return bool(names) and any(
+        table.agree(whole - unstated, names, 0.003) and np.allclose(table.sum_of(names) + unstated, whole, rtol=0.03)
+        for whole in wholes
+    )
+
+
+def _without_subtotals(cells: Cells, able: str | None, wanted: list[str]) -> Cells:
+    source, table = cells.source, _values(cells)
+    if (able or TOTAL not in cells.distinct("state")) and _make_a_whole(cells, table, list(table.values)):
+        return cells
+    sums, doubtful = find_subtotals(table)
+    for name, parts in sums.items():
+        if name in wanted:
+            if overlapping := [part for part in parts if part in wanted]:
+                raise source.error(f"'{name}' includes '{overlapping[0]}'. Name only one of them in the option states.")
+            cells = cells.without(pl.col("state").is_in(set(parts) - {able}), f"'{name}' is their sum")
+            continue
+        source.note(f"'{name}' is the sum of {listed(parts)}, so it is left out.")
+        cells = cells.without(pl.col("state") == name, "they are sums of other states")
+    grades = [name for name in states_in(cells) if name != able]
+    if not wanted:
+        for name, parts in doubtful.items():
+            raise _overlap(cells, f"'{name}' is the sum of {listed(parts)}, and may be their subtotal.", parts)
+    return _without_wider_state(cells, table, grades, able) if len(grades) > 1 else cells
+
+
+def _without_wider_state(cells: Cells, table: StateValues, grades: list[str], able: str | None) -> Cells:
+    """'Any disability' may be more than the sum of the grades that it includes."""
+    source, wanted = cells.source, wanted_states(cells)
+    for name in grades:
+        rest = [each for each in grades if each != name and (each in wanted or not wanted)]
+        is_complement = able is not None and _make_a_whole(cells, table, [able, name])
+        if name in wanted or not rest or not (is_complement or names_every_grade(name)):
+            continue
+        if able is not None and not is_complement and _make_a_whole(cells, table, [able, *rest]):
+            source.note(f"the other states add up to everyone, so '{name}' is left out.")
+            return cells.without(pl.col("state") == name, "the other states make up the whole")
+        if (table.sum_of(rest) > 1.02 * table.values[name] + table.rounding * len(grades)).any():
+            if wanted or not (table.values[name] >= np.max([table.values[each] for each in rest], axis=0)).all():
+                continue
+            raise _overlap(cells, f"its states overlap: {listed(rest)} add up to more than '{name}'.", [name])
+        source.note(f"'{name}' includes {listed(rest)}, so it is left out. Its other people count among the able.")
+        cells = cells.without(
+            pl.col("state").is_in(set(grades) - {name, *rest}), "the option states does not name them"
+        )
+        if able is None:
+            return cells.without(pl.col("state") == name, "they include other states")
+        included = pl.col("value").filter(pl.col("state").is_in(rest)).sum().over(series_keys(cells, ROW))
+        value = pl.when(pl.col("state") == name).then((pl.col("value") - included).clip(0)).otherwise("value")
+        return _added_to(cells.having(cells.frame.with_columns(value=value)), able, [name])
+    if not wanted:
+        _require_no_nesting(cells, table, grades, able)
+    return cells
+
+
+def _require_no_nesting(cells: Cells, table: StateValues, grades: list[str], able: str | None) -> None:
+    within = [name for name in grades if is_part(name)]
+    for name in grades:
+        is_largest = all((table.values[name] >= table.values[each]).all() for each in grades)
+        is_general = _GENERAL.search(plain(name)) and not is_graded(name) and not by_severity(grades)
+        if name not in within and is_largest and (within or (is_general and able is None)):
+            raise _overlap(cells, f"'{name}' may include its other states.", [name])
+    if len(nested := [name for name in grades if is_cumulative(name)]) > 1:
+        raise _overlap(cells, f"its states overlap, as '{nested[0]}' and '{nested[1]}' do.", nested[:1])
+
+
+def _overlap(cells: Cells, cause: str, example: list[str]) -> InputError:
+    fix = "Name states that do not overlap, from mildest to worst, with the option states."
+    return cells.source.error(f"{cause} {fix}", add={"states": by_severity(example) or example})
+
+
+def prevailing_state(cells: Cells) -> str | None:
+    """Rows that add up to a whole count everyone. The able are then the state that prevails among the youngest."""
+    source, unit = cells.source, constant_sum(cells)
+    if len(states_in(cells)) < 2 or unit is None or stated_unit(cells) not in (None, unit) or cells.are_records:
+        return None
+    youngest = str(cells.frame.filter(pl.col("low") == pl.col("low").min()).sort("value")["state"][-1])
+    if is_graded(youngest) and not youngest.isdigit():
+        raise source.error(
+            "its rows add up to everyone, yet no state is for the able: these are shares of the people in care. Give "
+            "shares of the whole population, or numbers with the option unit as cases. If one of its states is the "
+            "able, name it with the option able."
+        )
+    source.note(f"the rows count everyone, so '{youngest}' is taken for the able. If not, give the option able.")
+    return youngest
+
+
+def _is_last_code(able: str | None, grades: list[str]) -> bool:
+    codes = [*grades, able or ""]
+    return all(code.isdecimal() and len(code) < 9 for code in codes) and max(codes, key=int) == able
+
+
+def in_order(cells: Cells, grades: list[str], is_free: bool) -> list[str]:
+    """From mildest to worst. `is_free` says that nothing depends on the order."""
+    source = cells.source
+    if not 1 <= len(grades) < MAX_STATES:
+        raise source.error(f"it has {len(grades)} states of disability. It needs from 1 to {MAX_STATES - 1}.")
+    if source.options.states:
+        return [name for name in wanted_states(cells) if name in grades]
+    ranked = by_severity(grades) if len(grades) > 1 else grades
+    if ranked and len(grades) > 1 and not is_free and _is_last_code(source.options.able, grades):
+        raise source.error(
+            f"the able have the highest code, so its codes may count down to the worst: {listed(ranked[::-1])}. Name "
+            "them from mildest to worst with the option states.",
+            add={"states": ranked[::-1]},
+        )
+    is_our_own = cells.role_headings.get("state") == "state" and cells.distinct("column") == ["share"]
+    if ranked is None and not (is_free or is_our_own):
+        raise source.error(
+            f"the words of its states do not tell their order of severity: {listed(grades)}. Name them from mildest "
+            "to worst with the option states, or only one of them if they overlap. This is the file's order.",
+            add={"states": grades},
+        )
+    if ranked != grades:
+        source.note(f"took {listed(ranked or grades)} to rise in severity. If they do not, give the option states.")
+    return ranked or grades

@@ -1,0 +1,282 @@
+"""Tables of moves between states: transition probabilities and rates, and the counts of a panel survey."""
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from microltc.base.errors import listed
+from microltc.base.limits import MAX_STATES
+from microltc.base.text import plain
+from microltc.tables.kinds.common.advising import advising
+from microltc.tables.kinds.common.age_bands import OPEN
+from microltc.tables.kinds.common.choosing import choose_column
+from microltc.tables.kinds.common.roles import KEYS, require
+from microltc.tables.kinds.common.tidying import finished, tidy
+from microltc.tables.kinds.common.units import require_unit, scaled
+from microltc.tables.kinds.transitions.durations import (
+    at_attained_ages,
+    at_every_duration,
+    to_the_oldest_age,
+    with_durations,
+)
+from microltc.tables.kinds.transitions.rates import with_exact_probabilities
+from microltc.tables.labels import is_total
+from microltc.tables.layout.cells import Cells, read_cells, with_values
+from microltc.tables.layout.locating import find_table
+from microltc.tables.source import Source
+from microltc.tables.words import measure_of, role_of
+
+DEAD = "dead"
+_DEAD = re.compile(r"dead|death|died|deceased|deces|decedes?|morte?s?|tot|verstorben|muertos?|fallecidos?|overleden")
+ROUNDING = 0.005  # how far a row of probabilities may miss 1
+_STAYING = pl.col("from") == pl.col("to")
+
+
+def is_dead(name: str) -> bool:
+    """Whether a state's name means death."""
+    return bool(_DEAD.fullmatch(plain(name).rstrip(".")))
+
+
+def _read_moves(source: Source, measures: tuple[str, ...]) -> tuple[Cells, str | None]:
+    """Tidy cells, and what their column's name says that they are."""
+    cells = read_cells(source, moves=True)
+    if cells.has("duration") and not cells.has("from") and not cells.has("to"):
+        source.note(
+            "it names no states, so it is read as one move, from active to terminated. To name them, give the option "
+            "assign, as in from=claim and to=dead."
+        )
+        cells = cells.having(cells.frame.with_columns(to=pl.lit("terminated"), **{"from": pl.lit("active")}))
+    require(cells, "from")
+    kind = None
+    if cells.has("to"):
+        cells = choose_column(cells, measures)
+        kind = measure_of(cells.distinct("name")[0])
+    else:  # a matrix, in which a blank is a move that nobody makes
+        states = [name for name in cells.distinct("name") if not is_total(name) or name in cells.distinct("from")]
+        if not set(map(plain, states)) & {*map(plain, cells.distinct("from")), DEAD}:
+            require(cells, "to")
+        blank = pl.when(pl.col("text") == "").then(pl.lit("0")).otherwise("text")
+        totals = [name for name in cells.distinct("from") if is_total(name) and name not in states]
+        frame = cells.frame.filter(pl.col("name").is_in(states), ~pl.col("from").is_in(totals))
+        cells = cells.having(frame.with_columns(to="name", text=blank))
+    cells.refuse((pl.col("from") == "") | (pl.col("to") == ""), lambda _: "a state is blank. Fill it in.", False)
+    # One spelling for each state, whatever the order of the rows.
+    spellings = sorted(
+        cells.distinct("from") + cells.distinct("to"), key=lambda name: (name.isascii(), -len(name), name)
+    )
+    names = {plain(name).rstrip("."): name for name in spellings}
+    names |= {name: DEAD for name in names if is_dead(name)}
+    if len(set(names.values()) - {DEAD}) > MAX_STATES:
+        raise source.error(f"it has more than the limit of {MAX_STATES} states. Join some of them.")
+    ends = [cells.mapped(end, lambda name: names[plain(name).rstrip(".")], pl.String) for end in ("from", "to")]
+    cells = with_values(cells.having(cells.frame.with_columns(ends)), negative=True, complement=True)
+    cells.refuse(
+        (pl.col("value") < 0) & ~_STAYING,
+        lambda cell: (
+            f"the move from '{cell['from']}' to '{cell['to']}' is negative, {cell['value']:g}. Only the diagonal of a "
+            "matrix of rates may be: mend the number, or the name of the state."
+        ),
+    )
+    cells.refuse(
+        (pl.col("from") == DEAD) & (pl.col("to") != DEAD) & (pl.col("value") > 0),
+        lambda cell: f"it moves the dead to '{cell['to']}'. Remove the row.",
+        by_column=False,
+    )
+    frame = cells.frame.filter(pl.col("from") != DEAD)
+    if frame.is_empty():
+        raise source.error("it has no moves from a living state. Add them.")
+    if cells.has("duration"):
+        frame = with_durations(cells.having(frame)).frame
+    if cells.has("sex") and {"female", "male"} & set(cells.distinct("sex")):
+        move = [key for key in ("year", "from", "to", "duration") if cells.has(key)]
+        apart = ((pl.col("sex") == "female").any() & (pl.col("sex") == "male").any()).over(move)
+        both = frame.filter(pl.col("sex") == "all", ~apart)
+        each = [both.with_columns(sex=pl.lit(sex)) for sex in ("female", "male")]
+        frame = pl.concat([frame.filter(pl.col("sex") != "all"), *each])
+    if not cells.has("ages"):
+        frame = frame.with_columns(ages=pl.lit("0+"))
+    every_age = cells.having(frame).mapped("ages", lambda label: "0+" if is_total(label) else label, pl.String)
+    return tidy(cells.having(frame.with_columns(every_age)), ("year", "sex", "from", "to", "duration")), kind
+
+
+def living_states(table: pl.DataFrame) -> list[str]:
+    """The states of a tidy table of moves, in the alphabet's order."""
+    return sorted((set(table["from"]) | set(table["to"])) - {DEAD})
+
+
+def is_panel(source: Source) -> bool:
+    """Whether a table counts moves rather than people in states."""
+    names = [column.name for column in find_table(replace(source, notes=[])).columns]
+    return any(role_of(source.options.rename.get(name, name)) == "from" for name in names)
+
+
+@advising
+def read_panel(source: Source) -> pl.DataFrame:
+    """[sex], ages, from, to, count: people by their state in one wave and in the next."""
+    require_unit(source, "count", "respondents")
+    cells, kind = _read_moves(source, ("count", "size", "population", "value"))
+    if kind in ("probability", "rate"):
+        raise source.error(f"it holds a {kind} for each move, not counts. Use it as a scenario's transitions.")
+    _require_counts(cells)
+    if cells.has("duration"):
+        raise source.error("it counts moves by duration. Use it as a scenario's transitions, with no need to fit it.")
+    if cells.has("year") and len(cells.distinct("year")) > 1:
+        raise source.error(f"it has the years {listed(cells.distinct('year'))}. Keep one with the option filter.")
+    if question := _question_of_death(cells):
+        raise source.error(f"{question} If not, add its row.")
+    return finished(cells, ("sex", "ages", "from", "to"), count="value")
+
+
+def _question_of_death(cells: Cells) -> str | None:
+    """In a table with no death, a numbered state that nobody leaves may well be death."""
+    entered = cells.distinct("to")
+    final = [state for state in entered if state.isdigit() and state not in cells.distinct("from")]
+    if DEAD in entered or not final:
+        return None
+    return (
+        f"nobody leaves the state '{final[-1]}'. Is it death? If so, name it dead, in the file or with the option "
+        f"rename ({final[-1]}=dead)."
+    )
+
+
+def read_transitions(source: Source) -> pl.DataFrame:
+    """[year], [sex], ages, from, to, [duration], [rate], probability: the yearly moves, with staying left out."""
+    table = read_given_transitions(source)
+    if "rate" not in table.columns:
+        return table
+    source.note("read as yearly rates. The probabilities are those of a year in continuous time, exp(Q).")
+    return with_exact_probabilities(table, (*living_states(table), DEAD))
+
+
+@advising
+def read_given_transitions(source: Source) -> pl.DataFrame:
+    """As `read_transitions`, but a table of rates has `rate` in place of `probability`."""
+    require_unit(source, "probability", "rate", "count", "percent", "per-mille", "per-10000", "per-100000")
+    cells, named = _read_moves(source, ("probability", "rate", "count", "size", "value"))
+    if question := _question_of_death(cells):
+        source.note(question)
+    for role in ("sex", "year"):
+        _require_in_every(cells, role)
+    stated = source.options.unit if source.options.unit in ("probability", "rate", "count") else None
+    kind = stated or {"size": "count"}.get(named or "", named)
+    cells = cells if kind == "count" else scaled(cells)
+    if cells.has("duration"):
+        cells = at_every_duration(_on_shared_bands(to_the_oldest_age(at_attained_ages(cells))))
+    else:
+        cells = _on_shared_bands(cells)
+    row = [key for key in ("year", "sex", "low", "from", "duration") if cells.has(key)]
+    kind = kind if kind in _VALUES else _kind_by_values(cells, row)
+    frame = _VALUES[kind](cells, row)
+    # A row for staying is kept only where it alone names its state, or shows what a C stands for.
+    shown = ~_STAYING | (pl.len().over(row) == 1) | (pl.col("complement") & (kind == "probability"))
+    frame = frame.filter(shown).sort("from", "to", maintain_order=True)
+    column = "rate" if kind == "rate" else "probability"
+    return finished(cells.having(frame), (*KEYS, "from", "to", "duration"), **{column: "value"})
+
+
+def _kind_by_values(cells: Cells, row: list[str]) -> str:
+    if (cells.frame["value"] < 0).any():
+        return "rate"
+    whole = ((pl.col("value").sum().over(row) - 1).abs() < 0.05) | pl.col("complement").any().over(row)
+    if not cells.frame.select(whole.mean() > 0.5).item():
+        raise cells.source.error(
+            "it does not say whether it holds probabilities, rates or counts. Name the column so, or give the "
+            "option unit."
+        )
+    return "probability"
+
+
+def _probabilities(cells: Cells, row: list[str]) -> pl.DataFrame:
+    """`row` are the columns that tell one row of one matrix from another."""
+    cells.refuse(
+        pl.col("value") < 0,
+        lambda cell: f"a probability cannot be {cell['value']:g}. If these are rates, give the option unit as rate.",
+    )
+    cells.refuse(
+        pl.col("complement") & (pl.col("complement").sum().over(row) > 1),
+        lambda cell: f"C stands for what a row leaves, and the moves from {_place(cell)} have it twice. Keep one.",
+    )
+    total, stays = pl.col("value").sum().over(row), _STAYING.any().over(row)
+    frame = cells.frame.with_columns(value=pl.when("complement").then((1 - total).clip(0)).otherwise("value"))
+    cells = cells.having(frame.with_columns(sum=total))
+    cells.refuse(
+        (pl.col("sum") > 1 + ROUNDING) | (stays & (pl.col("sum") < 1 - ROUNDING)),
+        lambda cell: (
+            f"the probabilities from {_place(cell)} add up to {cell['sum']:.6g}. "
+            "They must add up to 1 with staying, or to at most 1 without it."
+        ),
+        by_column=False,
+    )
+    return cells.frame.with_columns(pl.col("value") / pl.when(stays).then("sum").otherwise(pl.col("sum").clip(1)))
+
+
+def _shares_of_counts(cells: Cells, row: list[str]) -> pl.DataFrame:
+    _require_counts(cells)
+    cells.refuse(
+        ~_STAYING.any().over(row), lambda cell: f"counts need a row for those who stay in '{cell['from']}'. Add it."
+    )
+    cells.source.note("read as counts: each is divided by the sum for its state.")
+    return cells.frame.with_columns((pl.col("value") / pl.col("value").sum().over(row)).fill_nan(0))
+
+
+def _require_counts(cells: Cells) -> None:
+    cells.refuse(
+        (pl.col("value") < 0) | pl.col("complement"),
+        lambda _: "a count must be a number, 0 or more. Use probabilities or rates as a scenario's transitions.",
+    )
+
+
+def _rates(cells: Cells, row: list[str]) -> pl.DataFrame:
+    value, leaving = pl.col("value"), pl.col("leaving")
+    cells = cells.having(cells.frame.with_columns(leaving=value.filter(~_STAYING).sum().over(row)))
+    cells.refuse(
+        pl.col("complement") & ~_STAYING, lambda _: "rates leave no rest for C to stand for. Write the rate itself."
+    )
+    differs = (value.abs() - leaving).abs() > pl.max_horizontal(0.02 * leaving, 0.0015)  # by more than rounding
+    cells.refuse(
+        (value < 0) & differs,
+        lambda cell: (
+            f"the diagonal is {cell['value']:g}, but the other rates from {_place(cell)} add up to "
+            f"{cell['leaving']:.6g}. It must be minus their sum: mend it, or add the move that is missing."
+        ),
+    )
+    if cells.frame.select((_STAYING & (value > 0) & differs).any()).item():
+        cells.source.note("staying has no rate, so those rows are not used. If these are probabilities, name them so.")
+    return cells.frame.with_columns(value=pl.when(_STAYING).then(0.0).otherwise(value))
+
+
+_VALUES = {"probability": _probabilities, "count": _shares_of_counts, "rate": _rates}
+
+
+def _place(cell: dict[str, object]) -> str:
+    where = "".join(f", {key} {cell[key]}" for key in ("sex", "year", "duration") if key in cell)
+    return f"'{cell['from']}' at age {cell['low']}{where}"
+
+
+def _require_in_every(cells: Cells, role: str) -> None:
+    if cells.has(role):
+        cells.refuse(
+            pl.col(role).n_unique().over("from", "to") < len(cells.distinct(role)),
+            lambda cell: (
+                f"the move from '{cell['from']}' to '{cell['to']}' is not given for every {role}. "
+                "Add its rows, with 0 where nobody makes it."
+            ),
+            by_column=False,
+        )
+
+
+def _on_shared_bands(cells: Cells) -> Cells:
+    """Each move may have bands of its own. Cut them all at every edge, so that a state's moves can be added up."""
+    frame = cells.frame
+    first, last = frame.select(pl.min("low"), pl.max("high")).row(0)
+    spans = frame.group_by("from", "to", maintain_order=True).agg(pl.min("low"), pl.max("high"))
+    short = spans.filter((pl.col("low") > first) | (pl.col("high") < last), pl.col("from") != pl.col("to"))
+    if len(short):
+        moves = listed(f"{origin} to {to}" for origin, to in short.sort("from", "to").select("from", "to").rows())
+        cells.source.note(f"some moves are given for fewer ages than others, and are 0 elsewhere: {moves}.")
+    edges = pl.concat([frame["low"], frame["high"] + 1]).unique().sort()
+    pieces = pl.int_ranges(edges.search_sorted(frame["low"]), edges.search_sorted(frame["high"] + 1), eager=True)
+    frame = frame.with_columns(piece=pieces).explode("piece")
+    high = (edges.gather(frame["piece"] + 1) - 1).clip(0, OPEN)
+    return cells.having(frame.with_columns(low=edges.gather(frame["piece"]), high=high).sort("low", "from", "to"))

@@ -1,0 +1,1 @@
+"""Panels with a row for each visit, or for each person with a column for each wave."""

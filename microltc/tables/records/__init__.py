@@ -1,0 +1,1 @@
+"""The one reader of files with a row for each person or policy."""
