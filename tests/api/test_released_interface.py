@@ -1,4 +1,7 @@
-"""Programs written against version 0.1.0 keep working. Its interface is stored here, and may only be added to."""
+"""Programs written against a release keep working.
+
+The stored interface is that of the commit ee1784d, which holds all of caa1cb9's. It may only be added to.
+"""
 
 import builtins
 import dataclasses
@@ -11,22 +14,30 @@ import pytest
 import typer
 
 import microltc
+from microltc import testing
 from microltc.cli import app
 from tests.support import closed_scenario
 
 RELEASED = json.loads(Path(__file__).with_name("released_interface.json").read_text("utf-8"))
 
 
-def test_every_name_is_still_public():
-    assert {name.split(".")[0] for name in (*RELEASED["functions"], *RELEASED["classes"])} <= set(microltc.__all__)
+def public(name):
+    """What a stored name stands for today, if the `__all__` of its package still has it."""
+    package = testing if name.startswith("testing.") else microltc
+    words = name.removeprefix("testing.").split(".")
+    assert words[0] in package.__all__
+    return reduce(getattr, words, package)
 
 
 @pytest.mark.parametrize("name", RELEASED["functions"])
 def test_a_function_takes_its_released_arguments_and_needs_no_others(name):
-    today = dict(inspect.signature(reduce(getattr, name.split("."), microltc)).parameters)
+    today = dict(inspect.signature(public(name)).parameters)
     positions = [each.name for each in today.values() if each.kind is each.POSITIONAL_OR_KEYWORD]
     for position, released in enumerate(RELEASED["functions"][name]):
         parameter = today.pop(released["name"])
+        if released["kind"] == "VAR_KEYWORD":
+            assert parameter.kind is parameter.VAR_KEYWORD
+            continue
         assert parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
         if released["kind"] == "POSITIONAL_OR_KEYWORD":
             assert positions[position : position + 1] == [parameter.name]
@@ -37,12 +48,17 @@ def test_a_function_takes_its_released_arguments_and_needs_no_others(name):
 
 @pytest.mark.parametrize("name", RELEASED["classes"])
 def test_a_class_has_its_released_bases_and_attributes(name, tmp_path):
-    released, public_class = RELEASED["classes"][name], getattr(microltc, name)
+    released, public_class = RELEASED["classes"][name], public(name)
     for base in released["bases"]:
         assert issubclass(public_class, getattr(builtins, base, None) or getattr(microltc, base))
     if released["attributes"]:
         result = microltc.run(closed_scenario(tmp_path, "from,to,probability\nwell,ill,0.1"), replicates=1)
-        assert set(released["attributes"]) <= set(dir(result if name == "Result" else public_class(result)))
+        instances = {
+            "Result": result,
+            "CheckError": microltc.CheckError(result),
+            "testing.DrawnFile": testing.DrawnFile.of({"empty.toml": ""}),
+        }
+        assert set(released["attributes"]) <= set(dir(instances[name]))
 
 
 @pytest.fixture(scope="module")
