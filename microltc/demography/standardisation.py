@@ -108,23 +108,37 @@ def rate_ratio(top: float, top_variance: float, bottom: float, bottom_variance: 
     return Estimate(top / bottom, top / bottom / reach, top / bottom * reach)
 
 
-def split_change(people: Floats, cases: Floats) -> dict[str, Floats]:
-    """The change in cases [year, cell] since the first year, as growth, ageing and disability [year].
+def split_change(people: Floats, rates_before: Floats, rates_after: Floats) -> dict[str, Floats]:
+    """The change in cases since the first year, as growth, ageing and disability [year].
+
+    Each array is [year, cell]: the people, and the rates in the first year and in that year. Every cell needs both
+    rates, even if it is empty in one of the two years.
 
     Cases are size x structure x rate. Each factor's part is its effect averaged over every order of changing the
-    three (Das Gupta 1978), so the parts add up. A cell that is empty in one year takes the other year's rate.
+    three (Das Gupta 1978), so the parts add up. A year with nobody in it takes the other year's structure.
     """
-    size = people.sum(1, keepdims=True)
-    structure, rates = ratio(people, size, np.nan), ratio(cases, people, np.nan)
-    pairs = [(size[:1], size)] + [
-        (
-            np.nan_to_num(np.where(np.isnan(each[:1]), each, each[:1])),
-            np.nan_to_num(np.where(np.isnan(each), each[:1], each)),
-        )
-        for each in (structure, rates)
-    ]
-    parts = {}
-    for i, name in enumerate(("growth", "ageing", "disability")):
-        (before, after), (a0, a1), (b0, b1) = pairs[i], pairs[i - 1], pairs[i - 2]
-        parts[name] = ((after - before) * ((a0 * b0 + a1 * b1) / 3 + (a0 * b1 + a1 * b0) / 6)).sum(1)
-    return parts
+    sizes = people.sum(1, keepdims=True)
+    structures = ratio(people, sizes)
+    size = _Factor(sizes[:1], sizes)
+    structure = _Factor(
+        before=np.where(size.before > 0, structures[:1], structures),
+        after=np.where(size.after > 0, structures, structures[:1]),
+    )
+    rate = _Factor(rates_before, rates_after)
+    return {
+        "growth": _effect(size, rate, structure),
+        "ageing": _effect(structure, size, rate),
+        "disability": _effect(rate, structure, size),
+    }
+
+
+class _Factor(NamedTuple):
+    before: Floats
+    after: Floats
+
+
+def _effect(changed: _Factor, a: _Factor, b: _Factor) -> Floats:
+    """[year]: the effect of one factor on its product with `a` and `b`, summed over the cells."""
+    both_or_neither_changed = (a.before * b.before + a.after * b.after) / 3
+    one_changed = (a.before * b.after + a.after * b.before) / 6
+    return np.asarray(((changed.after - changed.before) * (both_or_neither_changed + one_changed)).sum(1))

@@ -103,7 +103,8 @@ def test_what_cannot_be_standardised_is_refused(table, arguments, message):
 
 def test_each_part_of_a_change_alone():
     people = np.array([[60, 40], [120, 80], [40, 60], [60, 40]], dtype=float)
-    parts = split_change(people, people * [[0.1, 0.5], [0.1, 0.5], [0.1, 0.5], [0.2, 0.5]])
+    rates = np.array([[0.1, 0.5], [0.1, 0.5], [0.1, 0.5], [0.2, 0.5]])
+    parts = split_change(people, rates[[0, 0, 0, 0]], rates)
     assert np.array(list(parts.values())) == pytest.approx(np.array([[0, 26, 0, 0], [0, 0, 8, 0], [0, 0, 0, 6]]))
 
 

@@ -217,7 +217,7 @@ def _area_results(wanted: _Wanted, area: AreaJob, per_replicate: Arrays, summed:
     }
     if wanted.baseline_change is not None:
         sums |= prefixed(_BASELINE, baseline_columns(job.inputs, job.axes, outcome.central, wanted.baseline_change))
-        sums["disability"] = parts_of_change(job.axes, outcome.central)["disability"]
+        sums["disability"] = parts_of_change(job.axes, outcome.central, job.inputs)["disability"]
     if outcome.cost_variance is not None:
         sums["cost_variance"] = outcome.cost_variance
     if "costs" in outcome.per_replicate:

@@ -143,7 +143,7 @@ def _shared_tables(
         "expected": expected_table(axes, central),
         "baseline": baseline_table(resolved.inputs, axes, central, resolved.loaded.scenario.output.baseline_change),
     }
-    tables |= decomposition_tables(axes, central)
+    tables |= decomposition_tables(axes, central, resolved.inputs)
     if costs:
         tables |= cost_tables(costs, axes, central, outcome.cost_variance, outcome.per_replicate.get("costs"))
     if capacity:

@@ -16,9 +16,8 @@ DOUBTS = {
     "parameters": "doubt about the model's parameters",
     "chance": "chance in individual lives",
 }
-# Each part of the change in need, where it adds and where it takes away.
+# Each part of the change in need but ageing, where it adds and where it takes away.
 _CAUSES = {
-    "ageing": ("an older population", "a younger population"),
     "growth": ("a larger population", "a smaller population"),
     "disability": ("more need at each age", "less need at each age"),
     "area_mix": ("a shift toward areas where need is more common", "a shift toward areas where need is less common"),
@@ -69,15 +68,51 @@ def _how_sure(record: RunRecord, tables: Tables) -> str:
     return f"{text}."
 
 
-def _what_drives_it(tables: Tables, people: float) -> str:
+def _change_in_mix(record: RunRecord, tables: Tables, effect: float) -> str:
+    """Words for the part `ageing`. It holds the mix of sexes too, and need does not always rise with age."""
+    people = pl.col("expected")
+    women = pl.col("sex") == "female"
+    in_care = pl.col("state").is_in(record.care)
+    by_year = (
+        tables["expected"]
+        .group_by("year")
+        .agg(
+            size=people.sum(),
+            mean_age=(people * pl.col("age")).sum() / people.sum(),
+            share_of_women=people.filter(women).sum() / people.sum(),
+            womens_rate=people.filter(women & in_care).sum() / people.filter(women).sum(),
+            mens_rate=people.filter(~women & in_care).sum() / people.filter(~women).sum(),
+        )
+    )
+    ends = by_year.sort("year")[[0, -1]].fill_nan(None)
+    change = ends.select(pl.all().diff().fill_null(0)).row(-1, named=True)
+    mean = ends.mean().fill_null(0).row(0, named=True)
+    effect_of_sexes = mean["size"] * change["share_of_women"] * (mean["womens_rate"] - mean["mens_rate"])
+    if effect_of_sexes / effect > 0.5:
+        return f"a larger share of {'women' if change['share_of_women'] > 0 else 'men'}"
+    if change["mean_age"] * effect <= 0:
+        return "a change in the mix of ages"
+    return "an older population" if effect > 0 else "a younger population"
+
+
+def _cause_in_words(record: RunRecord, tables: Tables, cause: str, effect: float) -> str:
+    if cause == "ageing":
+        words = _change_in_mix(record, tables, effect)
+    else:
+        adds, takes_away = _CAUSES[cause]
+        words = takes_away if effect < 0 else adds
+    return f"{words} ({rough(effect, signed=True)})"
+
+
+def _what_drives_it(record: RunRecord, tables: Tables, people: float) -> str:
     row = tables["decomposition"].fill_nan(0).fill_null(0).row(-1, named=True)
-    causes = [cause for cause in _CAUSES if cause in row]
+    causes = [cause for cause in ("ageing", *_CAUSES) if cause in row]
     largest = max(abs(row[cause]) for cause in causes)
     if largest <= _NEGLIGIBLE * people:
         return "Neither the population's size, its ages nor need at each age moves the figure much."
     ranked = sorted(causes, key=lambda cause: -abs(row[cause]))
     named_causes = [cause for cause in ranked if abs(row[cause]) >= _WORTH_NAMING * largest]
-    words = {cause: f"{_CAUSES[cause][row[cause] < 0]} ({rough(row[cause], signed=True)})" for cause in named_causes}
+    words = {cause: _cause_in_words(record, tables, cause, row[cause]) for cause in named_causes}
     if abs(row["change"]) <= _NEGLIGIBLE * people:
         return f"The total barely changes, as the net effect of {and_joined(list(words.values()))}."
     along = [text for cause, text in words.items() if row[cause] * row["change"] > 0]
@@ -112,5 +147,5 @@ def run_opening(record: RunRecord, tables: Tables) -> str:
     need = all_ages_and_sexes(tables["summary"])
     people = max(need["expected"][0], need["expected"][-1])
     where = f" in all {record.areas:,} areas" if (record.areas or 0) > 1 else ""
-    sentences = [need_sentence(need, where), _how_sure(record, tables), _what_drives_it(tables, people)]
+    sentences = [need_sentence(need, where), _how_sure(record, tables), _what_drives_it(record, tables, people)]
     return " ".join([*sentences, what_it_rests_on(record)])
