@@ -15,7 +15,7 @@ import numpy as np
 import polars as pl
 from scipy import stats
 
-from microltc.base.axes import SEXES, AgeBand, bands_from_edges
+from microltc.base.axes import SEXES, AgeBand, age_bands_from_edges
 from microltc.mortality.forecast import BANDS, ForecastMethod, forecast, life_expectancies
 from microltc.mortality.history import MortalityHistory
 from microltc.mortality.lee_carter import fit_lee_carter
@@ -34,7 +34,7 @@ def history_of(rows: pl.DataFrame) -> MortalityHistory:
     rows = rows.sort("age", "year")
     years, ages = rows["year"].unique().sort().to_numpy(), rows["age"].unique().sort().to_list()
     deaths, exposures = (rows[column].to_numpy().reshape(len(ages), len(years)) for column in ("deaths", "exposure"))
-    return MortalityHistory(rows["country"][0], years, bands_from_edges(ages), deaths / exposures, exposures)
+    return MortalityHistory(rows["country"][0], years, age_bands_from_edges(ages), deaths / exposures, exposures)
 
 
 def lee_carter_limits(past: MortalityHistory, band: str, tested_years: list[int]) -> Limits:

@@ -38,7 +38,7 @@ class AgeBand(NamedTuple):
         return slice(self.low, AGES if self.high is None else min(self.high + 1, AGES))
 
 
-def bands_from_edges(edges: Sequence[int]) -> list[AgeBand]:
+def age_bands_from_edges(edges: Sequence[int]) -> list[AgeBand]:
     """Adjoining bands that start at `edges`; the last is open."""
     return [AgeBand(low, edges[i + 1] - 1 if i + 1 < len(edges) else None) for i, low in enumerate(edges)]
 

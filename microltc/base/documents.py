@@ -30,7 +30,7 @@ Schema = TypeVar("Schema", bound=Section)
 
 
 @dataclass(frozen=True)
-class DocumentOrigin:
+class SourceDocument:
     """Where a document came from, so that a message can point at one of its keys."""
 
     name: str
@@ -78,7 +78,7 @@ def require_format(found: object, newest: int, name: str) -> None:
         raise InputError(f"{name} has format {found}; this microltc reads up to {newest}. Upgrade microltc.")
 
 
-def validate(schema: type[Schema], content: dict[str, Any], origin: DocumentOrigin) -> Schema:
+def validate(schema: type[Schema], content: dict[str, Any], origin: SourceDocument) -> Schema:
     """The content as a `schema`, or an error about its first mistake."""
     try:
         return schema.model_validate(content)

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from microltc.base.arguments import whole_number
 from microltc.base.axes import SEXES
-from microltc.base.documents import DocumentOrigin, toml_text
+from microltc.base.documents import SourceDocument, toml_text
 from microltc.base.errors import InputError, listed
 from microltc.base.frames import labelled
 from microltc.base.text import rejoined
@@ -206,7 +206,7 @@ def _result(
         request.source.notes.append(
             f"The series gives its own yearly sd for the drift of prevalence: {drift_sd}, not {DRIFT_SD}."
         )
-    model_from(model, DocumentOrigin("The calibrated model"))
+    model_from(model, SourceDocument("The calibrated model"))
     gaps = fit.group_by("sex", maintain_order=True).agg(
         gap=((pl.col("observed") - pl.col("fitted")) ** 2).mean().sqrt()
     )

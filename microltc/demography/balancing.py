@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microltc.base.axes import AGES, OLDEST, ROWS, AgeBand, Floats, bands_from_edges, membership, ratio
+from microltc.base.axes import AGES, OLDEST, ROWS, AgeBand, Floats, age_bands_from_edges, membership, ratio
 from microltc.demography.graduation import graduate_counts, interpolation
 from microltc.demography.lifetable import life_table, survival_ratios
 from microltc.demography.population import Population, advance
@@ -48,7 +48,7 @@ def _old_bands(bands: Sequence[AgeBand]) -> list[AgeBand]:
     for band in bands:
         if _MORTALITY_FROM <= band.low <= 100 and (not edges or band.low >= edges[-1] + 5):
             edges.append(band.low)
-    return bands_from_edges(edges or [_MORTALITY_FROM])
+    return age_bands_from_edges(edges or [_MORTALITY_FROM])
 
 
 def _bridge(stock: Floats, target: Floats, survival: Floats, old_bands: list[AgeBand]) -> tuple[Floats, Floats, Floats]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import Floats, bands_from_edges
+from microltc.base.axes import Floats, age_bands_from_edges
 from microltc.base.errors import InputError
 from microltc.base.text import plain
 from microltc.demography.balancing import meet_projection
@@ -20,8 +20,8 @@ DATA_FILE = Path(__file__).parent / "data" / "countries.parquet"
 CREDIT = "United Nations, World Population Prospects 2024, medium variant (CC BY 3.0 IGO)"
 FIRST_YEAR, LAST_YEAR, PANDEMIC_YEAR = 1950, 2100, 2020
 YEARS = tuple(range(FIRST_YEAR, LAST_YEAR + 1, 10))
-POPULATION_BANDS = bands_from_edges(range(0, 101, 5))
-RATE_BANDS = bands_from_edges([0, 1, *range(5, 101, 5)])
+POPULATION_BANDS = age_bands_from_edges(range(0, 101, 5))
+RATE_BANDS = age_bands_from_edges([0, 1, *range(5, 101, 5)])
 
 
 @dataclass(frozen=True)

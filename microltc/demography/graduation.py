@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from microltc.base.axes import AGES, OLDEST, AgeBand, Floats, Ints, bands_from_edges, membership, ratio
+from microltc.base.axes import AGES, OLDEST, AgeBand, Floats, Ints, age_bands_from_edges, membership, ratio
 from microltc.demography.lifetable import LifeTable, life_table
 
 _ITERATIONS = 25
@@ -62,7 +62,7 @@ def closed_life_table(rates: Floats, bands: Sequence[AgeBand]) -> tuple[LifeTabl
     if last.high is not None:
         further = np.arange(last.high + 1, max(last.high + 2, AGES))
         rates = np.concatenate([rates, old_age_rates(rates[..., -1], last, further)], axis=-1)
-        bands += bands_from_edges(further.tolist())
+        bands += age_bands_from_edges(further.tolist())
     return life_table(rates, [band.low for band in bands]), bands
 
 

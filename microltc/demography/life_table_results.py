@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.arguments import whole_number
-from microltc.base.axes import AGES, SEXES, AgeBand, bands_from_edges
+from microltc.base.axes import AGES, SEXES, AgeBand, age_bands_from_edges
 from microltc.base.errors import InputError, listed
 from microltc.demography.abridged import abridge
 from microltc.demography.countries import FIRST_YEAR, LAST_YEAR, country_population, find_country
@@ -28,7 +28,7 @@ def country_mortality(country: str, year: int | None) -> tuple[str, pl.DataFrame
     found, year = find_country(country), whole_number("year", year, FIRST_YEAR, LAST_YEAR)
     rates, labels = (
         country_population(found.code).rates[year - FIRST_YEAR],
-        list(map(str, bands_from_edges(range(AGES)))),
+        list(map(str, age_bands_from_edges(range(AGES)))),
     )
     columns = {"year": year, "sex": np.repeat(SEXES, AGES), "ages": labels * 2, "rate": rates.ravel()}
     return found.name, pl.DataFrame(columns).cast({"year": pl.Int64})
@@ -61,7 +61,7 @@ def _life_table_of(rows: pl.DataFrame, keys: list[str], edges: list[int] | None,
     for edge in (edge for edge in edges if edge not in starts):
         raise InputError(f"option ages: no group of the table begins at {edge}. Choose from: {listed(starts, 25)}.")
     table = abridge(table, [starts.index(edge) for edge in edges])
-    labels: list[AgeBand] = bands_from_edges(edges)
+    labels: list[AgeBand] = age_bands_from_edges(edges)
     columns = {
         "ages": [str(band) for band in labels],
         "rate": table.rate,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from microltc.base.axes import AgeBand, Floats, bands_from_edges, ratio
+from microltc.base.axes import AgeBand, Floats, age_bands_from_edges, ratio
 from microltc.base.limits import OLDEST_IN_A_TABLE
 
 _Z = NormalDist().inv_cdf(0.975)
@@ -69,11 +69,11 @@ def _ages(bands: list[AgeBand]) -> Floats:
 # Eurostat's European Standard Population of 2013, and the WHO's World Standard (Ahmad and others 2001).
 STANDARDS = {
     "esp2013": StandardPopulation(
-        bands_from_edges([0, 1, *range(5, 96, 5)]),
+        age_bands_from_edges([0, 1, *range(5, 96, 5)]),
         np.array([10, 40, 55, 55, 55, 60, 60, 65, 70, 70, 70, 70, 65, 60, 55, 50, 40, 25, 15, 8, 2.0]),
     ),
     "who": StandardPopulation(
-        bands_from_edges(range(0, 101, 5)),
+        age_bands_from_edges(range(0, 101, 5)),
         np.array([886, 869, 860, 847, 822, 793, 761, 715, 659, 604, 537, 455, 372, 296, 221, 152, 91, 44, 15, 4, 0.5]),
     ),
 }

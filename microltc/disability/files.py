@@ -10,7 +10,7 @@ import polars as pl
 from pydantic import Field
 
 from microltc.base.axes import AGES, OLDEST, SEXES, Floats
-from microltc.base.documents import DocumentOrigin, Section, read_toml, validate
+from microltc.base.documents import Section, SourceDocument, read_toml, validate
 from microltc.base.errors import InputError, suggest
 from microltc.base.limits import MAX_STATES
 from microltc.disability.fitted import FittedRateModel
@@ -144,7 +144,7 @@ def check_state_names(states: Sequence[str], care: Sequence[str]) -> None:
 def read_model(path: Path) -> Model:
     """The model in a file."""
     content, text = read_toml(path, MODEL_FORMAT)
-    return model_from(content, DocumentOrigin(str(path), text))
+    return model_from(content, SourceDocument(str(path), text))
 
 
 def bundled_model(name: str) -> Model:
@@ -152,7 +152,7 @@ def bundled_model(name: str) -> Model:
     return read_model(DATA / f"{name}.toml")
 
 
-def model_from(content: dict[str, Any], origin: DocumentOrigin) -> Model:
+def model_from(content: dict[str, Any], origin: SourceDocument) -> Model:
     form = str(content.get("form", "graded"))
     if form not in FORMS:
         raise origin.error("form", f"'{form}' is no form of model. {suggest(form, FORMS)}")
@@ -179,7 +179,7 @@ def model_from(content: dict[str, Any], origin: DocumentOrigin) -> Model:
     return replace(models[0], refits=tuple(models[1:]))
 
 
-def _sized(pair: GradedPair | ProgressivePair, grades: int, origin: DocumentOrigin) -> tuple[SexParameters, ...]:
+def _sized(pair: GradedPair | ProgressivePair, grades: int, origin: SourceDocument) -> tuple[SexParameters, ...]:
     for sex in SEXES:
         for key, values in getattr(pair, sex):
             if isinstance(values, list) and len(values) != grades:
@@ -189,13 +189,13 @@ def _sized(pair: GradedPair | ProgressivePair, grades: int, origin: DocumentOrig
     return pair.female, pair.male
 
 
-def _require_known_states(file: TableModelFile | FittedRatesFile, origin: DocumentOrigin) -> None:
+def _require_known_states(file: TableModelFile | FittedRatesFile, origin: SourceDocument) -> None:
     ends = [*file.states, DEAD]
     for name in {end for move in file.moves for end in (move.origin, move.to)} - set(ends):
         raise origin.error("moves", f"'{name}' is not one of the states. {suggest(name, ends)}")
 
 
-def _table_models(file: TableModelFile, origin: DocumentOrigin) -> list[Model]:
+def _table_models(file: TableModelFile, origin: SourceDocument) -> list[Model]:
     _require_known_states(file, origin)
     if len({len(move.refits) for move in file.moves}) > 1:
         raise origin.error("moves", "give every move the same number of refits.")
@@ -211,7 +211,7 @@ def _table_models(file: TableModelFile, origin: DocumentOrigin) -> list[Model]:
     return [table_model(table, file.name, tuple(file.states), tuple(file.care)) for table in tables]
 
 
-def _fitted_model(file: FittedRatesFile, origin: DocumentOrigin, shared: dict[str, Any]) -> FittedRateModel:
+def _fitted_model(file: FittedRatesFile, origin: SourceDocument, shared: dict[str, Any]) -> FittedRateModel:
     _require_known_states(file, origin)
     for name, covariate in file.covariates.items():
         if fault := fault_in(name, covariate):
@@ -236,7 +236,7 @@ def _fitted_model(file: FittedRatesFile, origin: DocumentOrigin, shared: dict[st
     )
 
 
-def _covariance_root(rows: list[list[float]], size: int, origin: DocumentOrigin) -> Floats:
+def _covariance_root(rows: list[list[float]], size: int, origin: SourceDocument) -> Floats:
     """The symmetric root, which no choice of signs in the eigenvectors can alter, so a seed draws alike everywhere."""
     if not rows:
         return np.zeros((size, 0))

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from microltc.base.documents import DocumentOrigin, validate
+from microltc.base.documents import SourceDocument, validate
 from microltc.base.errors import InputError, listed
 from microltc.base.limits import MAX_PEOPLE, MAX_YEARS, OLDEST_IN_A_TABLE
 from microltc.base.text import plain
@@ -44,7 +44,7 @@ def section_with_file(section: PolicySection | None, file: PolicyFile) -> Policy
 def _require_valid(file: PolicyFile, key: str, value: object, at: int) -> None:
     column = file.columns[key]
     place = f"{file.source.name}, {file.source.account.describe_row(column.rows[at])}, column '{column.heading}'"
-    validate(PolicySection, {key: value}, DocumentOrigin(place))
+    validate(PolicySection, {key: value}, SourceDocument(place))
 
 
 def _own(file: PolicyFile, key: str, kind: Any = pl.Float64) -> pl.Expr:

@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.arguments import several
-from microltc.base.documents import DocumentOrigin, read_toml, validate
+from microltc.base.documents import SourceDocument, read_toml, validate
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_TABLE_BYTES, MAX_YEARS
 from microltc.base.paths import given_path
@@ -36,7 +36,7 @@ class LoadedScenario:
     scenario: Scenario
     stem: str
     folder: Path
-    origin: DocumentOrigin
+    origin: SourceDocument
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)  # tables that the caller gave, by key
     notes: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
@@ -148,7 +148,7 @@ def load_scenario(
         path = preset_path(str(source))
     content, text = read_toml(path, SCENARIO_FORMAT)
     settings = joined(settings, options or {})
-    origin = DocumentOrigin(f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings))
+    origin = SourceDocument(f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings))
     # A model that the caller names takes the place of the file's transitions, and the other way round.
     for key, other in (("model", "transitions"), ("transitions", "model")):
         if f"disability.{key}" in settings and isinstance(content.get("disability"), dict):
@@ -181,12 +181,12 @@ def joined(settings: Mapping[str, Any] | None, options: Mapping[str, Any]) -> di
 def scenario_from(settings: Mapping[str, Any], name: str) -> LoadedScenario:
     """A scenario that a command puts together from its own options."""
     content: dict[str, Any] = {}
-    origin = DocumentOrigin(name, overridden=tuple(settings))
+    origin = SourceDocument(name, overridden=tuple(settings))
     frames = _apply(content, settings, origin)
     return LoadedScenario(_checked(content, origin), name, Path(), origin, frames)
 
 
-def _apply(content: dict[str, Any], settings: Mapping[str, Any], origin: DocumentOrigin) -> dict[str, pl.DataFrame]:
+def _apply(content: dict[str, Any], settings: Mapping[str, Any], origin: SourceDocument) -> dict[str, pl.DataFrame]:
     """Override keys in place. Data frames are returned by key, and leave a placeholder in the scenario."""
     frames = {key: as_frame(Source(value)) for key, value in settings.items() if hasattr(value, "columns")}
     for key, value in sorted(settings.items(), key=lambda item: item[0].count(".")):  # a table before its options
@@ -195,7 +195,7 @@ def _apply(content: dict[str, Any], settings: Mapping[str, Any], origin: Documen
     return frames
 
 
-def _checked(content: dict[str, Any], origin: DocumentOrigin) -> Scenario:
+def _checked(content: dict[str, Any], origin: SourceDocument) -> Scenario:
     scenario = validate(Scenario, content, origin)
     start, end = scenario.population.start, scenario.population.end
     if not start < end <= start + MAX_YEARS:
@@ -207,7 +207,7 @@ def _checked(content: dict[str, Any], origin: DocumentOrigin) -> Scenario:
     return scenario
 
 
-def _override(content: dict[str, Any], key: str, value: Any, origin: DocumentOrigin) -> None:
+def _override(content: dict[str, Any], key: str, value: Any, origin: SourceDocument) -> None:
     *sections, last = key.split(".")
     for depth, section in enumerate(sections, start=1):
         if isinstance(content.get(section), str) and [*sections, last][depth] in TableFile.model_fields:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from microltc.base.axes import AgeBand, bands_from_edges
+from microltc.base.axes import AgeBand, age_bands_from_edges
 from microltc.base.errors import InputError
 from microltc.base.limits import OLDEST_IN_A_TABLE
 from microltc.tables.labels import parse_ages
@@ -48,4 +48,4 @@ def parse_edges(text: str) -> list[AgeBand]:
             edges.append(int(part))
     if len(edges) < 2 or parts[-1].startswith(".") or np.diff(edges).min() < 1 or edges[-1] > OLDEST_IN_A_TABLE:
         raise wrong
-    return bands_from_edges(edges)[: None if text.strip().endswith("+") else -1]
+    return age_bands_from_edges(edges)[: None if text.strip().endswith("+") else -1]

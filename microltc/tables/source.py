@@ -10,7 +10,7 @@ from typing import Any, Literal
 from pydantic import Field, field_validator
 
 from microltc.base.arguments import several
-from microltc.base.documents import DocumentOrigin, Section, validate
+from microltc.base.documents import Section, SourceDocument, validate
 from microltc.base.errors import InputError
 from microltc.base.paths import given_path
 from microltc.tables.account import Account
@@ -168,7 +168,7 @@ def source_of(table: TableInput, options: ReadingOptions | None, notes: list[str
     """A table with its reading options, which are those of `TableOptions`."""
     given = {key: value for key, value in (options or {}).items() if value is not None}
     first, *further = _tables_in(table) + several(given.pop(FURTHER_FILES, None))
-    checked = validate(TableOptions, given, DocumentOrigin("Reading the table", overridden=tuple(given)))
+    checked = validate(TableOptions, given, SourceDocument("Reading the table", overridden=tuple(given)))
     return Source(first, checked, notes, further=tuple(further))
 
 

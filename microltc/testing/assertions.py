@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from microltc.base.documents import DocumentOrigin, validate
+from microltc.base.documents import SourceDocument, validate
 from microltc.execution.workers import Workers
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
 from microltc.scenario.changes.what_if import changed_inputs
@@ -138,7 +138,7 @@ def expected(
     """
     resolved = _resolved(scenario, stress, settings)
     keys = {"measure": measure, "sex": sex, "ages": ages, "at_least": 0}
-    origin = DocumentOrigin("expected", overridden=tuple(keys))
+    origin = SourceDocument("expected", overridden=tuple(keys))
     own = resolve_measure(resolved, validate(PropertySection, keys, origin), origin, "", [])
     values = own.of(resolved.axes, resolved.costs, Projection.of(resolved.inputs, resolved.axes).exact.mean)
     return dict(zip(resolved.axes.years, values.tolist(), strict=True))

@@ -12,7 +12,7 @@ import polars as pl
 import tomli_w
 from hypothesis import strategies as st
 
-from microltc.base.axes import SEXES, bands_from_edges
+from microltc.base.axes import SEXES, age_bands_from_edges
 from microltc.base.errors import InputError
 from microltc.tables.kinds.transitions.reader import DEAD
 
@@ -54,7 +54,7 @@ def between(low: float, high: float) -> st.SearchStrategy[float]:
 
 def _age_bands(first: int) -> st.SearchStrategy[list[str]]:
     edges = st.sets(st.integers(first + 1, 100), max_size=2)
-    return edges.map(lambda more: [str(band) for band in bands_from_edges([first, *sorted(more)])])
+    return edges.map(lambda more: [str(band) for band in age_bands_from_edges([first, *sorted(more)])])
 
 
 def _shares(count: int) -> st.SearchStrategy[list[float]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microltc.base.axes import AGES, ALL_SEXES, OLDEST, AgeBand, Floats, ratio
-from microltc.base.documents import DocumentOrigin
+from microltc.base.documents import SourceDocument
 from microltc.base.errors import suggest
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.result_axes import ResultAxes, by_age
@@ -103,7 +103,7 @@ def as_written(limit: float) -> str:
 
 
 def resolve_measure(
-    resolved: ResolvedScenario, section: PropertySection, origin: DocumentOrigin, within: str, areas: Sequence[str]
+    resolved: ResolvedScenario, section: PropertySection, origin: SourceDocument, within: str, areas: Sequence[str]
 ) -> Measure:
     """A mistake is placed at the section's key, after the prefix `within`."""
     names, ages = [*resolved.axes.stock_names, *[COST] * bool(resolved.costs)], parse_ages(section.ages)

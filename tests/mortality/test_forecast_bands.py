@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import microltc
-from microltc.base.axes import bands_from_edges
+from microltc.base.axes import age_bands_from_edges
 from microltc.demography.graduation import closed_expectancy
 from microltc.mortality.forecast import BANDS, ForecastMethod, forecast
 from microltc.mortality.history import MortalityHistory
@@ -107,7 +107,7 @@ def test_the_command_scores_both_ages_and_records_its_band(cli, tmp_path):
 
 def test_when_the_pace_changes_the_empirical_band_holds_and_the_classic_fails():
     rng, trials, ahead = np.random.default_rng(5), 60, 10
-    bands, base = bands_from_edges([0, 65]), np.array([[0.003], [0.06]])
+    bands, base = age_bands_from_edges([0, 65]), np.array([[0.003], [0.06]])
     held = dict.fromkeys(BANDS, 0)
     for change in 0.01 * stats.norm.ppf((np.arange(trials) + 0.5) / trials):
         k = np.cumsum(rng.normal(-0.015, 0.005, len(YEARS) + ahead))

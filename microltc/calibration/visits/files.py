@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import OLDEST, SEXES, bands_from_edges
+from microltc.base.axes import OLDEST, SEXES, age_bands_from_edges
 from microltc.base.documents import toml_text
 from microltc.base.frames import grid
 from microltc.calibration.files import relative_path
@@ -74,7 +74,7 @@ def starting_prevalence(fit: VisitsFit) -> pl.DataFrame:
         below = np.searchsorted(ages, edge)
         if min(below - np.searchsorted(ages, edges[-1]), len(ages) - below) >= 2 * _FEWEST_IN_A_BAND:
             edges.append(edge)
-    bands = [str(band) for band in bands_from_edges(edges)]
+    bands = [str(band) for band in age_bands_from_edges(edges)]
     band = np.maximum(np.searchsorted(edges, people["age"], side="right") - 1, 0)
     people = people.with_columns(ages=pl.Series(bands).gather(band))
     by_sex = "sex" in fit.rates.covariates and people.select("sex", "ages").n_unique() == 2 * len(bands)

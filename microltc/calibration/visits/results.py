@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.arguments import whole_number
-from microltc.base.documents import DocumentOrigin, toml_text
+from microltc.base.documents import SourceDocument, toml_text
 from microltc.base.errors import listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
 from microltc.calibration.assumptions import care_states
@@ -62,7 +62,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
     care = care_states(fit.states, request.care, notes)
     content = model_heading(source, "fitted", surveyed, year, fit.states, care) | files.fitted_keys(fit)
     content["survey_year"] = year if is_dated else None
-    model = model_from(content, DocumentOrigin("The fitted model"))
+    model = model_from(content, SourceDocument("The fitted model"))
     assert isinstance(model, FittedRateModel)
     groups = {name: states for name, states in model.groups.items() if name in (*fit.states, "care", "alive")}
     ahead, horizon = years_ahead(fit, groups, model.seen_ages)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import AGES, ALL_SEXES, SEXES, AgeBand, Floats, bands_from_edges, membership, ratio
+from microltc.base.axes import AGES, ALL_SEXES, SEXES, AgeBand, Floats, age_bands_from_edges, membership, ratio
 from microltc.base.frames import grid
 from microltc.demography.abridged import in_wide_steps
 from microltc.demography.countries import CREDIT
@@ -38,7 +38,7 @@ def _in_five_years(loaded: LoadedScenario) -> tuple[list[AgeBand], Floats, Float
     if section.counts:
         own = age_bands_of(loaded.table("population.counts", section.counts, read_counts)[1])
         oldest = min([oldest, *(max(band.low // FIVE_YEARS, 2) * FIVE_YEARS for band in own if band.high is None)])
-    bands, lived = bands_from_edges(range(0, oldest + 1, FIVE_YEARS)), None
+    bands, lived = age_bands_from_edges(range(0, oldest + 1, FIVE_YEARS)), None
     if source and table is not None:
         bands, lived = _years_lived(source, table, people)
     if people.parts is not None:
@@ -59,7 +59,7 @@ def _years_lived(source: Source, table: pl.DataFrame, people: Demography) -> tup
         if own[s].is_empty() and people.population.stock[:, s].any():
             raise source.error(f"it has no rows for {sex}, and there are such people. Add them.")
     own = [table if rows.is_empty() else rows for rows in own]
-    bands = bands_from_edges(range(0, FIVE_YEARS * len(own[0]), FIVE_YEARS))
+    bands = age_bands_from_edges(range(0, FIVE_YEARS * len(own[0]), FIVE_YEARS))
     if not 2 < len(bands) <= AGES // FIVE_YEARS + 1 or any(age_bands_of(rows) != bands for rows in own):
         raise source.error(
             "years lived must be for 0-4, 5-9 and so on, with an open last group. Else give death rates."
@@ -105,7 +105,7 @@ def population_result(loaded: LoadedScenario, step: int) -> ResultData:
         bands, stocks, born, moved = _in_five_years(loaded)
     else:
         people = _people(loaded).population
-        bands, stocks, born = bands_from_edges(range(AGES)), people.stock, people.births
+        bands, stocks, born = age_bands_from_edges(range(AGES)), people.stock, people.births
         moved = (people.early + people.late).sum(-1)
     notes = [
         "The balance is of the step that begins in each year. Half of its migrants move at either end.",

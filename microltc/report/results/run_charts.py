@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from microltc.base.axes import bands_from_edges
+from microltc.base.axes import age_bands_from_edges
 from microltc.report import charts as c
 from microltc.report.summaries import Tables, all_ages_and_sexes
 from microltc.storage.records.projection import RunRecord
@@ -64,7 +64,7 @@ def _quartiles(record: RunRecord, tables: Tables) -> pl.DataFrame | None:
 
 
 def pyramid_chart(record: RunRecord, tables: Tables) -> c.Spec:
-    labels, care = [str(band) for band in bands_from_edges(range(0, 101, 5))], record.care
+    labels, care = [str(band) for band in age_bands_from_edges(range(0, 101, 5))], record.care
     every = tables["expected"]["year"].unique().sort().to_list()
     years = sorted({*every[:: -(-len(every) * 2 * len(labels) * len(care) // _MAX_PYRAMID_ROWS)], every[-1]})
     frame = (

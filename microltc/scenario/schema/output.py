@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from microltc.base.axes import OLDEST
 from microltc.base.documents import Section
-from microltc.base.limits import MAX_OUTPUT_BANDS
+from microltc.base.limits import MAX_OUTPUT_AGE_BANDS
 from microltc.tables.labels import parse_ages
 
 
@@ -24,7 +24,7 @@ class OutputSection(Section):
 
     ages: list[Annotated[str, AfterValidator(_output_band)]] = Field(
         ["0-64", "65-74", "75-84", "85+", "65+"],
-        max_length=MAX_OUTPUT_BANDS,
+        max_length=MAX_OUTPUT_AGE_BANDS,
         description='Bands of ages, which may overlap. "all" is always added.',
     )
     groups: dict[str, list[str]] = Field({}, description="More sums of states, beside care, disabled and alive.")
