@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Places = NDArray[np.uint64]  # indexes that a kernel need not test for counting from the end
 
 SEXES = ("female", "male")
 OLDEST = 110

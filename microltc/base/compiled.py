@@ -25,3 +25,16 @@ def inlined(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """A helper that only kernels call. It compiles faster than one that is inlined, or that Python can call too."""
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy"))
+
+
+def bare_kernel(function: Function) -> Function:
+    """A kernel that makes no array and returns none. It counts no references, so a slice costs next to nothing."""
+    compiled = numba.njit(function, nogil=True, error_model="numpy", _nrt=False)
+    compiled._cache = KernelCache(function)
+    return cast(Function, compiled)
+
+
+def inner_loop(function: Function) -> Function:
+    """A helper of a `bare_kernel`, under the same rule. Its machine code becomes a part of its caller's."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, numba.njit(function, _nrt=False, forceinline=True, **options))

@@ -1,8 +1,8 @@
-"""Time in a state, as one axis that costs a Markov model nothing.
+"""What a life's next move depends on: its state, and perhaps its time there.
 
-An *origin* is a state at one duration, which is the whole years since the life entered it. Arrays of moves run from
-an origin to a state. The first origins are the states themselves, at duration 0, so a life that moves to state j has
-origin j, and a Markov model has no others.
+A *substate* is a state at one duration, which is the whole years since the life entered it. Arrays of moves run from
+a substate to a state. The first substates are the states themselves, at duration 0, so a life that moves to state j is
+in substate j. A plain Markov model has no others.
 """
 
 from collections.abc import Callable
@@ -18,12 +18,12 @@ People = TypeVar("People", Floats, Ints)
 
 MAX_DURATION = 120
 MAX_SUBSTATES = 2000
-MAX_MOVES = 200_000_000  # entries of one array by year, sex, age, origin and state
+MAX_MOVES = 200_000_000  # entries of one array by year, sex, age, substate and state
 
 
 @dataclass(frozen=True)
 class StateSpace:
-    """`last` [state] is the duration from which a state's moves no longer change."""
+    """The substates of a model. `last` [state] is the duration from which a state's moves no longer change."""
 
     last: tuple[int, ...]
 
@@ -33,40 +33,50 @@ class StateSpace:
         return cls((0,) * states)
 
     @property
+    def states(self) -> int:
+        return len(self.last)
+
+    @property
+    def substates(self) -> int:
+        return self.states + sum(self.last)
+
+    @property
     def has_durations(self) -> bool:
         """Whether any move depends on the time in a state."""
         return any(self.last)
 
     @cached_property
     def state(self) -> Ints:
-        """[origin]: its state."""
-        states = np.arange(len(self.last))
+        """[substate]: its state."""
+        states = np.arange(self.states)
         return np.concatenate([states, np.repeat(states, self.last)])
 
     @cached_property
     def years(self) -> Ints:
-        """[origin]: its duration."""
-        return np.concatenate([np.zeros(len(self.last), np.int64), *(np.arange(1, last + 1) for last in self.last)])
+        """[substate]: its duration."""
+        later = [duration for last in self.last for duration in range(1, last + 1)]
+        return np.array([0] * self.states + later, np.int64)
 
     @cached_property
     def substate(self) -> Ints:
-        """[duration, state]: the origin whose moves apply."""
-        found = np.zeros((max(self.last) + 1, len(self.last)), np.int64)
-        found[self.years, self.state] = np.arange(len(self.state))
-        return np.maximum.accumulate(found)
+        """[duration, state]: the substate whose moves apply. A state's last one holds at longer durations."""
+        listed = np.zeros((max(self.last) + 1, self.states), np.int64)
+        listed[self.years, self.state] = np.arange(self.substates)
+        return np.maximum.accumulate(listed)
 
     @cached_property
     def following(self) -> Ints:
-        """[origin]: where a life that stays is a year later."""
-        return np.asarray(self.substate[np.minimum(self.years + 1, max(self.last)), self.state])
+        """[substate]: where a life that stays is a year later."""
+        next_duration = np.minimum(self.years + 1, max(self.last))
+        return np.asarray(self.substate[next_duration, self.state])
 
     @cached_property
     def staying(self) -> Floats:
-        """[origin, state]: 1 at the origin's own state."""
-        return np.asarray(np.eye(len(self.last))[self.state])
+        """[substate, state]: 1 at the substate's own state."""
+        return np.asarray(np.eye(self.states)[self.state])
 
     def by_state(self, people: People, axis: int = -1) -> People:
-        """Add up an axis of origins into one of states."""
+        """Add up an axis of substates into one of states."""
         if not self.has_durations:
             return people
         order = np.argsort(self.state, kind="stable")
@@ -74,52 +84,57 @@ class StateSpace:
         return np.asarray(np.add.reduceat(np.take(people, order, axis), firsts, axis))
 
     def arrivals(self, moved: People) -> People:
-        """People [..., origin] after a step, from those who made each move [..., origin, to]."""
-        states, origins = len(self.last), np.arange(len(self.state))
+        """People [..., substate] after a step, from those who made each move [..., substate, to]."""
+        survivors = moved[..., : self.states]
         if not self.has_durations:
-            return np.asarray(moved[..., :states].sum(-2))
-        moving = moved[..., :states] * (self.staying == 0)
-        return self._placed(moving.sum(-2), moved[..., origins, self.state])
+            return np.asarray(survivors.sum(-2))
+        entered = (survivors * (self.staying == 0)).sum(-2)
+        return self._placed(entered, self._stays(moved))
 
     def advanced(self, people: Floats, moves: Floats) -> Floats:
-        """Groups of people [..., group, origin] after a step with the probabilities `moves` [..., origin, to]."""
-        moving, staying = self._parted(moves)
-        return self._placed(people @ moving, people * staying[..., None, :])
+        """Groups of people [..., group, substate] after a step with the probabilities `moves` [..., substate, to]."""
+        entered = people @ self._changes(moves)
+        stayed = people * self._stays(moves)[..., None, :]
+        return self._placed(entered, stayed)
 
     def expected_after(self, moves: Floats, values: Floats) -> Floats:
-        """For each origin, the mean of `values` [..., origin, column] a step later. The dead and the gone have 0."""
+        """For each substate, the mean of `values` [..., substate, column] a step later. The dead and gone have 0."""
         if not self.has_durations:
-            return moves[..., : len(self.last)] @ values
-        moving, staying = self._parted(moves)
-        return np.asarray(
-            moving @ values[..., : len(self.last), :] + staying[..., None] * values[..., self.following, :]
-        )
+            return moves[..., : self.states] @ values
+        after_changing = self._changes(moves) @ values[..., : self.states, :]
+        after_staying = self._stays(moves)[..., None] * values[..., self.following, :]
+        return np.asarray(after_changing + after_staying)
 
-    def _parted(self, moves: Floats) -> tuple[Floats, Floats]:
-        """The moves [..., origin, state] to other states, and staying [..., origin]."""
-        return moves[..., : len(self.last)] * (1 - self.staying), moves[..., np.arange(len(self.state)), self.state]
+    def _changes(self, moves: Floats) -> Floats:
+        """[..., substate, state]: the moves to other living states."""
+        return moves[..., : self.states] * (1 - self.staying)
+
+    def _stays(self, moves: People) -> People:
+        """[..., substate]: the move to its own state."""
+        return moves[..., np.arange(self.substates), self.state]
 
     def _placed(self, entered: People, stayed: People) -> People:
-        """[..., origin], from those who entered a state [..., state] and who stayed at an origin [..., origin]."""
-        final = self.following == np.arange(len(self.state))
-        people = stayed * final
-        people[..., self.following[~final]] += stayed[..., ~final]
-        people[..., : len(self.last)] += entered
+        """People [..., substate], from those who entered a state [..., state] and those who stayed [..., substate]."""
+        is_last = self.following == np.arange(self.substates)
+        people = stayed * is_last
+        people[..., self.following[~is_last]] += stayed[..., ~is_last]
+        people[..., : self.states] += entered
         return np.asarray(people)
 
-    def by_substate(self, function: Callable[[Floats], Floats], entered: Floats, own: Floats) -> Floats:
-        """A function of matrices [..., state, to], such as the exponential, for arrays [..., origin, to].
+    def by_substate(self, function: Callable[[Floats], Floats], on_entry: Floats, rows: Floats) -> Floats:
+        """Apply a function of matrices [..., state, to], such as the exponential, to `rows` [..., substate, to].
 
-        Each origin's row comes from the matrix that has its `own` row, and for the other states the rows of duration 0
-        in `entered`. So a life that leaves a state and is back within the step keeps its duration.
+        A substate's result comes from the matrix that has its own row, and for the other states the rows of duration 0
+        in `on_entry`. So a life that leaves a state and is back within the step keeps its duration.
         """
         if not self.has_durations:
-            return function(own)
-        first, out = entered[..., : len(self.last), :], np.empty_like(own)
-        out[..., : len(self.last), :] = function(first)
+            return function(rows)
+        at_duration_0 = on_entry[..., : self.states, :]
+        result = np.empty_like(rows)
+        result[..., : self.states, :] = function(at_duration_0)
         for state in np.flatnonzero(self.last):
-            matrices = first.copy()
-            for origin in np.flatnonzero(self.state == state):
-                matrices[..., state, :] = own[..., origin, :]
-                out[..., origin, :] = function(matrices)[..., state, :]
-        return out
+            matrices = at_duration_0.copy()
+            for substate in np.flatnonzero(self.state == state):
+                matrices[..., state, :] = rows[..., substate, :]
+                result[..., substate, :] = function(matrices)[..., state, :]
+        return result

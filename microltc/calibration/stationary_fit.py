@@ -8,9 +8,11 @@ from scipy.optimize import least_squares
 from scipy.special import expit, logit, xlogy
 
 from microltc.base.axes import ROWS, AgeBand, Floats
+from microltc.base.state_space import StateSpace
 from microltc.disability.graded import GradedParameters, SexParameters
+from microltc.disability.model import StateMortality
 from microltc.disability.progressive import ProgressiveParameters, smooth_prevalence, solve_worsening
-from microltc.disability.survival import StateMortality, follow_cohort
+from microltc.disability.survival import follow_cohort
 from microltc.disability.trends import Trend, trend_levels
 
 # Without survey sizes, every band counts as this many people against the pull toward typical values.
@@ -64,7 +66,9 @@ def stationary(parameters: SexParameters, survey: Survey) -> Floats:
     moves[0, 0, 0] = np.eye(states, states + 2)
     parameters.fill_moves(_LEVELS, 0, moves)
     extra = parameters.by_state(states, np.zeros(1))
-    return follow_cohort(moves, StateMortality(survey.deaths[None, None], extra[None])).shares[0, 0, 1:]
+    return follow_cohort(
+        StateSpace.markov(moves.shape[3]), moves, StateMortality(survey.deaths[None, None], extra[None])
+    ).shares[0, 0, 1:]
 
 
 def unidentified_parameters(survey: Survey) -> list[str]:

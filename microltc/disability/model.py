@@ -2,18 +2,28 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
-from microltc.base.axes import AGES, ROWS, SEXES, Floats, Ints
+from microltc.base.axes import AGES, ROWS, SEXES, Floats, Ints, ratio
 from microltc.base.errors import InputError, suggest
 from microltc.base.state_space import StateSpace
-from microltc.disability.spells import Spells
-from microltc.disability.survival import StateMortality
 from microltc.disability.trends import Trend, TrendLevels
+
+
+@dataclass(frozen=True)
+class StateMortality:
+    """Deaths by substate, in one of two forms.
+
+    With a life table's `total` [step, sex, row], `by_state` is the extra mortality [step, sex, age, substate] that is
+    to be balanced against it. With none, `by_state` is the probabilities of death [step, sex, row, substate].
+    """
+
+    total: Floats | None
+    by_state: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +37,8 @@ class Model(ABC):
     country: str | None = None
     survey_year: int | None = None
     source: str = ""
-    spells: Spells | None = None  # where moves depend on the time in a state
+    last_durations: tuple[int, ...] = ()  # [state], where moves depend on the time in a state: see `StateSpace`
+    starting_mix: Floats | None = None  # [sex, age, substate]: each one's share of its own state, at the start
     trends: dict[str, Trend] = field(default_factory=dict)
     resample_seed: int | None = None  # for a refit: the seed of the resampled survey that it was fitted to
     refits: tuple["Model", ...] = ()  # fits to resampled surveys, which stand for the doubt about this one
@@ -37,8 +48,22 @@ class Model(ABC):
 
     @cached_property
     def space(self) -> StateSpace:
-        """The durations on which its moves depend. They make the `from` axis of its arrays longer."""
-        return self.spells.space if self.spells else StateSpace((0,) * len(self.states))
+        """Its substates, over which the `from` axis of its arrays runs."""
+        return StateSpace(self.last_durations) if self.last_durations else StateSpace.markov(len(self.states))
+
+    def with_starting_mix(self, shares: Floats) -> Self:
+        """The model whose general population starts with the durations of `shares` [sex, age, substate].
+
+        A state that they leave empty starts at duration 0.
+        """
+        space = self.space
+        in_state = space.by_state(shares)[..., space.state]
+        return replace(self, starting_mix=np.where(in_state > 0, ratio(shares, in_state), space.years == 0))
+
+    def by_substate(self, prevalence: Floats) -> Floats:
+        """Starting shares [sex, age, state] as [sex, age, substate]. With no starting mix, all have duration 0."""
+        mix = self.space.years == 0 if self.starting_mix is None else self.starting_mix
+        return prevalence[..., self.space.state] * mix
 
     @property
     def groups(self) -> dict[str, list[int]]:
@@ -85,7 +110,7 @@ class Model(ABC):
 
     def extra_mortality(self, levels: TrendLevels) -> Floats:
         """[year, sex, age, state]: what each state adds to the death probability of the able."""
-        return np.zeros((len(levels.onset_shift), 2, AGES, len(self.space.state)))
+        return np.zeros((len(levels.onset_shift), 2, AGES, self.space.substates))
 
     @property
     def carries_mortality(self) -> bool:
@@ -94,7 +119,7 @@ class Model(ABC):
 
     def own_deaths(self, years: Ints, general: Floats) -> Floats:
         """[year, sex, row, state] for such a model. The life table's `general` [year, sex, row] fills its gaps."""
-        return np.repeat(general[..., None], len(self.space.state), axis=-1)
+        return np.repeat(general[..., None], self.space.substates, axis=-1)
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
         if self.carries_mortality:
@@ -104,7 +129,7 @@ class Model(ABC):
     def survivor_moves(self, years: Ints, levels: TrendLevels) -> Floats:
         """[year, sex, row, from, to] among survivors, with two spare columns for the ways of leaving."""
         states = len(self.states)
-        moves = np.empty((len(years), 2, ROWS, len(self.space.state), states + 2))
+        moves = np.empty((len(years), 2, ROWS, self.space.substates, states + 2))
         moves[:, :, 0] = np.eye(states, states + 2)[self.space.state]
         self.fill_moves(years, levels, moves)
         return moves

@@ -25,7 +25,7 @@ def stationary_population(
     years = np.array([year])
     levels = trend_levels(trend or Trend(), years, trend_from or year)
     mortality = model.mortality(years, levels, deaths[None])
-    return follow_cohort(model.survivor_moves(years, levels), mortality, model.spells)
+    return follow_cohort(model.space, model.survivor_moves(years, levels), mortality)
 
 
 def spread_band(band: AgeBand, shares: Floats, pattern: Floats, people: Floats) -> Floats:

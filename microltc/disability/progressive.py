@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from microltc.base.axes import AGES, ROWS, AgeBand, Floats, membership, ratio
+from microltc.base.state_space import StateSpace
 from microltc.disability.graded import GradedModel, Probability, SexParameters
-from microltc.disability.survival import StateMortality, follow_cohort
+from microltc.disability.model import StateMortality
+from microltc.disability.survival import follow_cohort
 from microltc.disability.trends import ONSET_TRENDS, TrendLevels
 
 
@@ -78,7 +80,7 @@ def solve_worsening(target: Floats, deaths: Floats, extra: Floats) -> tuple[Floa
     moves, mortality = np.zeros((1, 1, ROWS, states, states + 2)), StateMortality(deaths[None, None], extra[None, None])
     _fill(worsening, moves[0, 0])
     for row in range(1, AGES):
-        general = follow_cohort(moves, mortality)
+        general = follow_cohort(StateSpace.markov(states), moves, mortality)
         survivors = general.shares[0, 0, row] * (1 - general.deaths[0, 0, row])
         survivors = ratio(survivors, survivors.sum())
         needed = wanted[row] - np.cumsum(survivors[::-1])[-2::-1]

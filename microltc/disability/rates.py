@@ -12,8 +12,8 @@ from microltc.base.axes import ROWS, Bools, Floats, Ints
 from microltc.base.compiled import kernel
 from microltc.base.rate_matrices import exponential, logarithm, rate_of
 from microltc.base.state_space import StateSpace
+from microltc.disability.model import StateMortality
 from microltc.disability.named_moves import NamedMoveModel
-from microltc.disability.survival import StateMortality
 from microltc.disability.trends import TrendLevels
 
 

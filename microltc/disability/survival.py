@@ -1,27 +1,19 @@
 """The general population's course: its shares by state, and deaths by state that add up to its life table's."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from microltc.base.axes import AGES, OLDEST, ROWS, Bools, Floats, Ints
-from microltc.base.compiled import inlined, kernel
-from microltc.disability.alignment import NO_AIM, Aim, scale_row, states_by_level
-from microltc.disability.spells import NO_TARGET, CareTarget, Spells, follow_origins
-from microltc.engines.vectorised.small_matrices import prefetch_matrix, vector_times_matrix
+from microltc.base.compiled import bare_kernel, inner_loop, kernel
+from microltc.base.state_space import StateSpace
+from microltc.disability.alignment import Levels, levels_of, scale_row
+from microltc.disability.model import Model, StateMortality
+from microltc.engines.shares import step_shares
 
 # The able keep at least this share of the life table's mortality, or at young ages they would be immortal.
 MIN_ABLE_SHARE = 0.25
-u64 = np.uint64
-
-
-@dataclass(frozen=True)
-class StateMortality:
-    """Either a life table's `total` [step, sex, row] and `extra` [step, sex, age, state], to be balanced;
-    or no `total`, and in place of `extra` the death probabilities [step, sex, row, state] themselves."""
-
-    total: Floats | None
-    by_state: Floats
 
 
 @dataclass(frozen=True)
@@ -29,35 +21,44 @@ class GeneralPopulation:
     """The general population's expected course."""
 
     shares: Floats  # [year, sex, row, state] among the living; row 0, the newborn, is all able
-    deaths: Floats  # [step, sex, row, origin]
+    deaths: Floats  # [step, sex, row, substate]
     limited: Bools  # [step, sex, row]: where extra mortality was scaled down
-    substate_shares: Floats  # as `shares`, by origin
+    substate_shares: Floats  # as `shares`, by substate
     before_drift: Floats | None = None  # `shares` as they were before the drift of prevalence, if it acted
 
 
+class _Aim(NamedTuple):
+    """What the moves are scaled to meet, from `first_step` on."""
+
+    targets: Floats  # [year, sex, age, state]
+    levels: Levels
+    factors: Floats  # [step, sex, row, level]: filled in on the way
+    first_step: int
+
+
+_NO_AIM = _Aim(
+    np.zeros((0, 0, 0, 0)), levels_of(np.zeros(1, np.int64), StateSpace.markov(1)), np.zeros((0, 0, 0, 0)), 2**31
+)
+
+
 def follow_population(
-    moves: Floats, mortality: StateMortality, starting_prevalence: Floats, spells: Spells | None = None
+    model: Model, moves: Floats, mortality: StateMortality, starting_prevalence: Floats
 ) -> GeneralPopulation:
-    """Project the shares [sex, age, state] through the years, balancing deaths on the way. `spells` are the model's."""
-    if spells:
-        return _by_duration(moves, mortality, spells, spells.spread(starting_prevalence))[0]
-    return _general(moves, mortality, starting_prevalence, stationary=False)
+    """Project the shares [sex, age, state] through the years, balancing deaths on the way."""
+    return _course(model.space, moves, mortality, model.by_substate(starting_prevalence))
 
 
-def follow_cohort(moves: Floats, mortality: StateMortality, spells: Spells | None = None) -> GeneralPopulation:
+def follow_cohort(space: StateSpace, moves: Floats, mortality: StateMortality) -> GeneralPopulation:
     """A cohort, able at birth, under the first step's probabilities. Its first year's shares are stationary."""
-    if spells:
-        return _by_duration(moves[:1], mortality, spells, None)[0]
-    return _general(moves[:1], mortality, np.zeros((moves.shape[1], AGES, moves.shape[3])), stationary=True)
+    return _course(space, moves[:1], mortality, None)
 
 
 def follow_to_targets(
+    model: Model,
     moves: Floats,
     mortality: StateMortality,
     targets: Floats,
-    severity: Ints,
     first_step: int = 0,
-    spells: Spells | None = None,
     source: Floats | None = None,
 ) -> tuple[GeneralPopulation, Floats]:
     """As `follow_population` from `targets[0]`, with `moves` scaled in place so that the shares meet `targets`
@@ -65,121 +66,139 @@ def follow_to_targets(
 
     With a `source`, `moves` are first filled from it. Doing that row by row saves a pass through memory.
     """
+    assert moves.flags.c_contiguous  # or else a copy would be scaled
+    severity = model.severity
     factors = np.ones((*moves.shape[:3], int(severity.max()) + 1))
-    if spells:
-        if source is not None:
-            moves[:] = source
-        care = CareTarget(severity > 0, np.ascontiguousarray(targets @ (severity > 0)), first_step)
-        general, factors[..., 1] = _by_duration(moves, mortality, spells, spells.spread(targets[0]), care)
-        return general, factors
-    aim = Aim(np.ascontiguousarray(targets), *states_by_level(severity), factors, first_step)
-    return _general(moves, mortality, targets[0], stationary=False, aim=aim, source=source), factors
+    aim = _Aim(np.ascontiguousarray(targets), levels_of(severity, model.space), factors, first_step)
+    return _course(model.space, moves, mortality, model.by_substate(targets[0]), aim, source), factors
 
 
-def _by_duration(
-    moves: Floats, mortality: StateMortality, spells: Spells, start: Floats | None, care: CareTarget = NO_TARGET
-) -> tuple[GeneralPopulation, Floats]:
-    total, origins = mortality.total, moves.shape[3]
-    deaths = np.ascontiguousarray(mortality.by_state) if total is None else np.repeat(total[..., None], origins, -1)
-    shares, factors = follow_origins(moves, deaths, spells.space, start, care)
-    unlimited = np.zeros(moves.shape[:3], dtype=bool)
-    return GeneralPopulation(spells.space.by_state(shares), deaths, unlimited, shares), factors
-
-
-def _general(
+def _course(
+    space: StateSpace,
     moves: Floats,
     mortality: StateMortality,
-    starting_prevalence: Floats,
-    stationary: bool,
-    aim: Aim = NO_AIM,
+    starting_shares: Floats | None,
+    aim: _Aim = _NO_AIM,
     source: Floats | None = None,
 ) -> GeneralPopulation:
-    steps, sexes, _, states, _ = moves.shape
-    shares = np.zeros((steps + 1, sexes, ROWS, states))
-    shares[0, :, 1:] = starting_prevalence
+    """With no `starting_shares` [sex, age, substate], each age's shares follow from those of the age before."""
+    steps, sexes = moves.shape[:2]
+    shares = np.zeros((steps + 1, sexes, ROWS, space.substates))
     shares[:, :, 0, 0] = 1
+    if starting_shares is not None:
+        shares[0, :, 1:] = starting_shares
     limited = np.zeros((steps, sexes, ROWS), dtype=bool)
-    balance = mortality.total is not None
-    total = np.zeros(limited.shape) if mortality.total is None else np.ascontiguousarray(mortality.total)
-    given = np.ascontiguousarray(mortality.by_state)
-    deaths = np.empty_like(shares[1:]) if balance else given
-    assert moves.flags.c_contiguous or aim is NO_AIM  # or else a copy would be scaled
-    flat_source = np.zeros(0) if source is None else source.reshape(moves.size)
-    _follow(moves.reshape(-1), flat_source, total, given, balance, stationary, shares, deaths, limited, aim)
-    return GeneralPopulation(shares, deaths, limited, shares)
+    by_state = np.ascontiguousarray(mortality.by_state)
+    if mortality.total is None:
+        life_table = np.zeros((0, 0, 0))
+        deaths = by_state
+    else:
+        life_table = np.ascontiguousarray(mortality.total)
+        deaths = np.empty_like(shares[1:])
+    source = moves[:0] if source is None else source
+    _follow(
+        np.ascontiguousarray(moves), np.ascontiguousarray(source), space.state, space.following, life_table, by_state,
+        starting_shares is None, aim, np.zeros((3, space.substates)), shares, deaths, limited,
+    )  # fmt: skip
+    return GeneralPopulation(space.by_state(shares), deaths, limited, shares)
 
 
-@inlined
-def _balance(q: float, extra: Floats, shares: Floats, t: int, s: int, row: int, deaths: Floats) -> bool:
-    """q_able = q less the mean extra. Extra is scaled down to keep q_able >= q/4 and every death <= 1."""
-    states = shares.shape[3]
-    mean, most, age = 0.0, 0.0, u64(max(row - 1, 0))
-    for state in range(states if row > 0 else 0):
-        mean += shares[t, s, row, state] * extra[t, s, age, state]
-        most = max(most, extra[t, s, age, state])
-    scale = 1.0 if row > 0 else 0.0
-    floored = mean > (1 - MIN_ABLE_SHARE) * q
-    if floored:
+@bare_kernel
+def _follow(
+    moves: Floats, source: Floats, state_of: Ints, following: Ints, life_table: Floats, extra: Floats,
+    stationary: bool, aim: _Aim, scratch: Floats, shares: Floats, deaths: Floats, limited: Bools,
+) -> None:  # fmt: skip
+    """Fill `shares` and `limited`, and `deaths` too unless the `life_table` is empty. So may the `source` be."""
+    survivors = scratch[0]
+    arrived = scratch[1]
+    room = scratch[2]
+    for step in range(len(moves)):
+        year_after = step if stationary else step + 1
+        for sex in range(moves.shape[1]):
+            for row in range(AGES if stationary else ROWS):
+                matrix = moves[step, sex, row]
+                present = shares[step, sex, row]
+                dying = deaths[step, sex, row]
+                if len(source):
+                    _copy(source[step, sex, row], matrix)
+                if len(life_table):
+                    limited[step, sex, row] = _balance(
+                        life_table[step, sex, row], extra[step, sex], row, present, dying
+                    )
+                survival = _survive(present, dying, survivors)
+                if step >= aim.first_step and row > 0:
+                    target = aim.targets[step + 1, sex, min(row, OLDEST)]
+                    scale_row(matrix, aim.levels, aim.factors[step, sex, row], survivors, target, room)
+                step_shares(survivors, matrix, state_of, following, arrived)
+                # The open age mixes those who reach it and those who stay, as in a stationary population.
+                weight = survival if row > OLDEST else 1.0
+                after = shares[year_after, sex, min(row + 1, ROWS - 1)]
+                for substate in range(len(after)):
+                    after[substate] = weight * arrived[substate] + (1 - weight) * after[substate]
+
+
+@inner_loop
+def _copy(source: Floats, matrix: Floats) -> None:
+    for cell in range(matrix.size):
+        matrix.flat[cell] = source.flat[cell]
+
+
+@inner_loop
+def _balance(q: float, extra_by_age: Floats, row: int, shares: Floats, deaths: Floats) -> bool:
+    """Fill `deaths` [substate] so that their mean over `shares` is the life table's `q`.
+
+    The able have q less the mean extra mortality. The extra is scaled down so that nobody's chance passes 1, and so
+    that the able keep their least share of q. Returns whether that share called for it.
+    """
+    if row == 0:  # the newborn are all able
+        for substate in range(len(deaths)):
+            deaths[substate] = min(q, 1.0)
+        return False
+    extra = extra_by_age[row - 1]
+    mean = 0.0
+    most = 0.0
+    for substate in range(len(shares)):
+        mean += shares[substate] * extra[substate]
+        most = max(most, extra[substate])
+    scale = 1.0
+    is_limited = mean > (1 - MIN_ABLE_SHARE) * q
+    if is_limited:
         scale = (1 - MIN_ABLE_SHARE) * q / mean
     if scale * (most - mean) > 1 - q:
         scale = (1 - q) / (most - mean)
-    for state in range(states):
-        deaths[t, s, row, state] = min(q + scale * (extra[t, s, age, state] - mean), 1.0)
-    return floored
+    for substate in range(len(deaths)):
+        deaths[substate] = min(q + scale * (extra[substate] - mean), 1.0)
+    return is_limited
 
 
-@kernel
-def _follow(
-    moves: Floats, source: Floats, total: Floats, extra: Floats, balance: bool, stationary: bool, shares: Floats,
-    deaths: Floats, limited: Bools, aim: Aim,
-) -> None:  # fmt: skip
-    """`moves` is flat, and so is `source` unless it is empty."""
-    sexes, states = shares.shape[1], shares.shape[3]
-    size = states * (states + 2)
-    living, following, target, room = np.zeros(states), np.zeros(states), np.zeros(states), np.zeros(states)
-    targets, order, first_of_level, factors, first_aimed_step = aim
-    for t in range(len(shares) - 1):
-        then = t if stationary else t + 1
-        for s in range(sexes):
-            for row in range(AGES if stationary else ROWS):
-                if balance:
-                    limited[t, s, row] = _balance(total[t, s, row], extra, shares, t, s, row, deaths)
-                survival = 0.0
-                for state in range(states):
-                    living[state] = shares[t, s, row, state] * (1 - deaths[t, s, row, state])
-                    survival += living[state]
-                for state in range(states):  # where nobody survives, later ages still need some shares
-                    living[state] = living[state] / survival if survival > 0 else shares[t, s, row, state]
-                at = ((t * sexes + s) * ROWS + row) * size
-                if len(source):
-                    prefetch_matrix(source, at + 2 * size, size)
-                    prefetch_matrix(moves, at + 2 * size, size)
-                    for cell in range(size):
-                        moves[u64(at + cell)] = source[u64(at + cell)]
-                if t >= first_aimed_step and row > 0:
-                    for state in range(states):
-                        target[state] = targets[t + 1, s, u64(min(row, OLDEST)), state]
-                    scale_row(moves, at, order, first_of_level, factors[t, s, row], True, living, target, room)
-                vector_times_matrix(living, moves, at, states + 2, states, following)
-                # The open age mixes those who reach it and those who stay, as in a stationary population.
-                weight = survival if row > OLDEST else 1.0
-                after = u64(min(row + 1, ROWS - 1))
-                for to in range(states):
-                    shares[then, s, after, to] = weight * following[to] + (1 - weight) * shares[then, s, after, to]
+@inner_loop
+def _survive(shares: Floats, deaths: Floats, survivors: Floats) -> float:
+    """Fill `survivors` with the shares [substate] among those who survive, and return the chance of surviving."""
+    survival = 0.0
+    for substate in range(len(shares)):
+        survivors[substate] = shares[substate] * (1 - deaths[substate])
+        survival += survivors[substate]
+    for substate in range(len(shares)):  # where nobody survives, later ages still need some shares
+        survivors[substate] = survivors[substate] / survival if survival > 0 else shares[substate]
+    return survival
 
 
 @kernel
 def add_exits(moves: Floats, deaths: Floats, leave_first: Floats, leave_last: Floats, out: Floats) -> None:
-    """From moves among survivors to whole rows in `out`, which may be `moves`: emigration, death, moves, emigration."""
+    """From moves among survivors to full rows in `out`, which may be `moves`: emigration, death, moves, emigration."""
     states = moves.shape[4] - 2
-    for t in range(moves.shape[0]):
-        for s in range(moves.shape[1]):
+    emigrated = np.uint64(states)
+    dead = np.uint64(states + 1)
+    for step in range(moves.shape[0]):
+        for sex in range(moves.shape[1]):
             for row in range(ROWS):
-                first, last = leave_first[t, s, row], leave_last[t, s, row]
-                for origin in range(moves.shape[3]):
-                    death = deaths[t, s, row, origin]
+                first = leave_first[step, sex, row]
+                last = leave_last[step, sex, row]
+                for substate in range(moves.shape[3]):
+                    death = deaths[step, sex, row, substate]
                     survives = (1 - first) * (1 - death)
+                    remains = survives * (1 - last)
                     for to in range(states):
-                        out[t, s, row, origin, to] = moves[t, s, row, origin, to] * (survives * (1 - last))
-                    out[t, s, row, origin, u64(states)] = first + survives * last
-                    out[t, s, row, origin, u64(states + 1)] = (1 - first) * death
+                        out[step, sex, row, substate, to] = moves[step, sex, row, substate, to] * remains
+                    out[step, sex, row, substate, emigrated] = first + survives * last
+                    out[step, sex, row, substate, dead] = (1 - first) * death

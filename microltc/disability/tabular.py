@@ -13,7 +13,6 @@ from microltc.demography.graduation import between_years
 from microltc.disability.model import scale_moves
 from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.rates import RateModel
-from microltc.disability.spells import Spells
 from microltc.disability.trends import TrendLevels
 from microltc.tables.arrays import age_bands_of, by_year
 from microltc.tables.kinds.transitions.rates import durations_of, substates_of
@@ -104,7 +103,7 @@ def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: t
     leaving[:, :, last_age + 1 :] = leaving[:, :, last_age : last_age + 1]
     mortal = set(table.filter(to=DEAD)["from"]) if leaving[..., -1].any() else set()
     return (TableModel if measure == "probability" else RateTableModel)(
-        spells=Spells(space) if space.has_durations else None,
+        last_durations=space.last,
         name=name,
         states=states,
         care=care,

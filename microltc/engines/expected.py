@@ -9,18 +9,17 @@ matrix, at the cost of a vector where that takes a matrix.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from microltc.base.axes import ROWS, Floats, Ints
-from microltc.base.compiled import inlined, kernel
-from microltc.engines.expected_by_duration import add_moments_by_duration
+from microltc.base.axes import Floats, Ints, Places
+from microltc.base.compiled import bare_kernel, inner_loop
+from microltc.base.state_space import StateSpace
 from microltc.engines.schedule import Schedule, Tallies, row_of
-from microltc.engines.vectorised.small_matrices import prefetch_matrix, vector_times_matrix
+from microltc.engines.shares import step_shares, vector_times_matrix
 
-_TOLERANCE = 1e-13
-u64 = np.uint64
+_TOLERANCE = 1e-13  # two chances that are closer than this differ only by rounding
 
 
 @dataclass(frozen=True)
@@ -31,98 +30,165 @@ class Moments:
     variance: Floats
 
 
+class _Groups(NamedTuple):
+    """The entrants, as the kernel takes them."""
+
+    first_of_cohort: Ints
+    sex: Ints  # [group]
+    cohort: Ints  # [group]
+    moment: Ints  # [group]
+    mix: Floats  # [group, substate], on entry
+    lives: Floats  # [sample, group]
+
+
+class _Flows(NamedTuple):
+    """The moves that the flows count. Those of flow f are the terms from `first[f]` up to `first[f + 1]`."""
+
+    first: Places  # [flow + 1]
+    substate: Places  # [term]
+    to: Places  # [term]
+
+
+class _Work(NamedTuple):
+    """The kernel's memory for the cohort in hand."""
+
+    mix: Floats  # [class, substate], among the living
+    sums: Floats  # [class, sample, (a, b)]
+    stock_chances: Floats  # [stock]
+    flow_chances: Floats  # [flow]
+    after: Floats  # [substate]
+
+
 def exact_moments(schedule: Schedule, tallies: Tallies, *samples: Ints) -> list[Moments]:
     """The moments for all who enter, and then for each of `samples` [group], in one pass."""
-    groups = schedule.entrants
-    counts = np.array([groups.count, *samples], dtype=float)
-    mean, variance = np.zeros((2, len(counts), *schedule.tally_shape(tallies)))
-    if schedule.space.has_durations:
-        add_moments_by_duration(schedule, tallies, counts, mean, variance)
-        return [Moments(*pair) for pair in zip(mean, variance, strict=True)]
-    flow, origin, to = tallies.flows.T
-    first_term = np.searchsorted(flow, np.arange(len(tallies.names) + 1))
-    stock_sets = tallies.stock_sets(schedule.states).T
-    _project(
-        schedule.moves.ravel(), schedule.entry_probabilities, groups.first_of_cohort, groups.sex, groups.cohort,
-        groups.moment, counts, first_term, origin.astype(np.uint64), origin * (schedule.states + 2) + to,
-        stock_sets.ravel(), tallies.stock_count, mean.shape, mean.ravel(), variance.ravel(),
-    )  # fmt: skip
+    entrants = schedule.entrants
+    space = schedule.space
+    lives = np.array([entrants.count, *samples], dtype=float)
+    mix = np.ascontiguousarray(schedule.entry_probabilities)
+    groups = _Groups(entrants.first_of_cohort, entrants.sex, entrants.cohort, entrants.moment, mix, lives)
+    stocks = tallies.stock_sets(space.states).T[space.state]
+    most_classes = np.diff(entrants.first_of_cohort).max(initial=0)
+    work = _Work(
+        mix=np.zeros((most_classes, space.substates)),
+        sums=np.zeros((most_classes, len(lives), 2)),
+        stock_chances=np.zeros(tallies.stock_count),
+        flow_chances=np.zeros(len(tallies.names) - tallies.stock_count),
+        after=np.zeros(space.substates),
+    )
+    mean, variance = np.zeros((2, len(lives), *schedule.tally_shape(tallies)))
+    moves = np.ascontiguousarray(schedule.moves)
+    _project(moves, space.state, space.following, groups, stocks, _flows(tallies, space), work, mean, variance)
     return [Moments(*pair) for pair in zip(mean, variance, strict=True)]
 
 
-@inlined
-def _admit(entry_probabilities: Floats, counts: Floats, group: int, mix: Floats, sums: Floats, classes: int) -> int:
-    """Add a group to the class that has its mix, or to a new one. Return the number of classes."""
-    found = classes
-    for candidate in range(classes):
-        gap = 0.0
-        for state in range(mix.shape[1]):
-            gap = max(gap, abs(mix[candidate, state] - entry_probabilities[group, state]))
-        if gap < _TOLERANCE:
-            found = candidate
-            break
-    for state in range(mix.shape[1] if found == classes else 0):
-        mix[found, state] = entry_probabilities[group, state]
-    for size in range(len(counts)):
-        for power in range(2):
-            before = sums[found, size, power] if found < classes else 0.0
-            sums[found, size, power] = before + counts[size, group]
-    return max(classes, found + 1)
+def _flows(tallies: Tallies, space: StateSpace) -> _Flows:
+    tally, from_state, to_state = tallies.flows.T
+    move, substate = np.nonzero(from_state[:, None] == space.state)
+    first = np.searchsorted(tally[move], np.arange(tallies.stock_count, len(tallies.names) + 1))
+    return _Flows(first.astype(np.uint64), substate.astype(np.uint64), to_state[move].astype(np.uint64))
 
 
-@kernel
+@bare_kernel
 def _project(
-    moves: Floats, entry_probabilities: Floats, first_of_cohort: Ints, sex: Ints, cohort: Ints, moment: Ints,
-    counts: Floats, first_term: Ints, state_of_term: NDArray[np.uint64], move_of_term: Ints, stock_sets: Floats,
-    stock_count: int, shape: tuple[int, ...], flat_mean: Floats, flat_variance: Floats,
+    moves: Floats, state_of: Ints, following: Ints, groups: _Groups, stocks: Floats, flows: _Flows, work: _Work,
+    mean: Floats, variance: Floats,
 ) -> None:  # fmt: skip
-    """`moves` and `stock_sets` [state, stock] are flat. A flow's terms begin at `first_term`; each is a place in one
-    row's matrix."""
-    _, _, cohorts, years, tallies = shape
-    steps, states = years - 1, entry_probabilities.shape[1]
-    most, size_of_matrix = 2 * steps + states + 2, states * (states + 2)
-    mix = np.zeros((most, states))  # [class, state], among the living
-    sums = np.zeros((most, len(counts), 2))  # [class, sample, (a, b)]
-    own, following, chances = np.zeros(states), np.zeros(states), np.zeros(tallies)
-    for chain in range(len(first_of_cohort) - 1):
-        group, last_group, classes = first_of_cohort[chain], first_of_cohort[chain + 1], 0
-        s, c = sex[group], cohort[group]
-        for now in range(moment[group], 2 * steps + 1):
-            while group < last_group and moment[group] == now:
-                classes = _admit(entry_probabilities, counts, group, mix, sums, classes)
+    """Fill `mean` and `variance` [sample, sex, cohort, year, tally]. `stocks` is 0 or 1 by [substate, stock]."""
+    steps = len(moves)
+    stock_count = len(work.stock_chances)
+    for place in range(len(groups.first_of_cohort) - 1):
+        group = groups.first_of_cohort[place]
+        end = groups.first_of_cohort[place + 1]
+        sex = groups.sex[group]
+        cohort = groups.cohort[group]
+        classes = 0
+        for moment in range(groups.moment[group], 2 * steps + 1):
+            while group < end and groups.moment[group] == moment:
+                classes = _admit(groups.mix[group], groups.lives[:, group], work, classes)
                 group += 1
-            t, counting = now // 2, now % 2 == 0
-            matrix = ((t * 2 + s) * ROWS + max(row_of(c, t, steps), 0)) * size_of_matrix
-            if counting:  # a cohort's matrices lie a whole step apart
-                ahead = (((t + 1) * 2 + s) * ROWS + max(row_of(c, t + 1, steps), 0)) * size_of_matrix
-                prefetch_matrix(moves, ahead, size_of_matrix)
+            year = moment // 2
+            cell = (sex, cohort, year)
+            if moment % 2 == 0:
+                for k in range(classes):
+                    vector_times_matrix(work.mix[k], stocks, stock_count, work.stock_chances)
+                    _add_moments(work.sums[k], work.stock_chances, cell, 0, mean, variance)
+                continue
+            matrix = moves[year, sex, row_of(cohort, year, steps)]
             for k in range(classes):
-                for state in range(states):
-                    own[state] = mix[k, state]
-                first, last = (0, stock_count) if counting else (stock_count, tallies)
-                if counting:
-                    vector_times_matrix(own, stock_sets, 0, stock_count, stock_count, chances)
-                for tally in range(stock_count, last):
-                    p = 0.0
-                    for term in range(first_term[u64(tally)], first_term[u64(tally + 1)]):
-                        p += own[state_of_term[u64(term)]] * moves[u64(matrix + move_of_term[u64(term)])]
-                    chances[u64(tally)] = p
-                for size in range(len(counts)):
-                    a, b = sums[k, size, 0], sums[k, size, 1]
-                    cell = (((size * 2 + s) * cohorts + c) * (steps + 1) + t) * tallies
-                    for tally in range(first, last):
-                        p = chances[u64(tally)] if chances[u64(tally)] < 1 - _TOLERANCE else 1.0
-                        flat_mean[u64(cell + tally)] += a * p
-                        flat_variance[u64(cell + tally)] += p * (a - b * p)
-                if counting:
-                    continue
-                vector_times_matrix(own, moves, matrix, states + 2, states, following)
-                survival = 0.0
-                for to in range(states):
-                    survival += following[to]
-                for to in range(states if survival > 0 else 0):
-                    mix[k, to] = following[to] / survival
-                survival = survival if survival < 1 - _TOLERANCE else 1.0
-                for size in range(len(counts)):
-                    sums[k, size, 0] *= survival
-                    sums[k, size, 1] *= survival * survival
+                _fill_flow_chances(work.mix[k], matrix, flows, work.flow_chances)
+                _add_moments(work.sums[k], work.flow_chances, cell, stock_count, mean, variance)
+                step_shares(work.mix[k], matrix, state_of, following, work.after)
+                _keep_survivors(work.after, work.mix[k], work.sums[k])
+
+
+@inner_loop
+def _admit(mix: Floats, lives: Floats, work: _Work, classes: int) -> int:
+    """Add a group's `lives` [sample] to the class that has their `mix`, or to a new one. Return how many there are."""
+    k = 0
+    while k < classes and not _is_same(work.mix[k], mix):
+        k += 1
+    if k == classes:
+        classes += 1
+        for substate in range(len(mix)):
+            work.mix[k, substate] = mix[substate]
+        for sample in range(len(lives)):
+            work.sums[k, sample, 0] = work.sums[k, sample, 1] = 0
+    for sample in range(len(lives)):
+        work.sums[k, sample, 0] += lives[sample]
+        work.sums[k, sample, 1] += lives[sample]
+    return classes
+
+
+@inner_loop
+def _is_same(mix: Floats, other: Floats) -> bool:
+    is_same = True
+    for substate in range(len(mix)):
+        is_same &= abs(mix[substate] - other[substate]) < _TOLERANCE
+    return is_same
+
+
+@inner_loop
+def _fill_flow_chances(mix: Floats, moves: Floats, flows: _Flows, chances: Floats) -> None:
+    for flow in range(len(chances)):
+        chance = 0.0
+        for term in range(flows.first[flow], flows.first[flow + 1]):
+            substate = flows.substate[term]
+            chance += mix[substate] * moves[substate, flows.to[term]]
+        chances[flow] = chance
+
+
+@inner_loop
+def _add_moments(
+    sums: Floats, chances: Floats, cell: tuple[int, int, int], first_tally: int, mean: Floats, variance: Floats
+) -> None:
+    """Add one class to the tallies from `first_tally` on, which count each of its living members with `chances`."""
+    sex, cohort, year = cell
+    for sample in range(len(sums)):
+        a = sums[sample, 0]
+        b = sums[sample, 1]
+        for i in range(len(chances)):
+            p = _rounded(chances[i])
+            tally = np.uint64(first_tally + i)
+            mean[sample, sex, cohort, year, tally] += a * p
+            variance[sample, sex, cohort, year, tally] += p * (a - b * p)
+
+
+@inner_loop
+def _keep_survivors(after: Floats, mix: Floats, sums: Floats) -> None:
+    """Bring a class to the end of a step, from the chance [substate] that one of its lives is there `after` it."""
+    survival = 0.0
+    for substate in range(len(after)):
+        survival += after[substate]
+    if survival > 0:
+        for substate in range(len(after)):
+            mix[substate] = after[substate] / survival
+    survival = _rounded(survival)
+    for sample in range(len(sums)):
+        sums[sample, 0] *= survival
+        sums[sample, 1] *= survival * survival
+
+
+@inner_loop
+def _rounded(chance: float) -> float:
+    """What is certain but for rounding is certain, so that it has no variance."""
+    return chance if chance < 1 - _TOLERANCE else 1.0

@@ -9,9 +9,8 @@ from microltc.base.axes import Floats, describe_runs, ratio
 from microltc.base.errors import InputError
 from microltc.demography.population import Population
 from microltc.disability.alignment import apply_factors, shifted_shares
-from microltc.disability.model import Model
-from microltc.disability.spells import scale_into_care
-from microltc.disability.survival import GeneralPopulation, StateMortality, follow_to_targets
+from microltc.disability.model import Model, StateMortality
+from microltc.disability.survival import GeneralPopulation, follow_to_targets
 from microltc.disability.trends import Trend, trend_levels
 
 _FAR_FROM_ONE = 3.0
@@ -30,7 +29,7 @@ def aligned_course(model: Model, population: Population, target: Floats) -> tupl
     mortality = model.mortality(years, levels, 1 - population.survival())
     targets = np.broadcast_to(target, (len(years) + 1, *target.shape))
     moves = model.survivor_moves(years, levels)
-    return follow_to_targets(moves, mortality, targets, model.severity, spells=model.spells)
+    return follow_to_targets(model, moves, mortality, targets)
 
 
 def shift_course(
@@ -49,7 +48,7 @@ def shift_course(
     severity = model.severity
     targets = shifted_shares(course.shares[:, :, 1:], severity, _care_level(model), standard, log_change)
     first_step = max(int(np.argmax(log_change != 0)) - 1, 0)
-    return follow_to_targets(moves, mortality, targets, severity, first_step, model.spells, source)
+    return follow_to_targets(model, moves, mortality, targets, first_step, source)
 
 
 def _care_level(model: Model) -> int:
@@ -117,8 +116,6 @@ class Adjustment:
     def applied(self, model: Model, moves: Floats) -> Floats:
         """`moves`, scaled in place."""
         for name in ("align", "trend", "drift"):
-            if name in self.factors and model.spells:
-                scale_into_care(moves, model.space.state, model.severity > 0, self.factors[name][..., 1])
-            elif name in self.factors:
-                apply_factors(moves, model.severity, self.factors[name])
+            if name in self.factors:
+                apply_factors(model, moves, self.factors[name])
         return moves

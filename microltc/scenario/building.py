@@ -12,9 +12,9 @@ import numpy as np
 from microltc.base.axes import ROWS, Floats, describe_runs
 from microltc.base.errors import InputError
 from microltc.base.state_space import StateSpace
-from microltc.disability.model import scale_moves
+from microltc.disability.model import StateMortality, scale_moves
 from microltc.disability.rates import RateModel, yearly_moves
-from microltc.disability.survival import GeneralPopulation, StateMortality, add_exits, follow_population
+from microltc.disability.survival import GeneralPopulation, add_exits, follow_population
 from microltc.disability.trends import TrendLevels, trend_levels
 from microltc.engines.schedule import Entrants, Schedule
 from microltc.scenario.aligning import Adjustment, shift_course
@@ -41,7 +41,7 @@ def project_general_population(
     adjustment = frozen_adjustment(inputs, assumptions, stress, exact_age)
     moves, mortality = _model_transitions(inputs, assumptions, stress, exact_age, known_start)
     shares = adjustment.starting_prevalence
-    general = follow_population(adjustment.applied(model, moves), mortality, shares, model.spells)
+    general = follow_population(model, adjustment.applied(model, moves), mortality, shares)
     if stress is None or not stress.is_shock or isinstance(model, RateModel):
         return moves, general
 
@@ -53,7 +53,7 @@ def project_general_population(
         moves = adjustment.applied(model, model.survivor_moves(years, shocked))
     if (stress.moves != 1).any():
         scale_moves(moves[active], stress.moves[space.state], space.staying)
-    return moves, follow_population(moves, StateMortality(None, deaths), shares, model.spells)
+    return moves, follow_population(model, moves, StateMortality(None, deaths), shares)
 
 
 def _shocked_deaths(deaths: Floats, stress: Stress, space: StateSpace) -> Floats:
@@ -98,7 +98,7 @@ def _adjusted_course(
     moves, mortality, trend = shared or _prepared_model(inputs, assumptions, other_trend)
     if shared and mortality.total is not None:
         mortality = replace(mortality, total=_life_table_deaths(inputs, assumptions, None, False))
-    general = follow_population(moves, mortality, aligned.starting_prevalence, model.spells)
+    general = follow_population(model, moves, mortality, aligned.starting_prevalence)
     source = moves if shared else None  # which other replicates need as it is
     for name, log_change in (("trend", trend), ("drift", assumptions.drift)):
         if log_change is not None and log_change.any():
@@ -250,7 +250,7 @@ def person_moves(
 ) -> tuple[Floats, Floats]:
     """For one person of an exact age, who never emigrates: moves [step, sex, age, from, to], and the general
     population's shares [year, sex, age, state]. `mortality` multiplies that person's death probabilities."""
-    if inputs.model.spells:
+    if inputs.model.space.has_durations:
         raise InputError("This command cannot follow durations. Keep one of the table's with the option filter.")
     moves, general = project_general_population(inputs, assumptions or inputs.central, exact_age=True)
     staying = np.zeros(moves.shape[:3])

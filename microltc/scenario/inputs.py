@@ -8,11 +8,10 @@ import numpy as np
 from microltc.base.axes import SEXES, Bools, Floats, Ints
 from microltc.base.errors import InputError, listed
 from microltc.demography.population import Population
-from microltc.disability.model import Model
+from microltc.disability.model import Model, StateMortality
 from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.prevalence import stationary_population, stationary_prevalence
-from microltc.disability.spells import Spells
-from microltc.disability.survival import StateMortality, follow_population
+from microltc.disability.survival import follow_population
 from microltc.disability.trends import Trend, trend_levels
 from microltc.engines.schedule import Entrants
 from microltc.scenario.aligning import Adjustment, aligned_course, alignment_notes, gap_note, require_alignable
@@ -105,7 +104,7 @@ def _model_notes(model: Model, people: Demography) -> list[str]:
     return notes
 
 
-def _spells_note(model: Model, known: bool) -> str:
+def _durations_note(model: Model, known: bool) -> str:
     timed = listed(f"{state} (to {last})" for state, last in zip(model.states, model.space.last, strict=True) if last)
     starters = (
         "Lives whose state is given start at duration 0, unless a policy file gives their time on claim."
@@ -156,9 +155,9 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     start, trend_from = population.start, section.trend_from or population.start
     cohort = stationary_population(model, 1 - population.survival()[0], start, trend, trend_from)
     stationary = cohort.shares[0, :, 1:]
-    if model.spells:
-        model = replace(model, spells=Spells.like(model.space, cohort.substate_shares[0, :, 1:]))
-        loaded.notes.append(_spells_note(model, known=for_persons or bool(people.by_state)))
+    model = model.with_starting_mix(cohort.substate_shares[0, :, 1:])
+    if model.space.has_durations:
+        loaded.notes.append(_durations_note(model, known=for_persons or bool(people.by_state)))
     survey = resolve_prevalence(loaded, model, people, stationary, for_persons or bool(people.by_state))
     shares, alignment = survey.shares, None
     if section.align or trend.prevalence_decline:
@@ -173,7 +172,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
         aligned = Adjustment(shares, {} if alignment is None else {"align": alignment})
         moves = aligned.applied(model, model.survivor_moves(years, levels))
         mortality = model.mortality(years, levels, 1 - population.survival())
-        general = follow_population(moves, mortality, shares, model.spells)
+        general = follow_population(model, moves, mortality, shares)
         population = under_own_deaths(population, people.parts, moves, general, model.space, known)
     note_missing_emigrants(loaded, replace(people, population=population))
     entrants = make_entrants(population, known)
