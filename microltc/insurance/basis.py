@@ -37,7 +37,9 @@ def valuation_basis(
     stress: PolicyStress | None = None,
 ) -> tuple[Basis, tuple[str, ...]]:
     """The basis for these points, and what its user should know of its probabilities."""
-    section, per_year, stress = product.section, product.section.steps_per_year, stress or _UNSTRESSED
+    section = product.section
+    per_year = section.steps_per_year
+    stress = stress or _UNSTRESSED
     # Shorter steps are slow to find, so the cohorts that are younger than every holder are left out, as NaN.
     years_later = max(product.first_year - inputs.population.start, 0)
     youngest = int((points["age"] - points["entry"]).min()) // per_year - years_later
@@ -45,8 +47,12 @@ def valuation_basis(
     steps = np.arange((LONGEST_VALUATION + MAX_YEARS + AGES) * per_year)
     moves, duration_at = _moves_by_time_in_state(transitions.moves, steps, per_year)
     years = product.first_year + np.arange(LONGEST_VALUATION)
-    is_stressed = (years >= (stress.section.first or years[0])) & (years <= (stress.section.until or years[-1]))
+    first_stressed = stress.section.first or years[0]
+    last_stressed = stress.section.until or years[-1]
+    is_stressed = (years >= first_stressed) & (years <= last_stressed)
     shift = stress.section.interest
+    discount = _yearly_discounts(section.interest, 0.0)
+    stressed_discount = _yearly_discounts(section.interest, shift)
     basis = Basis(
         moves=moves.reshape(-1, *moves.shape[3:]),
         duration_at=duration_at,
@@ -57,7 +63,7 @@ def valuation_basis(
         scenario_year=np.clip(years - inputs.population.start, 0, len(moves) - 1),
         lapse=np.atleast_1d(np.array(section.lapse, dtype=float)),
         lapse_factor=np.where(is_stressed, float(stress.section.lapse), 1.0),
-        discount=np.where(is_stressed, *(_yearly_discounts(section.interest, by) for by in (shift, 0.0))),
+        discount=np.where(is_stressed, stressed_discount, discount),
         interest_shift=np.where(is_stressed, float(shift), 0.0),
     )
     return basis, transitions.notes
@@ -74,7 +80,8 @@ def _moves_by_time_in_state(moves: Floats, steps: Ints, per_year: int) -> tuple[
         return np.ascontiguousarray(moves), np.stack([years, years])
     with_means = np.repeat(moves, 2, axis=3)[:, :, :, :-1].copy()
     with_means[:, :, :, 1::2] = (moves[:, :, :, :-1] + moves[:, :, :, 1:]) / 2
-    return with_means, np.stack([2 * years, 2 * years + (steps % per_year == per_year - 1)])
+    is_last_of_year = steps % per_year == per_year - 1
+    return with_means, np.stack([2 * years, 2 * years + is_last_of_year])
 
 
 def _last_durations(moves: Floats) -> Ints:
@@ -86,5 +93,7 @@ def _last_durations(moves: Floats) -> Ints:
 def _yearly_discounts(interest: float | list[float], shift: float) -> Floats:
     """[year]: the value at its start of 1 at its end, from spot rates whose last holds for all longer terms."""
     growth = 1 + np.atleast_1d(interest) + shift
-    within = -np.diff(np.arange(1, len(growth) + 1) * np.log(growth), prepend=0)
-    return np.concatenate([np.exp(within), np.full(LONGEST_VALUATION - len(growth), 1 / growth[-1])])
+    log_growth_by_term = np.arange(1, len(growth) + 1) * np.log(growth)
+    within_curve = np.exp(-np.diff(log_growth_by_term, prepend=0))
+    beyond_curve = np.full(LONGEST_VALUATION - len(growth), 1 / growth[-1])
+    return np.concatenate([within_curve, beyond_curve])

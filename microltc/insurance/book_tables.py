@@ -6,8 +6,7 @@ import polars as pl
 from microltc.base.axes import SEXES, Floats
 from microltc.base.frames import grid
 from microltc.engines.policies.model_points import EXPENSES_VALUE, FLOWS, IN_FORCE, ON_CLAIM, VALUES
-from microltc.execution.checkpoints import Arrays
-from microltc.insurance.book_risk import NET_OUTGO, OUTGO, BookJob, check_replicates
+from microltc.insurance.book_risk import NET_OUTGO, OUTGO, BookJob, BookReplicates, check_replicates
 from microltc.insurance.books import LIABILITY, Book
 from microltc.insurance.risk_measures import Measures, Replicates, risk_measures
 from microltc.insurance.valuation import Valuation, standard_error
@@ -16,34 +15,36 @@ from microltc.projection.statistics.bands import QUANTILES, REPLICATES_FOR_BANDS
 FLOW_NAMES = ("benefits", "expenses", "premiums")
 _CASH_FLOWS = ("in_force", "on_claim", *FLOW_NAMES, "net_flow", "discounted_net_flow")
 BAND_COLUMNS = ("mean", "sd", *QUANTILES)
-_AGES_IN_A_BAND = 5
+_AGE_BAND_WIDTH = 5
 
 
 def price_table(measures: dict[str, tuple[float | None, float | None]] | Measures) -> pl.DataFrame:
-    rows = [(name, *each) for name, each in measures.items()]
+    rows = [(name, value, error) for name, (value, error) in measures.items()]
     return pl.DataFrame(rows, schema={"measure": str, "value": float, "standard_error": float}, orient="row")
 
 
 def expected_measures(valuation: Valuation) -> Measures:
     weights = {"liability": LIABILITY} | dict(zip(FLOW_NAMES, np.eye(3), strict=True))
     return {
-        name: (float(valuation.totals @ signs), standard_error(valuation.batch_errors @ signs))
+        name: (float(valuation.totals @ signs), standard_error(valuation.subsample_errors @ signs))
         for name, signs in weights.items()
     }
 
 
 def policy_table(book: Book, valuation: Valuation, states: tuple[str, ...]) -> pl.DataFrame:
     """Each row's present values, for all the policies that it stands for, in the order of the book's own table."""
-    point, count, money = book.point, book.column("count"), book.money()
-    values = np.einsum("ri,rij->rj", valuation.values[point], money)
-    values[:, 1] += book.column("initial_expense") * valuation.entry_discounts[point]
+    point = book.point
+    count = book.column("count")
+    money = book.money()
+    values = np.einsum("ri,rij->rj", valuation.values[point], money)  # [row, flow], for one policy
+    values[:, FLOW_NAMES.index("expenses")] += book.column("initial_expense") * valuation.entry_discounts[point]
     weights = money @ LIABILITY
     variance = np.einsum("ri,rij,rj->r", weights, valuation.covariance[point], weights)
     per_year = book.product.section.steps_per_year
     table = book.rows.select(
         "id",
         "place",
-        *(pl.Series(name, count * each) for name, each in zip(FLOW_NAMES, values.T, strict=True)),
+        *(pl.Series(name, count * flow) for name, flow in zip(FLOW_NAMES, values.T, strict=True)),
         liability=pl.Series(count * (values @ LIABILITY)),
         standard_error=pl.Series(count * np.sqrt(np.maximum(variance, 0))),
         count="count",
@@ -56,12 +57,12 @@ def policy_table(book: Book, valuation: Valuation, states: tuple[str, ...]) -> p
 
 def liability_by_age(policies: pl.DataFrame, states: tuple[str, ...]) -> pl.DataFrame:
     """The table of policies, added up by state and by five years of age."""
-    low = (pl.col("age") // _AGES_IN_A_BAND * _AGES_IN_A_BAND).alias("low")
+    low = (pl.col("age") // _AGE_BAND_WIDTH * _AGE_BAND_WIDTH).alias("low")
     # Sorted first, so that the sums do not depend on the order of the rows.
-    sums = policies.sort("liability").group_by(low, "state").agg(pl.col(*FLOW_NAMES, "liability", "count").implode())
-    sums = sums.with_columns(pl.col(*FLOW_NAMES, "liability", "count").list.sum())
-    return sums.sort("low", pl.col("state").cast(pl.Enum(states))).select(
-        pl.format("{}-{}", "low", pl.col("low") + _AGES_IN_A_BAND - 1).alias("ages"),
+    totals = policies.sort("liability").group_by(low, "state").agg(pl.col(*FLOW_NAMES, "liability", "count").implode())
+    totals = totals.with_columns(pl.col(*FLOW_NAMES, "liability", "count").list.sum())
+    return totals.sort("low", pl.col("state").cast(pl.Enum(states))).select(
+        pl.format("{}-{}", "low", pl.col("low") + _AGE_BAND_WIDTH - 1).alias("ages"),
         "state",
         pl.col("count").alias("policies"),
         *FLOW_NAMES,
@@ -84,17 +85,17 @@ def cash_flow_table(first_year: int, valuation: Valuation, ledgers: Floats | Non
     return table.with_columns(pl.lit(None, pl.Float64).alias(name) for name in BAND_COLUMNS)
 
 
-def risk_tables(job: BookJob, found: Arrays) -> tuple[Measures, dict[str, pl.DataFrame]]:
+def risk_tables(job: BookJob, replicates: BookReplicates) -> tuple[Measures, dict[str, pl.DataFrame]]:
     """The distributions of the outgo and of the liability; and the tables of the replicates and of their check."""
-    liabilities = found["ledger"][..., VALUES].sum(1) @ LIABILITY
+    liabilities = replicates.ledger[..., VALUES].sum(1) @ LIABILITY
+    initial_expenses = job.initial[:, EXPENSES_VALUE].sum()
 
-    def replicates(values: Floats, quantity: int, fixed: float) -> Replicates:
-        means = found["own_mean"][:, quantity] + fixed if job.has_exact_means else None
-        return Replicates(values, means, found["chance_variance"][:, quantity], bool(job.uncertainty.sources))
+    def distribution(values: Floats, quantity: int, fixed_amount: float) -> Replicates:
+        means = replicates.own_mean[:, quantity] + fixed_amount if job.has_exact_means else None
+        return Replicates(values, means, replicates.chance_variance[:, quantity], bool(job.uncertainty.sources))
 
-    outgo = risk_measures(replicates(found["outgo"], OUTGO, 0), job.seed)
-    initial = job.initial[:, EXPENSES_VALUE].sum()
-    liability = risk_measures(replicates(liabilities, NET_OUTGO, initial), job.seed, with_band=True)
-    values = {"replicate": range(len(liabilities)), "present_value": found["outgo"], "liability": liabilities}
-    tables = {"book_values": pl.DataFrame(values), "price_validation": check_replicates(found)}
-    return outgo | {f"liability_{name}": each for name, each in liability.items()}, tables
+    of_outgo = risk_measures(distribution(replicates.outgo, OUTGO, 0), job.seed)
+    of_liability = risk_measures(distribution(liabilities, NET_OUTGO, initial_expenses), job.seed, with_band=True)
+    measures = of_outgo | {f"liability_{name}": measure for name, measure in of_liability.items()}
+    values = {"replicate": range(len(liabilities)), "present_value": replicates.outgo, "liability": liabilities}
+    return measures, {"book_values": pl.DataFrame(values), "price_validation": check_replicates(replicates)}

@@ -9,13 +9,15 @@ import polars as pl
 from microltc.base.axes import Floats, Ints
 from microltc.base.errors import InputError
 from microltc.engines.policies.lives import Amounts
-from microltc.engines.policies.model_points import MODEL_POINT, ModelPoints
+from microltc.engines.policies.model_points import BENEFIT_FLOW, MODEL_POINT, PREMIUM_FLOW, ModelPoints
 from microltc.insurance.person import Person
 from microltc.insurance.policy_terms import model_point_fields, with_defaults
 from microltc.insurance.product import Product
 
 MAX_MORTALITY_MULTIPLIERS = 100  # each needs probabilities of its own in every replicate
 PERSON_FIELDS = ("sex", "age", "entry", "state")  # a life's random numbers depend on these and on its index alone
+_BENEFITS, _EXPENSES, _PREMIUMS = range(3)  # the flows in money
+LIABILITY = np.array([1.0, 1.0, -1.0])  # the signs with which those add up to a liability
 
 
 @dataclass(frozen=True)
@@ -43,26 +45,29 @@ class Book:
     def column(self, name: str) -> Floats:
         return self.rows[name].to_numpy()
 
+    def first_rows(self) -> Ints:
+        """[point]: where its rows begin."""
+        return np.searchsorted(self.point, np.arange(len(self.points)))
+
     def totals(self, values: Floats) -> Floats:
-        """[point, ...] from the `values` [row, ...] of one policy in each row."""
-        first_rows = np.searchsorted(self.point, np.arange(len(self.points)))
-        return np.add.reduceat((values.T * self.column("count")).T, first_rows)
+        """[point, ...]: the total over each point's policies, from the `values` [row, ...] of one policy."""
+        return np.add.reduceat((values.T * self.column("count")).T, self.first_rows())
+
+    def policies_by_point(self) -> Floats:
+        return self.totals(np.ones(len(self.rows)))
 
     def money(self) -> Floats:
         """[row, flow of the model point, flow in money] for one policy."""
         money = np.zeros((len(self.rows), 3, 3))
-        money[:, 0, 0], money[:, 2, 2] = self.column("benefit"), self.column("premium")
-        money[:, :, 1] = self.rows.select("claim_expense", "yearly_expense", "premium_expense").to_numpy()
+        money[:, BENEFIT_FLOW, _BENEFITS] = self.column("benefit")
+        money[:, PREMIUM_FLOW, _PREMIUMS] = self.column("premium")
+        money[:, :, _EXPENSES] = self.rows.select("claim_expense", "yearly_expense", "premium_expense").to_numpy()
         return money
 
     def segments(self) -> list[slice]:
         """The runs of points that have one mortality multiplier, and so one basis."""
         edges = run_edges([self.multipliers])
         return [slice(int(first), int(last)) for first, last in pairwise(edges)]
-
-
-# The signs with which benefits, expenses and premiums add up to a liability.
-LIABILITY = np.array([1.0, 1.0, -1.0])
 
 
 def run_edges(columns: list[np.ndarray]) -> Ints:
@@ -89,18 +94,22 @@ def make_book(policies: pl.DataFrame, product: Product) -> Book:
         initial_expense=pl.col("initial_expense") * pl.col("is_new"),
         place=pl.int_range(pl.len()),
     )
-    if (distinct := frame["mortality_multiplier"].n_unique()) > MAX_MORTALITY_MULTIPLIERS:
+    distinct = frame["mortality_multiplier"].n_unique()
+    if distinct > MAX_MORTALITY_MULTIPLIERS:
         raise InputError(
             f"The book has {distinct:,} different values of mortality_multiplier, and the limit is "
             f"{MAX_MORTALITY_MULTIPLIERS}. Round them."
         )
     assert MODEL_POINT.names
-    fields, amounts = ["mortality_multiplier", *MODEL_POINT.names], [*Amounts._fields, "initial_expense", "count"]
+    fields = ["mortality_multiplier", *MODEL_POINT.names]
+    amounts = [*Amounts._fields, "initial_expense", "count"]
     varying = [name for name in (*fields, *amounts) if frame[name].min() != frame[name].max()]
     frame = frame.select("id", "place", *fields, *amounts).sort(varying or "place")
     edges = run_edges([frame[name].to_numpy() for name in ("sex", *varying) if name in fields])
-    firsts, points = frame[edges[:-1]], np.zeros(len(edges) - 1, MODEL_POINT)
+    first_rows = frame[edges[:-1]]
+    points = np.zeros(len(first_rows), MODEL_POINT)
     for name in MODEL_POINT.names:
-        points[name] = firsts[name].to_numpy()
-    rows = frame.select("id", "place", *amounts, point=pl.Series(np.repeat(np.arange(len(points)), np.diff(edges))))
-    return Book(product, points, firsts["mortality_multiplier"].to_numpy(), rows)
+        points[name] = first_rows[name].to_numpy()
+    point_of_row = np.repeat(np.arange(len(points)), np.diff(edges))
+    rows = frame.select("id", "place", *amounts, point=pl.Series(point_of_row))
+    return Book(product, points, first_rows["mortality_multiplier"].to_numpy(), rows)

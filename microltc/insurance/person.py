@@ -44,8 +44,9 @@ def person_from(resolved: ResolvedScenario, age: int | None, sex: str | None, st
     if age is None or sex is None:
         raise InputError("Say whose life it is with the options age and sex, as in --age 65 --sex female.")
     with resolved.loaded.about("disability"):
-        first = 0 if state is None else match_states([state], resolved.inputs.model)[0]
-    person = Person(SEXES.index(sex_from(sex, both=False)), whole_number("age", age, 0, OLDEST), first)
+        first_state = 0 if state is None else match_states([state], resolved.inputs.model)[0]
+    sex_index = SEXES.index(sex_from(sex, both=False))
+    person = Person(sex_index, whole_number("age", age, 0, OLDEST), first_state)
     return covered_person(resolved, person)
 
 
@@ -76,6 +77,7 @@ def describe_person(resolved: ResolvedScenario, person: Person, year: int) -> st
 def after_the_end_note(resolved: ResolvedScenario) -> str:
     model, end = resolved.inputs.model, resolved.axes.years[-1]
     note = f"Lives are followed to their end. After {end}, the last year's probabilities hold."
-    if isinstance(model, NamedMoveModel) and (last := max(model.years)) >= end:
+    if isinstance(model, NamedMoveModel) and max(model.years) >= end:
+        last = max(model.years)
         note += f" The transitions go on to {last}: to use them all, set end = {last + 1} under [population]."
     return note

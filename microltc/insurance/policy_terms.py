@@ -26,11 +26,11 @@ def with_defaults(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
     defaults |= {key: float(getattr(section, key)) for key in _FROM_SCENARIO}
     defaults |= {"benefit": product.full_benefit or 0.0, "premium": section.premium or 0.0, "time_on_claim": 0.0}
     defaults |= {"interest": FROM_BASIS, "lapse": FROM_BASIS}
-    own = {key: col(key).cast(pl.Float64) for key in policies.columns}
+    given = {key: col(key).cast(pl.Float64) for key in policies.columns}
     blank = pl.lit(None, pl.Float64)
     return policies.with_columns(
-        *(own.get(key, blank).fill_null(value).alias(key) for key, value in defaults.items()),
-        *(own.get(key, blank).alias(key) for key in ("years_used", "benefit_used")),
+        *(given.get(key, blank).fill_null(value).alias(key) for key, value in defaults.items()),
+        *(given.get(key, blank).alias(key) for key in ("years_used", "benefit_used")),
     )
 
 
@@ -55,39 +55,41 @@ def model_point_fields(policies: pl.DataFrame, product: Product) -> pl.DataFrame
         paying=pl.min_horizontal(remaining("premium_term", "since_issue"), remaining("premium_until_age", "age")),
         is_spent=(col("ends_at_limit") > 0) & (pl.min_horizontal("steps_left", "money_left") <= USED_UP),
     )
-    return frame.with_columns(end=pl.when("is_spent").then("entry").otherwise("end")).with_columns(
+    frame = frame.with_columns(end=pl.when("is_spent").then("entry").otherwise("end"))
+    last_policy_age = (lapse_years - 1) * per_year  # lapses change no more after it
+    policy_age = col("since_issue").clip(None, last_policy_age)
+    return frame.with_columns(
         age=col("age").clip(None, OLDEST * per_year),
         premium_end=pl.min_horizontal(col("entry") + col("paying"), "end"),
-        policy_age=col("since_issue").clip(None, (lapse_years - 1) * per_year) * (col("lapse") == FROM_BASIS),
-        since_anniversary=(col("since_issue") % per_year) * (col("indexation") != 0),
+        policy_age=pl.when(col("lapse") == FROM_BASIS).then(policy_age).otherwise(0),
+        since_anniversary=pl.when(col("indexation") != 0).then(col("since_issue") % per_year).otherwise(0),
     )
 
 
 def _with_history(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
+    """Add the fields that make a payment depend on a life's past: the wait, and what is left of each limit."""
     per_year = product.section.steps_per_year
     share = col("state").replace_strict(dict(enumerate(product.shares.tolist())), return_dtype=pl.Float64)
 
     def in_steps(amount: str, without_benefit: float) -> pl.Expr:
-        return (
-            pl.when(col("benefit") > 0)
-            .then(_snapped(col(amount) * per_year / col("benefit")))
-            .otherwise(without_benefit)
-        )
+        """A column of money, as steps of the full benefit."""
+        steps = _snapped(col(amount) * per_year / col("benefit"))
+        return pl.when(col("benefit") > 0).then(steps).otherwise(without_benefit)
 
     frame = policies.with_columns(
         wait=_snapped(col("waiting_period") * per_year),
         claim_steps=_snapped(col("claim_limit_years") * per_year),
         claim_money=in_steps("claim_limit_amount", np.inf),
         time_in_state=_snapped(col("time_on_claim") * per_year).floor(),
-        time_on_claim=_snapped(col("time_on_claim") * per_year) * (share > 0),
+        time_on_claim=pl.when(share > 0).then(_snapped(col("time_on_claim") * per_year)).otherwise(0.0),
     )
     # Where the file does not say what is used, it is what the open claim has been paid at today's benefit.
     in_this_claim = pl.min_horizontal(
         (col("time_on_claim") - col("wait")).clip(0, None), "claim_steps", (col("claim_money") / share).fill_nan(0)
     )
-    level = pl.when(share > 0).then(share).otherwise(1.0)
-    steps_used = pl.coalesce(col("years_used") * per_year, in_steps("benefit_used", 0) / level, in_this_claim)
-    money_used = pl.coalesce(in_steps("benefit_used", 0), steps_used * level)
+    paid_share = pl.when(share > 0).then(share).otherwise(1.0)
+    steps_used = pl.coalesce(col("years_used") * per_year, in_steps("benefit_used", 0) / paid_share, in_this_claim)
+    money_used = pl.coalesce(in_steps("benefit_used", 0), steps_used * paid_share)
     frame = frame.with_columns(
         steps_left=_snapped((col("limit_years") * per_year - steps_used).clip(0, None)),
         money_left=_snapped((in_steps("limit_amount", np.inf) - money_used).clip(0, None)),
@@ -95,18 +97,21 @@ def _with_history(policies: pl.DataFrame, product: Product) -> pl.DataFrame:
     )
     # Under a benefit that never varies, a limit in money is a limit in time, which a recursion can follow.
     is_level = (col("indexation") == 0) & bool(np.isin(product.shares, (0, 1)).all())
+
+    def if_level(value: pl.Expr | float, column: str) -> pl.Expr:
+        return pl.when(is_level).then(value).otherwise(column).alias(column)
+
     frame = frame.with_columns(
-        *(
-            pl.when(is_level).then(pl.min_horizontal(steps, money)).otherwise(steps).alias(steps)
-            for steps, money in (("steps_left", "money_left"), ("claim_steps", "claim_money"))
-        ),
-        *(
-            pl.when(is_level).then(np.inf).otherwise(money).alias(money)
-            for money in ("money_left", "claim_money", "first_claim_money")
-        ),
+        if_level(pl.min_horizontal("steps_left", "money_left"), "steps_left"),
+        if_level(pl.min_horizontal("claim_steps", "claim_money"), "claim_steps"),
+        if_level(np.inf, "money_left"),
+        if_level(np.inf, "claim_money"),
+        if_level(np.inf, "first_claim_money"),
     )
+    # With no limit for each claim, all open claims that have served their wait are alike.
     has_served = col("claim_steps").is_infinite() & (col("time_on_claim") >= col("wait"))
+    has_limit = pl.min_horizontal("steps_left", "money_left").is_finite()
     return frame.with_columns(
         time_on_claim=pl.when(has_served & (share > 0)).then(col("wait").ceil()).otherwise("time_on_claim"),
-        ends_at_limit=col("ends_at_limit") * pl.min_horizontal("steps_left", "money_left").is_finite(),
+        ends_at_limit=pl.when(has_limit).then("ends_at_limit").otherwise(0.0),
     )

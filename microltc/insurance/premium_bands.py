@@ -33,11 +33,14 @@ class PremiumJob:
 def _prices(book: Book, valuation: Valuation) -> dict[str, float]:
     measures = premium_measures(book.product, valuation)
     prices = {name: np.nan if value is None else value for name, (value, _) in measures.items()}
-    return prices if book.product.section.premium is None else prices | {"liability": valuation.liability}
+    if book.product.section.premium is not None:
+        prices["liability"] = valuation.liability
+    return prices
 
 
 def _replicate(job: PremiumJob, replicate: int) -> ReplicateResult:
-    book, assumptions = job.book, job.uncertainty.draw(job.inputs, job.seed, replicate)
+    book = job.book
+    assumptions = job.uncertainty.draw(job.inputs, job.seed, replicate)
 
     def basis_for(multiplier: float) -> Basis:
         return valuation_basis(job.inputs, book.product, book.points, multiplier, assumptions)[0]
@@ -50,7 +53,10 @@ def premium_bands(
     job: PremiumJob, central: Valuation, replicates: int, accumulator: CheckpointedAccumulator
 ) -> pl.DataFrame:
     """measure, expected and the band. A level premium that can never fall due has no row."""
-    found = accumulator.accumulate(lambda numbers, workers: workers.map(_replicate, job, zip(numbers)), replicates)
-    expected, band = _prices(job.book, central), simulated_band(np.asarray(found.per_replicate["prices"]))
+    accumulated = accumulator.accumulate(
+        lambda numbers, workers: workers.map(_replicate, job, zip(numbers)), replicates
+    )
+    band = simulated_band(np.asarray(accumulated.per_replicate["prices"]))
+    expected = _prices(job.book, central)
     table = pl.DataFrame({"measure": list(expected), "expected": list(expected.values())})
     return table.hstack(band.select(BAND_COLUMNS)).filter(pl.col("expected").is_not_nan())

@@ -58,7 +58,8 @@ def _on_drift(job: ReplicateJob) -> list[str]:
 
 def on_liability(book: Book, methods: Methods, valuation: Valuation, lives: int) -> list[str]:
     how = "It is exact."
-    if sampled := _policies_in(book, methods.is_sampled):
+    sampled = _policies_in(book, methods.is_sampled)
+    if sampled:
         how = (
             f"For {policies_text(sampled)} of {book.policies:,} no recursion was practical, so each is valued on "
             f"{methods.lives:,} simulated lives and has a standard error."
@@ -81,17 +82,19 @@ def on_liability(book: Book, methods: Methods, valuation: Valuation, lives: int)
 
 
 def on_replicates(job: ReplicateJob, replicates: int) -> list[str]:
-    few = [f"The cash flows have no bands, which take {REPLICATES_FOR_BANDS} replicates."]
+    too_few = f"The cash flows have no bands, which take {REPLICATES_FOR_BANDS} replicates."
     if not replicates:
-        return few
-    return [
+        return [too_few]
+    notes = [
         f"The distributions cover {band_sources_text(job)}. In price.csv, the mean, the sd and the tail are of "
         "benefits and running expenses, before premiums, unless their names begin with liability.",
         f"The tail is at {LEVEL:.1%}, and rests on the worst "
         f"{replicates * (1 - LEVEL):g} of {replicates:,} replicates.",
         *_on_drift(job),
-        *(few if replicates < REPLICATES_FOR_BANDS else []),
     ]
+    if replicates < REPLICATES_FOR_BANDS:
+        notes.append(too_few)
+    return notes
 
 
 def on_terms(resolved: ResolvedScenario, book: Book, stresses: dict[str, PolicyStress]) -> list[str]:
@@ -102,8 +105,10 @@ def on_terms(resolved: ResolvedScenario, book: Book, stresses: dict[str, PolicyS
         after_the_end_note(resolved),
     ]
     if (points["wait"] % 1).any():
-        finer = " For monthly payments, set steps_per_year = 12 under [policy]." * (section.steps_per_year == 1)
-        notes.append(f"Where a wait ends within a {step}, the rest of that {step}'s benefit is paid pro rata.{finer}")
+        pro_rata = f"Where a wait ends within a {step}, the rest of that {step}'s benefit is paid pro rata."
+        if section.steps_per_year == 1:
+            pro_rata += " For monthly payments, set steps_per_year = 12 under [policy]."
+        notes.append(pro_rata)
     on_claim = book.product.shares[points["state"]] > 0
     if (on_claim & (points["wait"] > 0) & (points["time_on_claim"] == 0)).any():
         notes.append(

@@ -4,7 +4,6 @@ import hashlib
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from microltc.engines.policies.model_points import Basis
@@ -17,7 +16,7 @@ from microltc.insurance.books import Book
 from microltc.insurance.methods import Methods, choose_methods
 from microltc.insurance.person import Person, describe_person
 from microltc.insurance.premium_bands import PremiumJob, premium_bands
-from microltc.insurance.premiums import premium_measures, price_tables
+from microltc.insurance.premiums import level_premium_of, price_tables
 from microltc.insurance.stresses import describe_stress, stress_table
 from microltc.insurance.valuation import Valuation, value_book
 from microltc.projection.replicates import ReplicateJob
@@ -55,8 +54,9 @@ class _Valued:
 
 
 def _value(request: PriceRequest, workers: Workers, progress: Progress | None, replicates: int) -> _Valued:
-    """The expected values. They count as all the progress that there is, or as part of the first replicate's."""
-    resolved, book, done = request.resolved, request.book, 0.0
+    """The expected values. They count as all the progress that there is, or toward the first replicate's."""
+    resolved, book = request.resolved, request.book
+    done = 0.0
     central, notes = valuation_basis(resolved.inputs, book.product, book.points, float(book.multipliers[0]))
     resolved.loaded.notes.extend(notes)
     methods = choose_methods(book, central, request.lives, request.seed)
@@ -76,15 +76,16 @@ def _value(request: PriceRequest, workers: Workers, progress: Progress | None, r
         return value_book(book, methods, workers, basis_for, advance)
 
     with resolved.loaded.about("policy"), resolved.timed("expected values"):
-        valued = _Valued(central, methods, value(None), {name: value(each) for name, each in request.stresses.items()})
+        base = value(None)
+        stressed = {name: value(stress) for name, stress in request.stresses.items()}
     if progress and not replicates:
         progress(1, 1)
-    return valued
+    return _Valued(central, methods, base, stressed)
 
 
-def _stress_tables(request: PriceRequest, valued: _Valued) -> dict[str, pl.DataFrame]:
+def _stress_table(request: PriceRequest, valued: _Valued) -> pl.DataFrame:
     changes = [describe_stress(request.resolved, stress) for stress in request.stresses.values()]
-    return {"price_stress": stress_table(valued.base, valued.stressed, changes)} if request.stresses else {}
+    return stress_table(valued.base, valued.stressed, changes)
 
 
 def _record(request: PriceRequest, tables: dict[str, pl.DataFrame], notes: list[str], **fields: Any) -> PriceRecord:
@@ -101,19 +102,21 @@ def policy_result(
     request: PriceRequest, person: Person, job: ReplicateJob, replicates: int, accumulator: CheckpointedAccumulator
 ) -> ResultData:
     """For a book of one new policy. With `replicates`, its price has bands too."""
-    resolved, product, valued = request.resolved, request.book.product, _value(request, Workers(1), None, 0)
+    resolved, product = request.resolved, request.book.product
+    valued = _value(request, Workers(1), progress=None, replicates=0)
     states = resolved.inputs.model.states
     tables = price_tables(request.book, valued.basis, valued.methods, valued.base, person.age, states)
-    for name, table in _stress_tables(request, valued).items():
-        levels = [premium_measures(product, each)["level_premium"][0] for each in valued.stressed.values()]
-        tables[name] = table.with_columns(level_premium=pl.Series(levels, dtype=pl.Float64))
+    if request.stresses:
+        premiums = [level_premium_of(product, valuation) for valuation in valued.stressed.values()]
+        level_premium = pl.Series("level_premium", premiums, dtype=pl.Float64)
+        tables["price_stress"] = _stress_table(request, valued).with_columns(level_premium)
     notes = price_notes.on_price(product, valued.methods, bool(valued.basis.tracked.any()), bool(request.stresses))
     fields: dict[str, Any] = {"person": describe_person(resolved, person, product.first_year), "lives": request.lives}
     if replicates:
-        drawn = PremiumJob(job.inputs, job.uncertainty, job.seed, request.book, valued.methods)
+        premium_job = PremiumJob(job.inputs, job.uncertainty, job.seed, request.book, valued.methods)
         with resolved.timed("replicates"):
-            tables["price_bands"] = premium_bands(drawn, valued.base, replicates, accumulator)
-        notes[1:1] = price_notes.on_price_bands(job, replicates)
+            tables["price_bands"] = premium_bands(premium_job, valued.base, replicates, accumulator)
+        notes = [notes[0], *price_notes.on_price_bands(job, replicates), *notes[1:]]
         fields |= {"replicates": replicates, "resumed": accumulator.resumed}
     return ResultData(_record(request, tables, notes, **fields), tables)
 
@@ -124,14 +127,17 @@ def book_result(
     """With no `replicates`, the expected values alone."""
     resolved, book, states = request.resolved, request.book, request.resolved.inputs.model.states
     valued = _value(request, accumulator.workers, accumulator.progress, replicates)
-    measures, risk, ledgers = book_tables.expected_measures(valued.base), dict[str, pl.DataFrame](), None
+    measures = book_tables.expected_measures(valued.base)
+    risk_tables: dict[str, pl.DataFrame] = {}
+    ledgers = None
     notes = price_notes.on_liability(book, valued.methods, valued.base, request.lives)
     if replicates:
-        simulated = book_job(job.inputs, job.uncertainty, job.seed, book, valued.methods, valued.base, valued.basis)
+        risk_job = book_job(job.inputs, job.uncertainty, job.seed, book, valued.methods, valued.base, valued.basis)
         with resolved.timed("replicates"):
-            found = run_book(simulated, replicates, accumulator)
-        distribution, risk = book_tables.risk_tables(simulated, found)
-        measures, ledgers = distribution | measures, np.asarray(found["ledger"])
+            simulated = run_book(risk_job, replicates, accumulator)
+        risk_measures, risk_tables = book_tables.risk_tables(risk_job, simulated)
+        measures = risk_measures | measures
+        ledgers = simulated.ledger
     notes += price_notes.on_replicates(job, replicates)
     policies = book_tables.policy_table(book, valued.base, states)
     tables = {
@@ -140,7 +146,9 @@ def book_result(
         "cash_flows": book_tables.cash_flow_table(book.product.first_year, valued.base, ledgers),
         "liability_by_age": book_tables.liability_by_age(policies, states),
     }
-    tables |= _stress_tables(request, valued) | risk
+    if request.stresses:
+        tables["price_stress"] = _stress_table(request, valued)
+    tables |= risk_tables
     person = f"a book of {price_notes.policies_text(book.policies)}"
     fields = {"person": person, "policies": book.policies, "replicates": replicates, "resumed": accumulator.resumed}
     return ResultData(_record(request, tables, notes, **fields), tables)

@@ -32,12 +32,14 @@ class Product:
 
 
 def valuation_date_of(section: PolicySection | None, start: int) -> date:
-    return section.valuation_date if section and section.valuation_date else date(start, 1, 1)
+    if section is None or section.valuation_date is None:
+        return date(start, 1, 1)
+    return section.valuation_date
 
 
 def first_year_from(day: date) -> int:
     """The calendar year that holds most of the twelve months from `day`."""
-    return day.year + (day > date(day.year, 7, 1))
+    return day.year + 1 if day > date(day.year, 7, 1) else day.year
 
 
 def resolve_product(resolved: ResolvedScenario, section: PolicySection | None) -> Product:

@@ -35,44 +35,50 @@ def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[st
     if not sections:
         sections = {name: StressSection.model_validate(keys) for name, keys in _DEFAULT_STRESSES.items()}
         loaded.notes.append("The stresses are a default set, whose sizes are illustrations. [stresses] gives your own.")
-    defaults, applied = StressSection(), {}
-    for name, section in sections.items():
-        unused = {key: getattr(defaults, key) for key in _NOT_FOR_POLICIES}
-        applied[name] = section.model_copy(update=unused)
-        if given := [key for key, default in unused.items() if getattr(section, key) != default]:
-            loaded.notes.append(f"In the stress {name}, a policy's value does not depend on {' or '.join(given)}.")
+    applied = {name: _for_policies(name, section, loaded.notes) for name, section in sections.items()}
     with_these = replace(loaded, scenario=loaded.scenario.model_copy(update={"stresses": applied}))
     stresses = {}
     for name, stress in resolve_stresses(with_these, resolved.inputs).items():
         stresses[name] = PolicyStress(applied[name], stress if stress.changes_lives else None)
-        if stress.changes_lives and (applied[name].until or 0) >= end - 1:
+        until = applied[name].until or 0
+        if stress.changes_lives and until >= end - 1:
             loaded.notes.append(
                 f"Warning: the stress {name} never ends for the lives, since the probabilities of the scenario's last "
-                f"year hold from then on. Make end later than {(applied[name].until or 0) + 1} under [population]."
+                f"year hold from then on. Make end later than {until + 1} under [population]."
             )
     return stresses
 
 
+def _for_policies(name: str, section: StressSection, notes: list[str]) -> StressSection:
+    """The stress without the keys that cannot change a policy's value. A note names any that it had."""
+    unstressed = StressSection()
+    defaults = {key: getattr(unstressed, key) for key in _NOT_FOR_POLICIES}
+    given = [key for key, default in defaults.items() if getattr(section, key) != default]
+    if given:
+        notes.append(f"In the stress {name}, a policy's value does not depend on {' or '.join(given)}.")
+    return section.model_copy(update=defaults)
+
+
 def describe_stress(resolved: ResolvedScenario, stress: PolicyStress) -> str:
-    parts = [stress.lives.describe(resolved.inputs.model)] if stress.lives else []
+    changes = [stress.lives.describe(resolved.inputs.model)] if stress.lives else []
     if stress.section.lapse != 1:
-        parts.append(f"lapses x {stress.section.lapse:.4g}")
+        changes.append(f"lapses x {stress.section.lapse:.4g}")
     if stress.section.interest:
-        parts.append(f"interest {stress.section.interest:+.2%}")
-    return "; ".join(parts) or "no change"
+        changes.append(f"interest {stress.section.interest:+.2%}")
+    return "; ".join(changes) or "no change"
 
 
 def stress_table(base: Valuation, stressed: dict[str, Valuation], changes: list[str]) -> pl.DataFrame:
     """`standard_error` is that of the difference."""
+    liabilities = [valuation.liability for valuation in stressed.values()]
+    errors = [(valuation.subsample_errors - base.subsample_errors) @ LIABILITY for valuation in stressed.values()]
     return pl.DataFrame(
         {
             "stress": list(stressed),
             "base": base.liability,
-            "stressed": [each.liability for each in stressed.values()],
-            "difference": [each.liability - base.liability for each in stressed.values()],
-            "standard_error": [
-                standard_error((each.batch_errors - base.batch_errors) @ LIABILITY) for each in stressed.values()
-            ],
+            "stressed": liabilities,
+            "difference": [liability - base.liability for liability in liabilities],
+            "standard_error": [standard_error(subsample_errors) for subsample_errors in errors],
             "change": changes,
         }
     )

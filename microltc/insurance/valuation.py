@@ -1,6 +1,6 @@
 """The expected cash flows and present values of a book, at the central inputs or under a stress."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from microltc.base.axes import AGES, Floats, Ints, ratio
 from microltc.base.errors import InputError
-from microltc.engines.policies.lives import SampledPoints, sample_points
+from microltc.engines.policies.lives import ACTUAL, PLAIN, SampledPoints, sample_points
 from microltc.engines.policies.model_points import (
     EXPENSES,
     EXPENSES_VALUE,
@@ -26,20 +26,21 @@ from microltc.insurance.books import LIABILITY, Book
 from microltc.insurance.methods import FEWEST_LIVES, Methods, plain_counterparts, shared_runs
 from microltc.insurance.person import NEVER_ENDS
 
-BATCHES = FEWEST_LIVES  # the spread between batches of lives gives the standard errors
-_WORK_OF_A_TASK, _MOST_POINTS_IN_A_TASK = 1e9, 500
+SUBSAMPLES = FEWEST_LIVES  # the spread between subsamples of lives gives the standard errors
+_WORK_OF_A_TASK = 1e9
+_MOST_POINTS_IN_A_TASK = 500
 
 
 @dataclass(frozen=True)
 class Valuation:
-    """The axis `flow` is that of a model point for `values` and `covariance`, and in money for `batch_errors`."""
+    """The axis `flow` is that of a model point for `values` and `covariance`, and in money for `subsample_errors`."""
 
     values: Floats  # [point, flow]
     covariance: Floats  # [point, flow, flow]: of the errors in `values`, which are 0 where those are exact
     ends: Ints  # [point]: the step until which it is followed
     entry_discounts: Floats  # [point]
-    ledger: Floats  # [year, column] of the whole book, with its initial expenses
-    batch_errors: Floats  # [batch, flow]: each batch's part in the error of the book's present values
+    ledger: Floats  # [year, column] in total over the book, with its initial expenses
+    subsample_errors: Floats  # [subsample, flow]: each subsample's share of the error of the book's present values
 
     @property
     def totals(self) -> Floats:
@@ -56,17 +57,18 @@ class _Job:
     basis: Basis
     points: ModelPoints
     methods: Methods
-    counts: Floats  # [point]
+    policies: Floats  # [point]
     money: Floats  # [point, flow of the model point, flow in money], over all its policies
 
 
 class _Estimates(NamedTuple):
     ledgers: Floats  # [point, year, column]
-    batch_errors: Floats  # [point, batch, flow]
+    subsample_errors: Floats  # [point, subsample, flow]
 
 
-def standard_error(batch_errors: Floats) -> float:
-    return float(np.sqrt((batch_errors**2).sum() * BATCHES / (BATCHES - 1)))
+def standard_error(subsample_errors: Floats) -> float:
+    """Of an estimate, from each subsample's share of its error."""
+    return float(np.sqrt((subsample_errors**2).sum() * SUBSAMPLES / (SUBSAMPLES - 1)))
 
 
 def value_book(
@@ -77,24 +79,27 @@ def value_book(
     advance: Callable[[float], None] = lambda share: None,
 ) -> Valuation:
     """`bases` gives the basis for a mortality multiplier, and `advance` hears of each share of work done."""
-    counts, money = book.totals(np.ones(len(book.rows))), book.totals(book.money())
-    parts: list[Valuation] = []
-    ledger, batch_errors = np.zeros((LONGEST_VALUATION, LEDGER_COLUMNS)), np.zeros((BATCHES, 3))
+    policies = book.policies_by_point()
+    money = book.totals(book.money())
+    pieces: list[Valuation] = []
+    ledger = np.zeros((LONGEST_VALUATION, LEDGER_COLUMNS))
+    subsample_errors = np.zeros((SUBSAMPLES, 3))
     for segment in book.segments():
         basis = bases(float(book.multipliers[segment.start]))
-        job, tasks = _Job(basis, book.points, methods, counts, money), list(_tasks(methods.work, segment))
-        for (task,), part in zip(tasks, workers.map(_value_points, job, tasks), strict=True):
-            ledger[: len(part.ledger)] += part.ledger
-            batch_errors += part.batch_errors
-            parts.append(part)
+        job = _Job(basis, book.points, methods, policies, money)
+        tasks = _tasks(methods.work, segment)
+        for task, piece in zip(tasks, workers.map(_value_points, job, [(task,) for task in tasks]), strict=True):
+            ledger[: len(piece.ledger)] += piece.ledger
+            subsample_errors += piece.subsample_errors
+            pieces.append(piece)
             advance((task.stop - task.start) / len(book.points))
-    values, covariance, ends, discounts = (
-        np.concatenate([getattr(part, name) for part in parts])
-        for name in ("values", "covariance", "ends", "entry_discounts")
-    )
+    values = np.concatenate([piece.values for piece in pieces])
+    covariance = np.concatenate([piece.covariance for piece in pieces])
+    ends = np.concatenate([piece.ends for piece in pieces])
+    entry_discounts = np.concatenate([piece.entry_discounts for piece in pieces])
+    ledger += initial_expenses(book, entry_discounts, len(ledger))
     years = int(ends.max() - 1) // book.product.section.steps_per_year + 1
-    ledger = (ledger + initial_expenses(book, discounts, len(ledger)))[: max(years, 1)]
-    return Valuation(values, covariance, ends, discounts, ledger, batch_errors)
+    return Valuation(values, covariance, ends, entry_discounts, ledger[: max(years, 1)], subsample_errors)
 
 
 def initial_expenses(book: Book, entry_discounts: Floats, years: int) -> Floats:
@@ -107,34 +112,48 @@ def initial_expenses(book: Book, entry_discounts: Floats, years: int) -> Floats:
     return ledger
 
 
-def _tasks(work: Floats, segment: slice) -> Iterator[tuple[slice]]:
+def _tasks(work: Floats, segment: slice) -> list[slice]:
     """Runs of points of about equal work. They do not depend on the workers, so neither do the sums."""
-    load = np.cumsum(np.maximum(work[segment] / _WORK_OF_A_TASK, 1 / _MOST_POINTS_IN_A_TASK)).astype(int)
-    edges = [*(segment.start + np.flatnonzero(np.diff(load, prepend=-1))).tolist(), segment.stop]
-    return ((slice(first, last),) for first, last in pairwise(edges))
+    share_of_a_task = np.maximum(work[segment] / _WORK_OF_A_TASK, 1 / _MOST_POINTS_IN_A_TASK)
+    task_of_point = np.cumsum(share_of_a_task).astype(int)
+    starts = segment.start + np.flatnonzero(np.diff(task_of_point, prepend=-1))
+    return [slice(first, last) for first, last in pairwise([*starts.tolist(), segment.stop])]
 
 
 def _value_points(job: _Job, task: slice) -> Valuation:
-    basis, methods, points = job.basis, job.methods, job.points[task].copy()
-    ledgers, points["end"], entry_discounts = _until_extinct(basis, plain_counterparts(points))
-    years, sampled = ledgers.shape[1], methods.is_sampled[task]
-    if (followed := ~methods.is_plain[task] & ~sampled).any():
-        ledgers[followed] = expected_flows(basis, points[followed], shared_runs(points[followed]), years).ledgers
-    covariance, batch_errors = np.zeros((len(points), 3, 3)), np.zeros((BATCHES, 3))
-    if sampled.any():
-        sample = sample_points(basis, points[sampled], methods.keys[task][sampled], methods.lives, BATCHES, years)
-        plain = ledgers[sampled][:, :, VALUES].sum(1) if methods.uses_ratios else None
-        ledgers[sampled], errors = _estimates(sample, methods.lives, plain)
-        covariance[sampled] = np.einsum("pbi,pbj->pij", errors, errors) * BATCHES / (BATCHES - 1)
-        batch_errors = np.einsum("pbi,pij->bj", errors, job.money[task][sampled])
-    ledger = np.einsum("pyc,p->yc", ledgers, job.counts[task])
+    """Every point is valued as its plain counterpart first, which also shows for how long it must be followed."""
+    basis, methods = job.basis, job.methods
+    points = job.points[task].copy()
+    money = job.money[task]
+    ledgers, ends, entry_discounts = _until_extinct(basis, plain_counterparts(points))
+    points["end"] = ends
+    years = ledgers.shape[1]
+
+    is_sampled = methods.is_sampled[task]
+    is_followed = ~methods.is_plain[task] & ~is_sampled
+    if is_followed.any():
+        followed = points[is_followed]
+        ledgers[is_followed] = expected_flows(basis, followed, shared_runs(followed), years).ledgers
+
+    covariance = np.zeros((len(points), 3, 3))
+    subsample_errors = np.zeros((SUBSAMPLES, 3))
+    if is_sampled.any():
+        keys = methods.keys[task][is_sampled]
+        sample = sample_points(basis, points[is_sampled], keys, methods.lives, SUBSAMPLES, years)
+        exact_plain = ledgers[is_sampled][:, :, VALUES].sum(1) if methods.uses_ratios else None
+        ledgers[is_sampled], errors = _estimates(sample, methods.lives, exact_plain)
+        covariance[is_sampled] = np.einsum("pbi,pbj->pij", errors, errors) * SUBSAMPLES / (SUBSAMPLES - 1)
+        subsample_errors = np.einsum("pbi,pij->bj", errors, money[is_sampled])
+
+    ledger = np.einsum("pyc,p->yc", ledgers, job.policies[task])
     for columns in (FLOWS, VALUES):
-        ledger[:, columns] = np.einsum("pyi,pij->yj", ledgers[:, :, columns], job.money[task])
+        ledger[:, columns] = np.einsum("pyi,pij->yj", ledgers[:, :, columns], money)
     values = ledgers[:, :, VALUES].sum(1)
-    return Valuation(values, covariance, points["end"].copy(), entry_discounts, ledger, batch_errors)
+    return Valuation(values, covariance, ends, entry_discounts, ledger, subsample_errors)
 
 
 def _until_extinct(basis: Basis, points: ModelPoints) -> ExpectedFlows:
+    """The points' exact flows, over ever more years until hardly anyone is left."""
     years = int(points["entry"].max()) // basis.steps_per_year + AGES + 30
     while True:
         flows = expected_flows(basis, points, shared_runs(points), years)
@@ -151,16 +170,17 @@ def _estimates(sample: SampledPoints, lives: int, exact_plain: Floats | None) ->
     That is the exact plain value times the ratio to it on the same lives. It is sharper than the simulated mean, and
     a limit can never raise it.
     """
-    own, control = sample.values[:, :, 0], sample.values[:, :, 1]  # [point, batch, flow]
-    sizes = np.broadcast_to(np.bincount(np.arange(lives) % BATCHES).astype(float)[:, None], own.shape)
-    scale = np.full((len(own), 1, 3), 1 / lives)
+    actual = sample.values[:, :, ACTUAL]  # [point, subsample, flow]
+    control = sample.values[:, :, PLAIN]
+    sizes = np.broadcast_to(np.bincount(np.arange(lives) % SUBSAMPLES).astype(float)[:, None], actual.shape)
+    scale = np.full((len(actual), 1, 3), 1 / lives)
     if exact_plain is None:
         control = sizes
     else:
         total = control.sum(1, keepdims=True)
         scale = np.where(total > 0, ratio(exact_plain[:, None], total), scale)
         control = np.where(total > 0, control, sizes)
-    errors = scale * (own - control * own.sum(1, keepdims=True) / control.sum(1, keepdims=True))
+    errors = scale * (actual - control * actual.sum(1, keepdims=True) / control.sum(1, keepdims=True))
     ledgers = sample.ledgers / lives
     for columns in (FLOWS, VALUES):
         ledgers[:, :, columns] = sample.ledgers[:, :, columns] * scale

@@ -11,22 +11,25 @@ import numpy as np
 from microltc.base.axes import Bools, Floats, Ints
 from microltc.base.compiled import inlined, kernel
 from microltc.engines.policies.model_points import (
+    BENEFIT_FLOW,
     BENEFITS,
     BENEFITS_VALUE,
+    COVER_FLOW,
     EXPENSES,
     EXPENSES_VALUE,
     IN_FORCE,
     LEDGER_COLUMNS,
     ON_CLAIM,
+    PREMIUM_FLOW,
     PREMIUMS,
     PREMIUMS_VALUE,
     USED_UP,
     Basis,
-    Course,
     ModelPoint,
     ModelPoints,
+    Timeline,
     claim_shares,
-    empty_course,
+    empty_timeline,
     set_chances,
     set_weights,
 )
@@ -35,6 +38,8 @@ from microltc.engines.streams import GAMMA, Keys, inline_mix
 
 u64 = np.uint64
 _BLOCK = 512  # lives at a time
+_AMOUNTS = 5  # the fields of `Amounts`
+ACTUAL, PLAIN = range(2)  # an axis `terms`: the policy's own, and those of its plain counterpart
 Flows = tuple[float, float, float]  # of a model point: benefits, years of cover and premiums
 
 
@@ -57,13 +62,13 @@ class Holders(NamedTuple):
     lives: Ints
     amounts: Floats  # [row, field of `Amounts`]
 
-    def part(self, rows: slice) -> "Holders":
+    def select(self, rows: slice) -> "Holders":
         return Holders(self.point[rows], self.keys[rows], self.first[rows], self.lives[rows], self.amounts[rows])
 
 
 class SampledPoints(NamedTuple):
     ledgers: Floats  # [point, year, column], summed over the lives
-    values: Floats  # [point, batch, own or plain, flow]: present values, summed over each batch's lives
+    values: Floats  # [point, subsample, terms, flow]: present values, summed over each subsample's lives
 
 
 class SimulatedBook(NamedTuple):
@@ -80,24 +85,26 @@ def _amounts_of(amounts: Floats, life: int) -> Amounts:
 
 @inlined
 def _post(ledger: Floats, year: int, amounts: Amounts, flows: Flows, values: Flows) -> None:
+    """Add one step's `flows` and their present `values` to the ledger, in money."""
     row = u64(year)
-    ledger[row, BENEFITS] += amounts.benefit * flows[0]
+    ledger[row, BENEFITS] += amounts.benefit * flows[BENEFIT_FLOW]
     ledger[row, EXPENSES] += _expenses(amounts, flows)
-    ledger[row, PREMIUMS] += amounts.premium * flows[2]
-    ledger[row, BENEFITS_VALUE] += amounts.benefit * values[0]
+    ledger[row, PREMIUMS] += amounts.premium * flows[PREMIUM_FLOW]
+    ledger[row, BENEFITS_VALUE] += amounts.benefit * values[BENEFIT_FLOW]
     ledger[row, EXPENSES_VALUE] += _expenses(amounts, values)
-    ledger[row, PREMIUMS_VALUE] += amounts.premium * values[2]
+    ledger[row, PREMIUMS_VALUE] += amounts.premium * values[PREMIUM_FLOW]
 
 
 @inlined
 def _expenses(amounts: Amounts, flows: Flows) -> float:
-    return amounts.claim_expense * flows[0] + amounts.yearly_expense * flows[1] + amounts.premium_expense * flows[2]
+    benefits, cover, premiums = flows
+    return amounts.claim_expense * benefits + amounts.yearly_expense * cover + amounts.premium_expense * premiums
 
 
 @inlined
-def _outgo(amounts: Amounts, flows: Flows) -> float:
-    """Benefits and running expenses."""
-    return (amounts.benefit + amounts.claim_expense) * flows[0] + amounts.yearly_expense * flows[1]
+def _outgo(amounts: Amounts, benefits: float, cover: float) -> float:
+    """Benefits and running expenses, in money."""
+    return (amounts.benefit + amounts.claim_expense) * benefits + amounts.yearly_expense * cover
 
 
 @inlined
@@ -115,154 +122,208 @@ def _add_active_spell(active: Floats, start: int, stop: int, amounts: Amounts) -
 
 
 @inlined
-def _post_active_spells(basis: Basis, point: ModelPoint, course: Course, last: int, ledger: Floats) -> None:
-    """Move the spells with no benefit, which have all ended by the step `last`, from the course to the ledger.
+def _post_active_spells(basis: Basis, point: ModelPoint, timeline: Timeline, last: int, ledger: Floats) -> None:
+    """Move the spells with no benefit, which have all ended by the step `last`, from the timeline to the ledger.
 
     They are most of a life's steps, so it is far quicker to post those of many lives at once.
     """
-    active, part = course.active, 1 / basis.steps_per_year
-    lives = expense = premium = premium_expense = 0.0
+    active = timeline.active
+    step_length = 1 / basis.steps_per_year
+    lives = yearly_expense = premium = premium_expense = 0.0
     for t in range(point.entry, last + 1):
-        at, lives = u64(t), lives + active[u64(t), 0]
-        expense, premium, premium_expense = (
-            expense + active[at, 1],
-            premium + active[at, 2],
-            premium_expense + active[at, 3],
-        )
-        active[at, 0] = active[at, 1] = active[at, 2] = active[at, 3] = 0.0
+        step = u64(t)
+        lives += active[step, 0]
+        yearly_expense += active[step, 1]
+        premium += active[step, 2]
+        premium_expense += active[step, 3]
+        active[step, 0] = active[step, 1] = active[step, 2] = active[step, 3] = 0.0
         if lives == 0:  # and so the sums are 0, but for rounding
-            expense = premium = premium_expense = 0.0
+            yearly_expense = premium = premium_expense = 0.0
             continue
-        year, value, paying = basis.whole_years[at], part * course.discount[at], t < point.premium_end
-        ledger[u64(year), IN_FORCE] += lives * (t == year * basis.steps_per_year)
-        amounts = Amounts(0.0, 0.0, expense, premium, premium_expense)
-        _post(ledger, year, amounts, (0.0, part, part * paying), (0.0, value, value * paying))
+        year = basis.whole_years[step]
+        if t == year * basis.steps_per_year:
+            ledger[u64(year), IN_FORCE] += lives
+        value = step_length * timeline.discount[step]
+        paying = 1.0 if t < point.premium_end else 0.0
+        amounts = Amounts(0.0, 0.0, yearly_expense, premium, premium_expense)
+        _post(ledger, year, amounts, (0.0, step_length, step_length * paying), (0.0, value, value * paying))
 
 
 @inlined
 def _live(
-    basis: Basis, point: ModelPoint, course: Course, key: np.uint64, amounts: Amounts, ledger: Floats, states: Ints
+    basis: Basis, point: ModelPoint, timeline: Timeline, key: np.uint64, amounts: Amounts, ledger: Floats, states: Ints
 ) -> tuple[Flows, Flows, int]:
-    """Add one life's claims to `ledger` and its other spells to the course, and fill any `states` [year].
+    """Add one life's claims to `ledger` and its other spells to the timeline, and fill any `states` [year].
 
     Returns its present values as a model point, its plain counterpart's, and the step by which those other spells end.
     """
-    active, last_active = course.active, point.entry
-    per_year, part, years = basis.steps_per_year, 1 / basis.steps_per_year, basis.whole_years
-    benefits = cover = premiums = plain_benefits = plain_cover = plain_premiums = 0.0
-    start, state, held, spell, covered = point.entry, point.state, point.time_in_state, 0, True
-    time_on_claim, steps_left = point.time_on_claim, point.steps_left
-    claim_money, money_left = point.first_claim_money, point.money_left
+    per_year, whole_years = basis.steps_per_year, basis.whole_years
+    step_length = 1 / per_year
+    # The present values so far, in steps.
+    benefits = cover = premiums = 0.0
+    plain_benefits = plain_cover = plain_premiums = 0.0
+    # The spell that the life is in.
+    spell = 0
+    start = last_active = point.entry
+    state = point.state
+    held = point.time_in_state
+    # What its policy has left. Cover may end at a limit, while the plain counterpart goes on.
+    is_covered = True
+    time_on_claim = point.time_on_claim
+    steps_left = point.steps_left
+    claim_money = point.first_claim_money
+    money_left = point.money_left
+
     while state != ENDED and start < point.end:
-        level = basis.benefit[u64(state)]
-        kept, draw = course.kept[int(level > 0)], spell_draw(key, spell)
-        durations = basis.duration_at[min(spell, 1)]
-        stop, following = end_of_spell(basis.moves, course.cells, kept, durations, state, held, start, point.end, draw)
-        whole, paying = _annuities(point, course.annuity, start, stop)
-        plain_cover, plain_premiums = plain_cover + whole, plain_premiums + paying * (level == 0 or not point.waiver)
-        if level == 0 and covered:
-            time_on_claim, claim_money = 0.0, point.claim_money
-            cover, premiums = cover + whole, premiums + paying
-            _add_active_spell(active, start, stop, amounts)
+        benefit_share = basis.benefit[u64(state)]
+        on_claim = benefit_share > 0
+        kept = timeline.kept[int(on_claim)]
+        duration_at = basis.duration_at[min(spell, 1)]
+        draw = spell_draw(key, spell)
+        stop, next_state = end_of_spell(
+            basis.moves, timeline.cells, kept, duration_at, state, held, start, point.end, draw
+        )
+        cover_annuity, premium_annuity = _annuities(point, timeline.annuity, start, stop)
+        plain_cover += cover_annuity
+        if not (on_claim and point.waiver):
+            plain_premiums += premium_annuity
+
+        if on_claim:
+            for t in range(start, stop):
+                full_benefit = benefit_share * timeline.growth[u64(t)]
+                discount = timeline.discount[u64(t)]
+                plain_benefits += discount * full_benefit
+                if not is_covered:
+                    continue
+                past_wait, within_limit = claim_shares(point, time_on_claim)
+                paid = min(min(within_limit, steps_left) * full_benefit, claim_money, money_left)
+                premium = 1 - past_wait * point.waiver if t < point.premium_end else 0.0
+                time_on_claim += 1
+                steps_left = max(steps_left - paid / full_benefit, 0.0)
+                claim_money -= paid
+                money_left -= paid
+                benefits += discount * paid
+                cover += discount
+                premiums += discount * premium
+
+                year = whole_years[u64(t)]
+                if t == year * per_year:
+                    ledger[u64(year), IN_FORCE] += 1
+                    ledger[u64(year), ON_CLAIM] += 1
+                    if year < len(states):
+                        states[u64(year)] = state
+                value = step_length * discount
+                flows = (step_length * paid, step_length, step_length * premium)
+                _post(ledger, year, amounts, flows, (value * paid, value, value * premium))
+                is_covered = not point.ends_at_limit or min(steps_left, money_left) > USED_UP
+        elif is_covered:
+            time_on_claim = 0.0
+            claim_money = point.claim_money
+            cover += cover_annuity
+            premiums += premium_annuity
+            _add_active_spell(timeline.active, start, stop, amounts)
             last_active = stop
-            for year in range(years[u64(start + per_year - 1)], min(years[u64(stop - 1)] + 1, len(states))):
+            first_year = whole_years[u64(start + per_year - 1)]
+            last_year = whole_years[u64(stop - 1)]
+            for year in range(first_year, min(last_year + 1, len(states))):
                 states[u64(year)] = state
-        for t in range(start, stop if level > 0 else start):
-            full, discount, year = level * course.growth[u64(t)], course.discount[u64(t)], years[u64(t)]
-            plain_benefits += discount * full
-            if not covered:
-                continue
-            due, within = claim_shares(point, time_on_claim)
-            paid = min(min(within, steps_left) * full, claim_money, money_left)
-            premium = (1 - due * point.waiver) * (t < point.premium_end)
-            time_on_claim, steps_left = time_on_claim + 1, max(steps_left - paid / full, 0.0)
-            claim_money, money_left = claim_money - paid, money_left - paid
-            benefits, cover, premiums = benefits + discount * paid, cover + discount, premiums + discount * premium
-            if t == year * per_year:
-                ledger[u64(year), IN_FORCE] += 1
-                ledger[u64(year), ON_CLAIM] += 1
-                if year < len(states):
-                    states[u64(year)] = state
-            value = part * discount
-            _post(ledger, year, amounts, (part * paid, part, part * premium), (value * paid, value, value * premium))
-            covered = not point.ends_at_limit or min(steps_left, money_left) > USED_UP
-        start, state, held, spell = stop, following, 0, spell + 1
-    own = (part * benefits, part * cover, part * premiums)
-    return own, (part * plain_benefits, part * plain_cover, part * plain_premiums), last_active
+
+        spell += 1
+        start = stop
+        state = next_state
+        held = 0
+
+    actual = (step_length * benefits, step_length * cover, step_length * premiums)
+    plain = (step_length * plain_benefits, step_length * plain_cover, step_length * plain_premiums)
+    return actual, plain, last_active
 
 
 @kernel
-def _live_many(
-    basis: Basis, point: ModelPoint, course: Course, keys: Keys, amounts: Floats, ledger: Floats, states: Ints,
+def _live_block(
+    basis: Basis, point: ModelPoint, timeline: Timeline, keys: Keys, amounts: Floats, ledger: Floats, states: Ints,
     values: Floats,
 ) -> None:  # fmt: skip
-    """`_live` for each of `keys` and `amounts` [life, field], into `values` [life, own or plain, flow]."""
-    last = point.entry
+    """`_live` for each of `keys` and `amounts` [life, field], into `values` [life, terms, flow]."""
+    last_active = point.entry
     for life in range(len(keys)):
-        own, plain, stop = _live(basis, point, course, keys[life], _amounts_of(amounts, life), ledger, states)
-        last = max(last, stop)
+        actual, plain, stop = _live(basis, point, timeline, keys[life], _amounts_of(amounts, life), ledger, states)
+        last_active = max(last_active, stop)
         for flow in range(3):
-            values[life, 0, flow], values[life, 1, flow] = own[flow], plain[flow]
-    if last > point.entry:
-        _post_active_spells(basis, point, course, last, ledger)
+            values[life, ACTUAL, flow] = actual[flow]
+            values[life, PLAIN, flow] = plain[flow]
+    if last_active > point.entry:
+        _post_active_spells(basis, point, timeline, last_active, ledger)
 
 
 @inlined
-def _course_of(basis: Basis, point: ModelPoint, course: Course) -> None:
-    set_chances(basis, point, point.end, course)
-    set_weights(basis, point, point.end, course)
+def _set_timeline(basis: Basis, point: ModelPoint, timeline: Timeline) -> None:
+    set_chances(basis, point, point.end, timeline)
+    set_weights(basis, point, point.end, timeline)
 
 
 @inlined
 def _unit_amounts(lives: int) -> Floats:
-    amounts = np.zeros((lives, 5))
+    """[life, field]: a benefit, a yearly expense and a premium of 1, as a model point has them."""
+    amounts = np.zeros((lives, _AMOUNTS))
     for life in range(lives):
         amounts[life, 0] = amounts[life, 2] = amounts[life, 3] = 1.0
     return amounts
 
 
 @kernel
-def sample_points(basis: Basis, points: ModelPoints, keys: Keys, lives: int, batches: int, years: int) -> SampledPoints:
-    """Live each point `lives` times from its key, and deal the lives out to `batches`."""
-    ledgers, sums = np.zeros((len(points), years, LEDGER_COLUMNS)), np.zeros((len(points), batches, 2, 3))
-    course, states = empty_course(years * basis.steps_per_year), np.zeros(0, np.int64)
-    block, amounts, values = np.zeros(_BLOCK, np.uint64), _unit_amounts(_BLOCK), np.zeros((_BLOCK, 2, 3))
+def sample_points(
+    basis: Basis, points: ModelPoints, keys: Keys, lives: int, subsamples: int, years: int
+) -> SampledPoints:
+    """Live each point `lives` times from its key, and deal the lives out to `subsamples`."""
+    ledgers = np.zeros((len(points), years, LEDGER_COLUMNS))
+    totals = np.zeros((len(points), subsamples, 2, 3))
+    timeline = empty_timeline(years * basis.steps_per_year)
+    no_states = np.zeros(0, np.int64)
+    block_keys = np.zeros(_BLOCK, np.uint64)
+    amounts = _unit_amounts(_BLOCK)
+    values = np.zeros((_BLOCK, 2, 3))
     for i in range(len(points)):
-        _course_of(basis, points[i], course)
+        _set_timeline(basis, points[i], timeline)
         for first in range(0, lives, _BLOCK):
             size = min(_BLOCK, lives - first)
             for life in range(size):
-                block[life] = keys[i] + u64(first + life) * GAMMA
-            _live_many(basis, points[i], course, block[:size], amounts, ledgers[i], states, values)
+                block_keys[life] = keys[i] + u64(first + life) * GAMMA
+            _live_block(basis, points[i], timeline, block_keys[:size], amounts, ledgers[i], no_states, values)
             for life in range(size):
+                subsample = (first + life) % subsamples
                 for flow in range(3):
-                    sums[i, (first + life) % batches, 0, flow] += values[life, 0, flow]
-                    sums[i, (first + life) % batches, 1, flow] += values[life, 1, flow]
-    return SampledPoints(ledgers, sums)
+                    totals[i, subsample, ACTUAL, flow] += values[life, ACTUAL, flow]
+                    totals[i, subsample, PLAIN, flow] += values[life, PLAIN, flow]
+    return SampledPoints(ledgers, totals)
 
 
 @kernel
 def sample_reserves(
     basis: Basis, points: ModelPoints, key: np.uint64, lives: int, amounts: Floats, years: int
 ) -> Floats:
-    """[year, state, power], for one point: the powers 0, 1 and 2 of its future outgo less premiums, over the lives that
-    are in that state at the year's start. `amounts` is [1, field]."""
-    sums, ledger = np.zeros((years, len(basis.benefit), 3)), np.zeros((years, LEDGER_COLUMNS))
-    course, states = empty_course(years * basis.steps_per_year), np.full(years, ENDED, np.int64)
-    block, values = np.zeros(1, np.uint64), np.zeros((1, 2, 3))
-    _course_of(basis, points[0], course)
+    """[year, state, power], for one point: the powers 0, 1 and 2 of its future outgo less premiums, summed over the
+    lives that are in that state at the year's start. `amounts` is [1, field]."""
+    totals = np.zeros((years, len(basis.benefit), 3))
+    timeline = empty_timeline(years * basis.steps_per_year)
+    _set_timeline(basis, points[0], timeline)
+    # These hold one life at a time.
+    ledger = np.zeros((years, LEDGER_COLUMNS))
+    states = np.full(years, ENDED, np.int64)
+    life_key = np.zeros(1, np.uint64)
+    values = np.zeros((1, 2, 3))
     for life in range(lives):
-        block[0] = key + u64(life) * GAMMA
-        _live_many(basis, points[0], course, block, amounts, ledger, states, values)
+        life_key[0] = key + u64(life) * GAMMA
+        _live_block(basis, points[0], timeline, life_key, amounts, ledger, states, values)
         future = 0.0
         for year in range(years - 1, -1, -1):
             if states[year] != ENDED:
                 future += ledger[year, BENEFITS_VALUE] + ledger[year, EXPENSES_VALUE] - ledger[year, PREMIUMS_VALUE]
-                reserve = future / course.discount[year * basis.steps_per_year]
+                reserve = future / timeline.discount[year * basis.steps_per_year]
                 for power, term in enumerate((1.0, reserve, reserve * reserve)):
-                    sums[year, states[year], power] += term
-                ledger[year], states[year] = 0.0, ENDED
-    return sums
+                    totals[year, states[year], power] += term
+                ledger[year] = 0.0
+                states[year] = ENDED
+    return totals
 
 
 @kernel
@@ -270,43 +331,59 @@ def simulate_book(
     basis: Basis, points: ModelPoints, holders: Holders, salts: Keys, is_checked: Bools, years: int
 ) -> SimulatedBook:
     """Live every policy once. A second of `salts` lives each again, for the variance that is due to chance."""
-    ledgers, checked, paired = np.zeros((2, years, LEDGER_COLUMNS)), np.zeros(2), np.zeros(2)
-    course, states = empty_course(years * basis.steps_per_year), np.zeros(0, np.int64)
-    keys, amounts, values = np.zeros((2, _BLOCK), np.uint64), np.zeros((_BLOCK, 5)), np.zeros((2, _BLOCK, 2, 3))
-    rows, size, outgo = len(holders.point), 0, 0.0
+    ledgers = np.zeros((2, years, LEDGER_COLUMNS))  # [turn, year, column]
+    outgo = 0.0
+    checked = np.zeros(2)
+    paired_variance = np.zeros(2)
+    timeline = empty_timeline(years * basis.steps_per_year)
+    no_states = np.zeros(0, np.int64)
+    # A block is filled with the lives of one model point, and lived when it is full or the point has no more.
+    size = 0
+    keys = np.zeros((2, _BLOCK), np.uint64)  # [turn, life]
+    amounts = np.zeros((_BLOCK, _AMOUNTS))
+    values = np.zeros((2, _BLOCK, 2, 3))  # [turn, life, terms, flow]
+    rows, turns = len(holders.point), len(salts)
     for row in range(rows):
         point = holders.point[row]
         if row == 0 or holders.point[row - 1] != point:
-            _course_of(basis, points[point], course)
-        ends_point = row == rows - 1 or holders.point[row + 1] != point
+            _set_timeline(basis, points[point], timeline)
+        is_last_of_point = row == rows - 1 or holders.point[row + 1] != point
         for life in range(holders.lives[row]):
-            for turn in range(len(salts)):
+            for turn in range(turns):
                 keys[turn, size] = inline_mix(holders.keys[row] + salts[turn]) + u64(holders.first[row] + life) * GAMMA
-            for field in range(5):
+            for field in range(_AMOUNTS):
                 amounts[size, field] = holders.amounts[row, field]
             size += 1
-            if size == _BLOCK or (ends_point and life == holders.lives[row] - 1):
-                for turn in range(len(salts)):
+            if size == _BLOCK or (is_last_of_point and life == holders.lives[row] - 1):
+                for turn in range(turns):
                     block = keys[turn, :size]
-                    _live_many(basis, points[point], course, block, amounts, ledgers[turn], states, values[turn])
-                again = values[len(salts) - 1]
-                outgo += _gather(amounts[:size], values[0], again, is_checked[point], checked, paired)
+                    _live_block(basis, points[point], timeline, block, amounts, ledgers[turn], no_states, values[turn])
+                again = values[turns - 1]
+                outgo += _add_block(amounts[:size], values[0], again, is_checked[point], checked, paired_variance)
                 size = 0
-    return SimulatedBook(ledgers[0], outgo, checked, paired)
+    return SimulatedBook(ledgers[0], outgo, checked, paired_variance)
 
 
 @inlined
-def _gather(amounts: Floats, values: Floats, again: Floats, is_checked: bool, checked: Floats, paired: Floats) -> float:
-    """Add a block of lives to `checked` and `paired`, and return their outgo."""
-    total = 0.0
-    for life in range(len(amounts)):
-        each = _amounts_of(amounts, life)
-        total += _outgo(each, (values[life, 0, 0], values[life, 0, 1], 0.0))
+def _add_block(
+    block_amounts: Floats, values: Floats, again: Floats, is_checked: bool, checked: Floats, paired_variance: Floats
+) -> float:
+    """Add a block of lives to `checked` and `paired_variance`, and return their outgo.
+
+    `values` and `again` are [life, terms, flow], for the same policies lived twice.
+    """
+    outgo = 0.0
+    for life in range(len(block_amounts)):
+        amounts = _amounts_of(block_amounts, life)
+        outgo += _outgo(amounts, values[life, ACTUAL, BENEFIT_FLOW], values[life, ACTUAL, COVER_FLOW])
         if is_checked:
-            checked[0] += _outgo(each, (values[life, 1, 0], values[life, 1, 1], 0.0))
-            checked[1] += each.premium * values[life, 1, 2]
-        outgo = _outgo(each, (values[life, 0, 0] - again[life, 0, 0], values[life, 0, 1] - again[life, 0, 1], 0.0))
-        income = (each.premium - each.premium_expense) * (values[life, 0, 2] - again[life, 0, 2])
-        paired[0] += outgo**2 / 2
-        paired[1] += (outgo - income) ** 2 / 2
-    return total
+            checked[0] += _outgo(amounts, values[life, PLAIN, BENEFIT_FLOW], values[life, PLAIN, COVER_FLOW])
+            checked[1] += amounts.premium * values[life, PLAIN, PREMIUM_FLOW]
+        benefit_gap = values[life, ACTUAL, BENEFIT_FLOW] - again[life, ACTUAL, BENEFIT_FLOW]
+        cover_gap = values[life, ACTUAL, COVER_FLOW] - again[life, ACTUAL, COVER_FLOW]
+        premium_gap = values[life, ACTUAL, PREMIUM_FLOW] - again[life, ACTUAL, PREMIUM_FLOW]
+        outgo_gap = _outgo(amounts, benefit_gap, cover_gap)
+        income_gap = (amounts.premium - amounts.premium_expense) * premium_gap
+        paired_variance[0] += outgo_gap**2 / 2
+        paired_variance[1] += (outgo_gap - income_gap) ** 2 / 2
+    return outgo

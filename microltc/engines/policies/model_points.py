@@ -53,8 +53,10 @@ MODEL_POINT = np.dtype(list((LIFE_FIELDS | HISTORY_FIELDS | WEIGHT_FIELDS).items
 # The columns of a ledger [year, column]. The two counts are at the year's start, and the rest are the year's sums.
 IN_FORCE, ON_CLAIM, BENEFITS, EXPENSES, PREMIUMS, BENEFITS_VALUE, EXPENSES_VALUE, PREMIUMS_VALUE = range(8)
 LEDGER_COLUMNS = 8
-# An axis `flow` is benefits, expenses and premiums, as in these two parts of a ledger.
+# An axis `flow` is benefits, expenses and premiums, as in these two runs of a ledger's columns.
 FLOWS, VALUES = slice(BENEFITS, PREMIUMS + 1), slice(BENEFITS_VALUE, PREMIUMS_VALUE + 1)
+# A model point's own flows, which its policies' amounts turn into money: years of benefit, of cover and of premium.
+BENEFIT_FLOW, COVER_FLOW, PREMIUM_FLOW = range(3)
 
 
 class Basis(NamedTuple):
@@ -73,64 +75,81 @@ class Basis(NamedTuple):
     interest_shift: Floats  # [year]: what a stress adds to a point's own rate
 
 
-class Course(NamedTuple):
+class Timeline(NamedTuple):
     """What one model point meets at each step. The arrays are used again for the next point."""
 
-    cells: Ints
+    cells: Ints  # [step]: its cell in the basis's moves
     kept: Floats  # [1 if on claim, step]: the chance of not lapsing
-    discount: Floats
-    growth: Floats  # the benefit, over that at entry
-    annuity: Floats  # the discounts of the steps from entry until this one, added up
+    discount: Floats  # [step]: to the valuation date
+    growth: Floats  # [step]: the benefit, over that at entry
+    annuity: Floats  # [step]: the discounts of the steps from entry until this one, added up
     active: Floats  # [step, column]: the changes in the simulated lives with no benefit, and in three of their amounts
 
 
 @inlined
-def empty_course(steps: int) -> Course:
-    cells, kept, annuity = np.zeros(steps, np.int64), np.ones((2, steps)), np.zeros(steps + 1)
-    return Course(cells, kept, np.zeros(steps), np.zeros(steps), annuity, np.zeros((steps + 1, 4)))
+def empty_timeline(steps: int) -> Timeline:
+    cells = np.zeros(steps, np.int64)
+    kept = np.ones((2, steps))
+    discount = np.zeros(steps)
+    growth = np.zeros(steps)
+    annuity = np.zeros(steps + 1)
+    active = np.zeros((steps + 1, 4))
+    return Timeline(cells, kept, discount, growth, annuity, active)
 
 
 @inlined
-def set_chances(basis: Basis, point: ModelPoint, end: int, course: Course) -> None:
+def set_chances(basis: Basis, point: ModelPoint, end: int, timeline: Timeline) -> None:
     """Fill in the cells and the lapses, up to the step `end`."""
-    years, cells, kept = basis.whole_years, course.cells, course.kept
-    rate, staying = 0.0, 1.0
+    whole_years = basis.whole_years
+    last_lapse = 0.0
+    kept_in_a_step = 1.0
     for t in range(point.entry, end):
-        year, elapsed = years[t], t - point.entry
-        cells[t] = (2 * basis.scenario_year[year] + point.sex) * AGES + min(years[point.age + elapsed], OLDEST)
+        year = whole_years[t]
+        elapsed = t - point.entry
+        age = min(whole_years[point.age + elapsed], OLDEST)
+        timeline.cells[t] = (2 * basis.scenario_year[year] + point.sex) * AGES + age
         lapse = point.lapse
         if lapse == FROM_BASIS:
-            lapse = basis.lapse[min(years[point.policy_age + elapsed], len(basis.lapse) - 1)]
+            policy_year = whole_years[point.policy_age + elapsed]
+            lapse = basis.lapse[min(policy_year, len(basis.lapse) - 1)]
         lapse = min(lapse * basis.lapse_factor[year], 1.0)
-        if lapse != rate:
-            rate, staying = lapse, (1 - lapse) ** (1 / basis.steps_per_year)
-        kept[0, t] = staying
+        if lapse != last_lapse:  # a power is slow, and the rate seldom changes
+            last_lapse = lapse
+            kept_in_a_step = (1 - lapse) ** (1 / basis.steps_per_year)
+        timeline.kept[0, t] = kept_in_a_step
 
 
 @inlined
-def set_weights(basis: Basis, point: ModelPoint, end: int, course: Course) -> None:
+def set_weights(basis: Basis, point: ModelPoint, end: int, timeline: Timeline) -> None:
     """Fill in the discounts and the benefit's growth, up to the step `end`."""
-    years, per_year = basis.whole_years, basis.steps_per_year
-    discount, growth, annuity, yearly, each_step = 1.0, 1.0, 0.0, 1.0, 1.0
+    whole_years, per_year = basis.whole_years, basis.steps_per_year
+    discount = growth = 1.0
+    annuity = 0.0
+    last_yearly_discount = step_discount = 1.0
     for year in range((end + per_year - 1) // per_year):
-        own = 1 / (1 + point.interest + basis.interest_shift[year])
-        factor = basis.discount[year] if point.interest == FROM_BASIS else own
-        if factor != yearly:
-            yearly, each_step = factor, factor ** (1 / per_year)
+        if point.interest == FROM_BASIS:
+            yearly_discount = basis.discount[year]
+        else:
+            yearly_discount = 1 / (1 + point.interest + basis.interest_shift[year])
+        if yearly_discount != last_yearly_discount:
+            last_yearly_discount = yearly_discount
+            step_discount = yearly_discount ** (1 / per_year)
         for t in range(year * per_year, min((year + 1) * per_year, end)):
-            course.discount[t], course.growth[t], course.annuity[t] = discount, growth, annuity
+            timeline.discount[t] = discount
+            timeline.growth[t] = growth
+            timeline.annuity[t] = annuity
             if t >= point.entry:
                 annuity += discount
-                elapsed = point.since_anniversary + t - point.entry
-                if years[elapsed + 1] > years[elapsed]:
+                since_anniversary = point.since_anniversary + t - point.entry
+                if whole_years[since_anniversary + 1] > whole_years[since_anniversary]:
                     growth *= 1 + point.indexation
-            discount *= each_step
-    course.annuity[end] = annuity
+            discount *= step_discount
+    timeline.annuity[end] = annuity
 
 
 @inlined
 def claim_shares(point: ModelPoint, time_on_claim: float) -> tuple[float, float]:
     """The share of a claim's next step that is past the wait, and the share that is also within the claim's limit."""
-    due = min(max(time_on_claim + 1 - point.wait, 0.0), 1.0)
-    beyond = max(time_on_claim + 1 - point.wait - point.claim_steps, 0.0)
-    return due, max(due - beyond, 0.0)
+    past_wait = min(max(time_on_claim + 1 - point.wait, 0.0), 1.0)
+    past_limit = max(time_on_claim + 1 - point.wait - point.claim_steps, 0.0)
+    return past_wait, max(past_wait - past_limit, 0.0)

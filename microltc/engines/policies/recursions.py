@@ -12,18 +12,21 @@ from microltc.base.axes import Floats, Ints
 from microltc.base.compiled import inlined, kernel
 from microltc.engines.persons import EXTINCTION_PROBABILITY
 from microltc.engines.policies.model_points import (
+    BENEFIT_FLOW,
     BENEFITS,
     BENEFITS_VALUE,
+    COVER_FLOW,
     IN_FORCE,
     LEDGER_COLUMNS,
     ON_CLAIM,
+    PREMIUM_FLOW,
     USED_UP,
     Basis,
-    Course,
     ModelPoint,
     ModelPoints,
+    Timeline,
     claim_shares,
-    empty_course,
+    empty_timeline,
     set_chances,
     set_weights,
 )
@@ -60,102 +63,149 @@ def expected_flows(basis: Basis, points: ModelPoints, runs: Ints, years: int) ->
     """
     steps = years * basis.steps_per_year
     ledgers = np.zeros((len(points), years, LEDGER_COLUMNS))
-    ends, entry_discounts = np.zeros(len(points), np.int64), np.zeros(len(points))
-    course, profile = empty_course(steps), np.zeros((steps, 4))
+    ends = np.zeros(len(points), np.int64)
+    entry_discounts = np.zeros(len(points))
+    timeline = empty_timeline(steps)
+    profile = np.zeros((steps, 4))
     for run in range(len(runs) - 1):
-        end = points[runs[run]].entry  # not a literal 0, for which Numba would compile `_follow` once more
+        shared = points[runs[run]]
+        end = shared.entry  # not a literal 0, for which Numba would compile `_follow` once more
         for i in range(runs[run], runs[run + 1]):
             end = max(end, min(points[i].end, steps))
-        set_chances(basis, points[runs[run]], end, course)
-        end = _follow(basis, points[runs[run]], end, course, profile)
+        set_chances(basis, shared, end, timeline)
+        end = _follow(basis, shared, end, timeline, profile)
         for i in range(runs[run], runs[run + 1]):
             ends[i] = min(points[i].end, end)
-            set_weights(basis, points[i], ends[i], course)
-            _weigh(basis, points[i], ends[i], course, profile, ledgers[i])
-            entry_discounts[i] = course.discount[points[i].entry] if ends[i] > points[i].entry else 0.0
+            set_weights(basis, points[i], ends[i], timeline)
+            _weigh(basis, points[i], ends[i], timeline, profile, ledgers[i])
+            if ends[i] > points[i].entry:
+                entry_discounts[i] = timeline.discount[points[i].entry]
     return ExpectedFlows(ledgers, ends, entry_discounts)
 
 
 @kernel
-def _follow(basis: Basis, point: ModelPoint, end: int, course: Course, profile: Floats) -> int:
-    """Fill `profile`, and return the step at which it stops."""
-    moves, benefit, tracked, steps = basis.moves, basis.benefit, basis.tracked, end - point.entry
-    # Time on claim is followed for as long as it changes a payment. A claim that is open at entry may be part of the
-    # way through a step, so it has a clock of its own.
-    reach = point.wait + point.claim_steps
-    last_clock = int(np.ceil(reach if reach < steps else min(point.wait, steps)))
+def _follow(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profile: Floats) -> int:
+    """Fill `profile` by the forward recursion, and return the step at which it stops.
+
+    It carries the chance of each *place*, by the whole steps of benefit that are used. A place numbers four things:
+
+    - the state, and the steps for which it has been `held`;
+    - a `clock` of the time on claim, for as long as that changes a payment. A claim that is open at entry may have
+      begun within a step, so it has a clock of its own, `open_claim`;
+    - `fractions`. Where a wait ends within a step, each claim uses a fraction of a step too. `fractions` is twice the
+      number of such claims, plus 1 for the open claim, whose fraction has a size of its own.
+    """
+    moves, benefit, tracked = basis.moves, basis.benefit, basis.tracked
+    steps = end - point.entry
+    states = len(benefit)
+    holds = _holds(basis)
+
+    claim_reach = point.wait + point.claim_steps
+    last_clock = int(np.ceil(claim_reach if claim_reach < steps else min(point.wait, steps)))
     open_claim = last_clock + 1
-    layers = int(np.ceil(point.steps_left)) + 1 if point.steps_left < steps else 1
-    # Where a wait ends within a step, each claim also uses the rest of that step. A `tally` is twice the number of such
-    # parts, plus 1 for that of the open claim, which has a size of its own.
-    most_parts = _most_part_steps(point, steps) if layers > 1 else 0
-    tallies = 2 * (most_parts + 1) if layers > 1 and (most_parts > 0 or point.time_on_claim % 1 > 0) else 1
-    part, open_part, least = np.ceil(point.wait) - point.wait, 0.0, _NEGLIGIBLE if tallies > 1 else 0.0
-    # The chances are [now or next, place, whole steps of benefit used]. A place is a tally, a clock, a time in a state,
-    # and a state.
-    states, holds, clocks = len(benefit), _holds(basis), open_claim + 1
-    chances = np.zeros((2, tallies * clocks * holds * states, layers))
-    occupied, counts = np.zeros(chances.shape[:2], np.int64), np.zeros(2, np.int64)
-    is_occupied = np.zeros(chances.shape[:2], np.bool_)
+    clocks = open_claim + 1
+
+    layers = 1  # how many numbers of whole steps used are told apart
+    most_fractions = 0
+    if point.steps_left < steps:
+        layers = int(np.ceil(point.steps_left)) + 1
+    if layers > 1:
+        most_fractions = _most_fractions(point, steps)
+    has_fractions = layers > 1 and (most_fractions > 0 or point.time_on_claim % 1 > 0)
+    fraction = np.ceil(point.wait) - point.wait
+    open_fraction = 0.0
+    least_followed = _NEGLIGIBLE if has_fractions else 0.0
+
+    places = clocks * holds * states
+    if has_fractions:
+        places *= 2 * (most_fractions + 1)
+    # The first axis takes turns at being this step and the next. Few places are occupied, so those are listed.
+    chances = np.zeros((2, places, layers))
+    occupied = np.zeros((2, places), np.int64)
+    occupied_count = np.zeros(2, np.int64)
+    is_occupied = np.zeros((2, places), np.bool_)
+
     clock = open_claim if point.time_on_claim > 0 else 0
-    occupied[0, 0] = (clock * holds + min(point.time_in_state, tracked[point.state])) * states + point.state
-    chances[0, occupied[0, 0], 0], counts[0] = 1.0, 1
+    first_place = (clock * holds + min(point.time_in_state, tracked[point.state])) * states + point.state
+    chances[0, first_place, 0] = 1.0
+    occupied[0, 0] = first_place
+    occupied_count[0] = 1
+
     for t in range(point.entry, end):
-        now, then = u64((t - point.entry) % 2), u64((t - point.entry + 1) % 2)
+        now = u64((t - point.entry) % 2)
+        then = u64((t - point.entry + 1) % 2)
+        cell = u64(timeline.cells[t])
         in_force = on_claim = paid = waived = 0.0
-        counts[then] = 0
-        for place in occupied[now, : counts[now]]:
-            here, (rest, state) = u64(place), divmod(place, states)
+        occupied_count[then] = 0
+        for place in occupied[now, : occupied_count[now]]:
+            here = u64(place)
+            rest, state = divmod(place, states)
             clock, held = divmod(rest, holds)
-            tally, clock = divmod(clock, clocks) if tallies > 1 else (0, clock)
+            fractions = 0
+            if has_fractions:
+                fractions, clock = divmod(clock, clocks)
             present = 0.0
             for used in range(layers):
                 present += chances[now, here, u64(used)]
             in_force += present
-            if benefit[state] > 0:
-                due, covered = claim_shares(
-                    point, point.time_on_claim + t - point.entry if clock == open_claim else clock
-                )
-                on_claim, waived = on_claim + present, waived + due * present
-                if covered > 0:
-                    left = point.steps_left - (tally >> 1) * part - (tally & 1) * open_part
-                    paid += benefit[state] * _use_benefit(point, chances[now, here], left, covered)
-                if tallies > 1 and USED_UP < covered < 1 - USED_UP:
+
+            # Pay this step's benefit.
+            is_claiming = benefit[state] > 0
+            next_clock = clock
+            if is_claiming:
+                time_on_claim = point.time_on_claim + t - point.entry if clock == open_claim else clock
+                past_wait, within_limit = claim_shares(point, time_on_claim)
+                on_claim += present
+                waived += past_wait * present
+                if within_limit > 0:
+                    left = point.steps_left - (fractions >> 1) * fraction - (fractions & 1) * open_fraction
+                    paid += benefit[state] * _use_benefit(point, chances[now, here], left, within_limit)
+                if has_fractions and USED_UP < within_limit < 1 - USED_UP:
                     if clock == open_claim:
-                        tally, open_part = 1, covered
-                    elif tally >> 1 < most_parts:
-                        tally += 2
-            next_clock = clock + (benefit[state] > 0 and clock < last_clock)
-            cell, kept = u64(course.cells[t]), course.kept[int(benefit[state] > 0), t]
-            duration = _duration(basis, held, t - point.entry)
-            for to in range(states if present > least else 0):
-                chance = kept * moves[cell, duration, u64(state), u64(to)]
-                if chance <= 0:
-                    continue
-                next_held = min(held + 1, tracked[state]) if to == state else 0
-                history = tally * clocks + (next_clock if benefit[u64(to)] > 0 else 0)
-                there = u64((history * holds + next_held) * states + to)
-                if not is_occupied[then, there]:
-                    is_occupied[then, there], occupied[then, counts[then]] = True, there
-                    counts[then] += 1
-                if layers == 1:  # far quicker than a loop of one turn
-                    chances[then, there, 0] += chance * present
-                else:
-                    for used in range(layers):
-                        chances[then, there, u64(used)] += chance * chances[now, here, u64(used)]
-            chances[now, here], is_occupied[now, here] = 0.0, False
+                        fractions = 1
+                        open_fraction = within_limit
+                    elif fractions >> 1 < most_fractions:
+                        fractions += 2
+                if clock < last_clock:
+                    next_clock += 1
+
+            # Move on to the next step's places.
+            if present > least_followed:
+                kept = timeline.kept[int(is_claiming), t]
+                duration = _duration(basis, held, t - point.entry)
+                for to_state in range(states):
+                    chance = kept * moves[cell, duration, u64(state), u64(to_state)]
+                    if chance <= 0:
+                        continue
+                    next_held = min(held + 1, tracked[state]) if to_state == state else 0
+                    history = fractions * clocks + (next_clock if benefit[u64(to_state)] > 0 else 0)
+                    there = u64((history * holds + next_held) * states + to_state)
+                    if not is_occupied[then, there]:
+                        is_occupied[then, there] = True
+                        occupied[then, occupied_count[then]] = there
+                        occupied_count[then] += 1
+                    if layers == 1:  # far quicker than a loop of one turn
+                        chances[then, there, 0] += chance * present
+                    else:
+                        for used in range(layers):
+                            chances[then, there, u64(used)] += chance * chances[now, here, u64(used)]
+            chances[now, here] = 0.0
+            is_occupied[now, here] = False
+
         if in_force < EXTINCTION_PROBABILITY:
             return t
-        profile[t, _IN_FORCE], profile[t, _ON_CLAIM], profile[t, _PAID], profile[t, _WAIVED] = (
-            in_force, on_claim, paid, waived,
-        )  # fmt: skip
+        profile[t, _IN_FORCE] = in_force
+        profile[t, _ON_CLAIM] = on_claim
+        profile[t, _PAID] = paid
+        profile[t, _WAIVED] = waived
     return end
 
 
 @inlined
 def _duration(basis: Basis, held: int, elapsed: int) -> np.uint64:
-    """A life has moved in after entry if it has `held` its state for fewer steps than have `elapsed` since then."""
-    return u64(min(basis.duration_at[int(held < elapsed), held], basis.moves.shape[1] - 1))
+    """The `duration` in the basis's moves, for a life that has `held` its state, `elapsed` steps after its entry."""
+    has_moved_in = held < elapsed
+    return u64(min(basis.duration_at[int(has_moved_in), held], basis.moves.shape[1] - 1))
 
 
 @inlined
@@ -168,26 +218,31 @@ def _holds(basis: Basis) -> int:
 
 
 @inlined
-def _most_part_steps(point: ModelPoint, steps: int) -> int:
-    """How many claims can count against the limit with the part of a step in which their wait ends."""
-    part = np.ceil(point.wait) - point.wait
-    return int(min(np.ceil(point.steps_left / part), steps / (np.ceil(point.wait) + 1) + 1)) if part > 0 else 0
+def _most_fractions(point: ModelPoint, steps: int) -> int:
+    """How many claims can count against the limit with the fraction of the step in which their wait ends."""
+    fraction = np.ceil(point.wait) - point.wait
+    if fraction <= 0:
+        return 0
+    within_limit = np.ceil(point.steps_left / fraction)
+    within_term = steps / (np.ceil(point.wait) + 1) + 1
+    return int(min(within_limit, within_term))
 
 
 @inlined
-def _use_benefit(point: ModelPoint, chances: Floats, left: float, covered: float) -> float:
-    """Pay the `covered` share of a step to `chances` [whole steps used], and return how much the limit allows.
+def _use_benefit(point: ModelPoint, chances: Floats, left: float, claimed: float) -> float:
+    """Pay the `claimed` share of a step to `chances` [whole steps used], and return how much the limit allows.
 
     `left` is what remains of the limit before those steps. A whole step moves the chances on, in place.
     """
-    allowed, last = 0.0, len(chances) - 1
+    last = len(chances) - 1
     if last == 0:
-        return float(chances[0] * min(left, covered))
+        return float(chances[0] * min(left, claimed))
+    allowed = 0.0
     for used in range(last):
-        allowed += chances[used] * min(max(left - used, 0.0), covered)
-        if point.ends_at_limit and left - used - covered <= USED_UP:
+        allowed += chances[used] * min(max(left - used, 0.0), claimed)
+        if point.ends_at_limit and left - used - claimed <= USED_UP:
             chances[used] = 0.0
-    if covered >= 1 - USED_UP:
+    if claimed >= 1 - USED_UP:
         chances[last] += chances[last - 1]
         for used in range(last - 1, 0, -1):
             chances[used] = chances[used - 1]
@@ -196,73 +251,102 @@ def _use_benefit(point: ModelPoint, chances: Floats, left: float, covered: float
 
 
 @inlined
-def _weigh(basis: Basis, point: ModelPoint, end: int, course: Course, profile: Floats, ledger: Floats) -> None:
-    part = 1 / basis.steps_per_year
+def _weigh(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profile: Floats, ledger: Floats) -> None:
+    """Fill a point's ledger from the profile that it shares, under its own interest, indexation and premium term."""
+    step_length = 1 / basis.steps_per_year
     for t in range(point.entry, end):
         year = basis.whole_years[t]
         if t == year * basis.steps_per_year:
-            ledger[year, IN_FORCE], ledger[year, ON_CLAIM] = profile[t, _IN_FORCE], profile[t, _ON_CLAIM]
-        paying = max(profile[t, _IN_FORCE] - point.waiver * profile[t, _WAIVED], 0.0) * (t < point.premium_end)
-        flows = (profile[t, _PAID] * course.growth[t], profile[t, _IN_FORCE], paying)
+            ledger[year, IN_FORCE] = profile[t, _IN_FORCE]
+            ledger[year, ON_CLAIM] = profile[t, _ON_CLAIM]
+        paying = 0.0
+        if t < point.premium_end:
+            paying = max(profile[t, _IN_FORCE] - point.waiver * profile[t, _WAIVED], 0.0)
+        flows = (profile[t, _PAID] * timeline.growth[t], profile[t, _IN_FORCE], paying)
         for flow in range(3):
-            ledger[year, BENEFITS + flow] += part * flows[flow]
-            ledger[year, BENEFITS_VALUE + flow] += part * flows[flow] * course.discount[t]
+            ledger[year, BENEFITS + flow] += step_length * flows[flow]
+            ledger[year, BENEFITS_VALUE + flow] += step_length * flows[flow] * timeline.discount[t]
 
 
 @kernel
 def plain_moments(basis: Basis, points: ModelPoints, years: int) -> PlainMoments:
     """The exact moments, as if the points had no wait and no limit. Each must end within `years`."""
-    states, part = len(basis.benefit), 1 / basis.steps_per_year
-    mean, largest = np.zeros((len(points), 3)), np.zeros((len(points), 3))
-    covariance, future = np.zeros((len(points), 3, 3)), np.zeros((years, states, 3))
-    course = empty_course(years * basis.steps_per_year)
+    states = len(basis.benefit)
+    step_length = 1 / basis.steps_per_year
+    mean = np.zeros((len(points), 3))
+    covariance = np.zeros((len(points), 3, 3))
+    largest = np.zeros((len(points), 3))
+    future = np.zeros((years, states, 3))
+    timeline = empty_timeline(years * basis.steps_per_year)
     # [now or next, time in the state, state, column]: the three means, and then the means of the products of `_PAIRS`
     moments = np.zeros((2, _holds(basis), states, 9))
     for i in range(len(points)):
         point = points[i]
-        set_chances(basis, point, point.end, course)
-        set_weights(basis, point, point.end, course)
+        set_chances(basis, point, point.end, timeline)
+        set_weights(basis, point, point.end, timeline)
         moments[:] = 0
         for t in range(point.end - 1, point.entry - 1, -1):
-            _step_back(basis, point, t, course, moments)
-            largest[i, 0] += part * course.discount[t] * course.growth[t]
-            largest[i, 1] += part * course.discount[t]
-            largest[i, 2] += part * course.discount[t] * (t < point.premium_end)
+            _step_back(basis, point, t, timeline, moments)
+            discount = timeline.discount[t]
+            largest[i, BENEFIT_FLOW] += step_length * discount * timeline.growth[t]
+            largest[i, COVER_FLOW] += step_length * discount
+            if t < point.premium_end:
+                largest[i, PREMIUM_FLOW] += step_length * discount
             if i == len(points) - 1 and t % basis.steps_per_year == 0:
                 for state in range(states):
                     for flow in range(3):
-                        future[basis.whole_years[t], state, flow] = moments[t % 2, 0, state, flow] / course.discount[t]
-        found = moments[point.entry % 2, min(point.time_in_state, basis.tracked[point.state]), point.state]
+                        future[basis.whole_years[t], state, flow] = moments[t % 2, 0, state, flow] / discount
+        held = min(point.time_in_state, basis.tracked[point.state])
+        at_entry = moments[point.entry % 2, held, point.state]
         for pair in range(len(_PAIRS)):
             one, other = _PAIRS[pair]
-            mean[i, one] = found[one]
-            covariance[i, one, other] = covariance[i, other, one] = found[3 + pair] - found[one] * found[other]
+            mean[i, one] = at_entry[one]
+            covariance[i, one, other] = at_entry[3 + pair] - at_entry[one] * at_entry[other]
+            covariance[i, other, one] = covariance[i, one, other]
     return PlainMoments(mean, covariance, largest, future)
 
 
 @inlined
-def _step_back(basis: Basis, point: ModelPoint, t: int, course: Course, moments: Floats) -> None:
-    moves, now, then, cell = basis.moves, u64(t % 2), u64((t + 1) % 2), u64(course.cells[t])
-    cover = course.discount[t] / basis.steps_per_year
+def _step_back(basis: Basis, point: ModelPoint, t: int, timeline: Timeline, moments: Floats) -> None:
+    """The moments of the present values from the step `t` on, from those of the next step.
+
+    With x and y paid now, and X and Y later, E[(x + X)(y + Y)] = E[XY] + x (y + E[Y]) + y E[X].
+    """
+    moves = basis.moves
+    now = u64(t % 2)
+    then = u64((t + 1) % 2)
+    cell = u64(timeline.cells[t])
+    cover = timeline.discount[t] / basis.steps_per_year
     for state in range(len(basis.benefit)):
         on_claim = basis.benefit[state] > 0
-        benefit, kept = cover * course.growth[t] * basis.benefit[state], course.kept[int(on_claim), t]
-        premium = cover * (t < point.premium_end and not (on_claim and point.waiver))
+        kept = timeline.kept[int(on_claim), t]
+        benefit = cover * timeline.growth[t] * basis.benefit[state]
+        pays_premium = t < point.premium_end and not (on_claim and point.waiver)
+        premium = cover if pays_premium else 0.0
         for held in range(basis.tracked[state] + 1):
             duration = _duration(basis, held, t - point.entry)
             # Of what comes after this step: b, c and p are benefits, cover and premiums, and two letters a product.
             b = c = p = bb = bc = bp = cc = cp = pp = 0.0
-            for to in range(len(basis.benefit)):
-                chance = kept * moves[cell, duration, u64(state), u64(to)]
-                later = moments[then, u64(min(held + 1, basis.tracked[state]) if to == state else 0), u64(to)]
-                b, c, p = b + chance * later[0], c + chance * later[1], p + chance * later[2]
-                bb, bc, bp = bb + chance * later[3], bc + chance * later[4], bp + chance * later[5]
-                cc, cp, pp = cc + chance * later[6], cp + chance * later[7], pp + chance * later[8]
-            found = moments[now, held, state]
-            found[0], found[1], found[2] = benefit + b, cover + c, premium + p
-            found[3] = bb + benefit * (benefit + 2 * b)
-            found[4] = bc + benefit * (cover + c) + cover * b
-            found[5] = bp + benefit * (premium + p) + premium * b
-            found[6] = cc + cover * (cover + 2 * c)
-            found[7] = cp + cover * (premium + p) + premium * c
-            found[8] = pp + premium * (premium + 2 * p)
+            for to_state in range(len(basis.benefit)):
+                chance = kept * moves[cell, duration, u64(state), u64(to_state)]
+                next_held = min(held + 1, basis.tracked[state]) if to_state == state else 0
+                later = moments[then, u64(next_held), u64(to_state)]
+                b += chance * later[0]
+                c += chance * later[1]
+                p += chance * later[2]
+                bb += chance * later[3]
+                bc += chance * later[4]
+                bp += chance * later[5]
+                cc += chance * later[6]
+                cp += chance * later[7]
+                pp += chance * later[8]
+            from_now = moments[now, held, state]
+            from_now[0] = benefit + b
+            from_now[1] = cover + c
+            from_now[2] = premium + p
+            from_now[3] = bb + benefit * (benefit + 2 * b)
+            from_now[4] = bc + benefit * (cover + c) + cover * b
+            from_now[5] = bp + benefit * (premium + p) + premium * b
+            from_now[6] = cc + cover * (cover + 2 * c)
+            from_now[7] = cp + cover * (premium + p) + premium * c
+            from_now[8] = pp + premium * (premium + 2 * p)

@@ -29,17 +29,20 @@ def end_of_spell(
     `cells` and `kept` are by step; `kept` is the chance of escaping any decrement beside those in `moves`. The life has
     been in its state for `held` steps, and `duration_at` turns those into a `duration`.
     """
-    staying, own, longest = 1.0, u64(state), moves.shape[1] - 1
+    from_state = u64(state)
+    last_duration = moves.shape[1] - 1
+    staying = 1.0  # the chance of being in the state still
     for t in range(step, end):
-        cell, duration = u64(cells[u64(t)]), u64(min(duration_at[u64(held + t - step)], longest))
+        cell = u64(cells[u64(t)])
+        duration = u64(min(duration_at[u64(held + t - step)], last_duration))
         present = staying * kept[u64(t)]
-        staying = present * moves[cell, duration, own, own]
+        staying = present * moves[cell, duration, from_state, from_state]
         if draw >= staying:
             # What is left of the draw is uniform over the ways of leaving.
             left = draw - staying
-            for to in range(moves.shape[2]):
-                left -= present * moves[cell, duration, own, u64(to)] * (to != state)
+            for to_state in range(moves.shape[2]):
+                left -= present * moves[cell, duration, from_state, u64(to_state)] * (to_state != state)
                 if left < 0:
-                    return t + 1, to
+                    return t + 1, to_state
             return t + 1, ENDED
     return end, ENDED
