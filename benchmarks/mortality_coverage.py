@@ -67,10 +67,10 @@ def outcomes(histories: list[MortalityHistory], origin: int) -> Iterator[pl.Data
     risks = {"scenario, true": MortalityRisk.standard(), "scenario, history": MortalityRisk.fitted(pasts)}
     for sex, (history, past) in enumerate(zip(histories, pasts, strict=True)):
         later = (history.years > origin) & (history.years <= origin + HORIZON)
-        years, observed = history.years[later].tolist(), life_expectancies(history.rates[:, later].T, history.bands)
+        years, observed = history.years[later].tolist(), life_expectancies(history.rates[:, later].T, history.age_bands)
         central = recent_trend(past, len(years))
         limits = {f"lee-carter, {band}": lee_carter_limits(past, band, years) for band in BANDS}
-        limits |= {name: scenario_limits(central, past.bands, risk, sex) for name, risk in risks.items()}
+        limits |= {name: scenario_limits(central, past.age_bands, risk, sex) for name, risk in risks.items()}
         for band, by_age in limits.items():
             for age, ends, outcome in zip(("birth", "65"), by_age, observed, strict=True):
                 labels = {"country": history.name, "sex": SEXES[sex], "band": band, "at": age}

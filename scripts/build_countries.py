@@ -7,7 +7,7 @@ from importlib.metadata import distribution
 import h5py
 import polars as pl
 
-from microltc.demography.countries import DATA_FILE, POPULATION_BANDS, RATE_BANDS, YEARS
+from microltc.demography.countries import DATA_FILE, POPULATION_AGE_BANDS, RATE_AGE_BANDS, YEARS
 
 
 def main() -> None:
@@ -16,7 +16,7 @@ def main() -> None:
         places = list(csv.DictReader(file))
     rows = []
     with h5py.File(folder / "demographics-2024.h5") as store:
-        for series, bands in (("population", POPULATION_BANDS), ("deaths", RATE_BANDS)):
+        for series, bands in (("population", POPULATION_AGE_BANDS), ("deaths", RATE_AGE_BANDS)):
             layout = json.loads(store[series].attrs["spec"])
             expected = (list(YEARS), ["Female", "Male"], [band.low for band in bands])
             if (layout["years"], layout["sexes"], layout["ages"]) != expected:

@@ -139,9 +139,11 @@ def calibrate(
         seed=whole_number("seed", seed, 0, 2**63 - 1),
     )
     deaths = choice("deaths", deaths, visits.DEATHS)
-    if (columns := find_visit_columns(request.source)) is not None:
+    columns = find_visit_columns(request.source)
+    if columns is not None:
         assumed = (extra_mortality_from, recovery, expectancy_change, expectancy_year)
-        if (form, extra_mortality, expectancy_age) != ("graded", 0.2, 65) or any(each is not None for each in assumed):
+        has_defaults = (form, extra_mortality, expectancy_age) == ("graded", 0.2, 65)
+        if not has_defaults or any(value is not None for value in assumed):
             raise request.source.error(_FOR_PREVALENCE)
         require_writable(out, "calibrate", visits.TABLES)
         terms = None if covariates is None else [name for name in _names(covariates) if name.lower() != "none"]

@@ -45,18 +45,17 @@ def compare(
     given = list(runs.values()) if isinstance(runs, dict) else several(runs)
     if not 2 <= len(given) <= _MAX_RUNS:
         raise InputError(f"Give from 2 to {_MAX_RUNS} runs to compare.")
-    results = [each if isinstance(each, Result) else load(each, "run") for each in given]
+    results = [run if isinstance(run, Result) else load(run, "run") for run in given]
     names = map(str, runs) if isinstance(runs, dict) else _names(results)
-    with using_saved(*(given_path(each) for each in given if not isinstance(each, Result))):
+    with using_saved(*(given_path(run) for run in given if not isinstance(run, Result))):
         return deliver(compare_runs(dict(zip(names, map(data_of, results), strict=True))), out)
 
 
 def _names(results: list[Result]) -> list[str]:
-    own = [result.typed_record.name for result in results]
-    folders = [
-        result.folder.resolve().name if result.folder else name for result, name in zip(results, own, strict=True)
-    ]
-    return next(
-        (names for names in (own, folders) if len(set(names)) == len(names)),
-        [f"{name} {i}" for i, name in enumerate(own, 1)],
-    )
+    """Names that tell the runs apart: their scenarios', or else their folders', or else with numbers."""
+    scenarios = [result.typed_record.name for result in results]
+    folders = [result.folder.resolve().name if result.folder else result.typed_record.name for result in results]
+    for names in (scenarios, folders):
+        if len(set(names)) == len(names):
+            return names
+    return [f"{name} {number}" for number, name in enumerate(scenarios, 1)]

@@ -54,7 +54,8 @@ def inspect(
     >>> microltc.inspect(people, "counts").table.columns
     ['sex', 'ages', 'count']
     """
-    source, read = source_of(table, options, []), READERS[choice("as", kind, list(READERS))]
+    source = source_of(table, options, [])
+    read = READERS[choice("as", kind, list(READERS))]
     if kind == "prevalence" and source.options.unit == "cases":
         surveyed = SurveyedPopulation.of(country, counts, None)
         read = partial(read_prevalence, people=surveyed.divisors(year, source.notes))

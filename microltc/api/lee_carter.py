@@ -115,9 +115,10 @@ def lee_carter(
     """
     if isinstance(years, range) and years.step == 1 and years:
         years = years[0], years[-1]
-    ages, years = as_text(ages), as_text(years, "-")
+    ages = as_text(ages)
+    years = as_text(years, "-")
     checked = LeeCarterOptions(
-        bands=parse_edges(ages) if ages else None,
+        age_bands=parse_edges(ages) if ages else None,
         span=parse_years(years) if years else None,
         omitted=parse_year_list(as_text(omit) or ""),
         method=choice("method", method, METHODS),
@@ -134,7 +135,7 @@ def lee_carter(
         band=choice("band", band, BANDS),
     )
     notes: list[str] = []
-    sources = [[source_of(table, options, notes) for table in several(each)] for each in (deaths, exposures, rates)]
-    sexes = list(dict.fromkeys(sex_from(each) for each in (as_text(sex) or "all").split(",")))
+    sources = [[source_of(table, options, notes) for table in several(given)] for given in (deaths, exposures, rates)]
+    sexes = list(dict.fromkeys(sex_from(label) for label in (as_text(sex) or "all").split(",")))
     populations = read_populations(sources, several(country), sexes, causes)
     return deliver(lee_carter_result(populations, sexes, checked, bool(country), notes), out)

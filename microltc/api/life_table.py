@@ -68,19 +68,16 @@ def life_table(
     >>> table = microltc.life_table(country="NOR", year=2025, ages="0,1,5,..,85").life_table
     """
     notes: list[str] = []
-    if (table is not None) + (deaths is not None) + (country is not None) != 1 or (deaths is None) != (
-        exposures is None
-    ):
+    ways_given = sum(way is not None for way in (table, deaths, country))
+    if ways_given != 1 or (deaths is None) != (exposures is None):
         raise InputError("Give one of: a table of mortality, both deaths and exposures, or a country with its year.")
     if country is not None:
         name, mortality = country_mortality(country, year)
     elif table is not None:
-        name, mortality = name_of(table), read_mortality(source_of(table, options, notes))
+        name = name_of(table)
+        mortality = read_mortality(source_of(table, options, notes))
     else:
-        name, mortality = (
-            name_of(deaths),
-            deaths_over_exposures(*(source_of(each, options, notes) for each in (deaths, exposures))),
-        )
-    return deliver(
-        life_table_result(name, mortality, year, sex, as_text(ages), notes, [CREDIT] if country else []), out
-    )
+        name = name_of(deaths)
+        mortality = deaths_over_exposures(source_of(deaths, options, notes), source_of(exposures, options, notes))
+    sources = [CREDIT] if country else []
+    return deliver(life_table_result(name, mortality, year, sex, as_text(ages), notes, sources), out)

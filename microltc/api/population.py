@@ -94,7 +94,8 @@ def project_population(
         raise InputError(f"option step: {step!r} will not do. Give 1 or {FIVE_YEARS}.")
     given = {"counts": counts, "mortality": mortality, "fertility": fertility, "births": births, "migration": migration}
     tables = [key for key, table in given.items() if table is not None]
-    for name, value in ((name, value) for name, value in (options or {}).items() if value is not None):
+    reading = {name: value for name, value in (options or {}).items() if value is not None}
+    for name, value in reading.items():
         if len(tables) != 1:
             key = f"population.{tables[0] if tables else 'counts'}.{name}"
             raise InputError(f"option {name}: say which table it is for, as in --set {key}=VALUE.")

@@ -137,11 +137,12 @@ def price(
         raise InputError("option book: its table gives the numbers. Leave out policies.")
     lives = whole_number("lives", lives, FEWEST_LIVES, MAX_PERSON_LIVES)
     reading = {f"{BOOK_KEY}.{name}": value for name, value in (options or {}).items() if value is not None}
-    table = {"file": [str(each) for each in book]} if _is_list_of_paths(book) and book else book
+    table = {"file": [str(path) for path in book]} if _is_list_of_paths(book) and book else book
     shorthands = {BOOK_KEY: table, "policy.valuation_date": valuation_date, "population.country": country}
     keys = joined(settings, {key: value for key, value in shorthands.items() if value is not None} | reading)
     keys = joined(keys, {} if seed is None else {"simulation.seed": seed})
-    loaded, person = load_scenario(scenario, keys), None
+    loaded = load_scenario(scenario, keys)
+    person = None
     if book is not None or (policies is None and age is None and loaded.scenario.population.counts):
         if (age, sex, state) != (None, None, None):
             raise InputError(
@@ -164,18 +165,20 @@ def price(
 
 
 def _is_list_of_paths(book: TableInput) -> bool:
-    return isinstance(book, list | tuple) and all(isinstance(each, str | Path) for each in book)
+    return isinstance(book, list | tuple) and all(isinstance(item, str | Path) for item in book)
 
 
 def _refuse_given(purpose: str, **options: Any) -> None:
-    for name in (name for name, value in options.items() if value is not None):
-        raise InputError(f"option {name}: it is for {purpose}.")
+    given = [name for name, value in options.items() if value is not None]
+    if given:
+        raise InputError(f"option {given[0]}: it is for {purpose}.")
 
 
 def _price_policy(
     request: PriceRequest, person: Person, replicates: int | None, chance_only: bool, execution: ExecutionOptions
 ) -> Result:
-    resolved, notes = request.resolved, request.resolved.loaded.notes
+    resolved = request.resolved
+    notes = resolved.loaded.notes
     by_default = _FITTED_REPLICATES if has_covariance(resolved) and not chance_only else 0
     count = by_default if replicates is None else whole_number("replicates", replicates, 0, MAX_REPLICATES)
     job = resolved.job(chance_only or not count)

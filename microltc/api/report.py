@@ -36,7 +36,8 @@ def write_report(folder: str | Path, kind: str | None = None, *, xlsx: bool = Fa
     >>> microltc.write_report(saved.folder).name
     'report.html'
     """
-    data, folder = data_of(load(folder, kind)), given_path(folder)
+    data = data_of(load(folder, kind))
+    folder = given_path(folder)
     with using_saved(folder):
         add_views(folder, data, with_page=True, xlsx=xlsx)
     return folder / PAGE

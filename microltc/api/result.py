@@ -94,7 +94,7 @@ class Result:
         return notebook_view(self.typed_record, self._frames, self.passed is False)
 
     def save(self, folder: str | Path, *, xlsx: bool = False) -> Path:
-        """Write the result's files. An earlier result in the folder stays whole until this one is.
+        """Write the result's files. An earlier result in the folder stays complete until this one is.
 
         Parameters
         ----------
@@ -113,7 +113,8 @@ class Result:
         InputError
             If the folder cannot be written, or a file that microltc did not write is in the way.
         """
-        target, data = given_path(folder), data_of(self)
+        target = given_path(folder)
+        data = data_of(self)
         saved = write_result(target, data, lambda draft: write_views(draft, data, has_page(data.record), xlsx))
         self.record.update(saved.as_mapping())
         self.folder = target

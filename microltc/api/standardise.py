@@ -60,9 +60,8 @@ def standardise(
     >>> town = pl.DataFrame({"ages": ["0-64", "65+"], "population": [8000, 2000], "deaths": [16, 90]})
     >>> rates = microltc.standardise(town, per=1000).standardised
     """
-    if not 0 < per <= 1e9 or not 0 < (1 if standard_crude_rate is None else standard_crude_rate) / per <= 1 / min(
-        per, 1
-    ):
+    crude_rate = 1 if standard_crude_rate is None else standard_crude_rate
+    if not 0 < per <= 1e9 or not 0 < crude_rate <= max(per, 1):
         raise InputError("options per and standard-crude-rate: give a number above 0, and a rate for that many people.")
     source = source_of(table, options, [])
     return deliver(standardised_result(source, standard, standard_rates, standard_crude_rate, reference, per), out)

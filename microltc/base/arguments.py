@@ -21,7 +21,9 @@ def whole_number(option: str, value: object, low: int, high: int) -> int:
 
 def several(given: Any) -> list[Any]:
     """One thing, a list of them, or None, as a list."""
-    return [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if given is None:
+        return []
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def as_text(given: Any, joiner: str = ",") -> str | None:

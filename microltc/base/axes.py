@@ -6,6 +6,7 @@ newborn, and row x + 1 is those aged x when the step begins.
 """
 
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -17,13 +18,14 @@ Bools = NDArray[np.bool_]
 Places = NDArray[np.uint64]  # indexes that a kernel need not test for counting from the end
 
 SEXES = ("female", "male")
+ALL_SEXES = (*SEXES, "all")
 OLDEST = 110
 AGES = OLDEST + 1
 ROWS = AGES + 1
 
 
 class AgeBand(NamedTuple):
-    """Whole ages from `low` to `high`, both included. An open band has no `high`."""
+    """Whole ages from `low` to `high`, both included. An open age band has no `high`."""
 
     low: int
     high: int | None
@@ -35,20 +37,21 @@ class AgeBand(NamedTuple):
 
     @property
     def ages(self) -> slice:
-        """The band's part of an age axis."""
+        """The age band's part of an age axis."""
         return slice(self.low, AGES if self.high is None else min(self.high + 1, AGES))
 
 
 def age_bands_from_edges(edges: Sequence[int]) -> list[AgeBand]:
-    """Adjoining bands that start at `edges`; the last is open."""
-    return [AgeBand(low, edges[i + 1] - 1 if i + 1 < len(edges) else None) for i, low in enumerate(edges)]
+    """Adjoining age bands that start at `edges`; the last is open."""
+    last_ages = [edge - 1 for edge in edges[1:]]
+    return [AgeBand(low, high) for low, high in zip_longest(edges, last_ages)]
 
 
-def membership(bands: Sequence[AgeBand]) -> Floats:
-    """[band, age]: 1 where the age lies in the band."""
-    member = np.zeros((len(bands), AGES))
-    for i, band in enumerate(bands):
-        member[i, band.ages] = 1
+def membership(age_bands: Sequence[AgeBand]) -> Floats:
+    """[age band, age]: 1 where the age lies in the age band."""
+    member = np.zeros((len(age_bands), AGES))
+    for i, age_band in enumerate(age_bands):
+        member[i, age_band.ages] = 1
     return member
 
 
@@ -68,6 +71,3 @@ def ratio(top: Floats, bottom: Floats, otherwise: float = 0.0) -> Floats:
     out = np.full(np.broadcast_shapes(np.shape(top), np.shape(bottom)), float(otherwise))
     np.divide(top, bottom, out=out, where=bottom != 0)
     return out
-
-
-ALL_SEXES = (*SEXES, "all")

@@ -42,20 +42,24 @@ class SourceDocument:
         if any(f"{key}.".startswith(f"{given}.") or given.startswith(f"{key}.") for given in self.overridden):
             return InputError(f"{self.name}, option {key}: {message}")
         line = self._line_of(key)
-        return InputError(", ".join(filter(None, [self.name, f"line {line}" if line else "", key])) + f": {message}")
+        place = [self.name, f"line {line}" if line else "", key]
+        return InputError(f"{', '.join(filter(None, place))}: {message}")
 
     def _line_of(self, key: str) -> int:
-        section, best, depth = "", 0, 0
+        """The line of the key, or else of the innermost table that would hold it; 0 if there is neither."""
+        section = ""
+        best_line, best_match = 0, ""
         for number, line in enumerate(self.text.split("\n"), start=1):
             if header := re.match(r"\s*\[+\s*([^\]]+?)\s*\]", line):
-                section = here = header[1].replace('"', "")
+                section = header[1].replace('"', "")
+                key_here = section
             elif entry := re.match(r"""\s*["']?([\w. -]+?)["']?\s*=""", line):
-                here = f"{section}.{entry[1]}".lstrip(".")
+                key_here = f"{section}.{entry[1]}".lstrip(".")
             else:
                 continue
-            if f"{key}.".startswith(f"{here}.") and len(here) > depth:
-                best, depth = number, len(here)
-        return best
+            if f"{key}.".startswith(f"{key_here}.") and len(key_here) > len(best_match):
+                best_line, best_match = number, key_here
+        return best_line
 
 
 def read_toml(path: Path, newest_format: int) -> tuple[dict[str, Any], str]:
@@ -72,32 +76,32 @@ def read_toml(path: Path, newest_format: int) -> tuple[dict[str, Any], str]:
     return content, text
 
 
-def require_format(found: object, newest: int, name: str) -> None:
+def require_format(stated: object, newest: int, name: str) -> None:
     """Refuse a file that a later release wrote."""
-    if isinstance(found, int) and found > newest:
-        raise InputError(f"{name} has format {found}; this microltc reads up to {newest}. Upgrade microltc.")
+    if isinstance(stated, int) and stated > newest:
+        raise InputError(f"{name} has format {stated}; this microltc reads up to {newest}. Upgrade microltc.")
 
 
-def validate(schema: type[Schema], content: dict[str, Any], origin: SourceDocument) -> Schema:
+def validate(schema: type[Schema], content: dict[str, Any], document: SourceDocument) -> Schema:
     """The content as a `schema`, or an error about its first mistake."""
     try:
         return schema.model_validate(content)
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, and a union reports once for each of its members.
-        errors = sorted(failure.errors(), key=lambda e: (e["type"] != "extra_forbidden", -len(e["loc"])))
+        errors = sorted(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
         path = _path(errors[0], content)
-        same = [e for e in errors if _path(e, content) == path]
-        raise origin.error(".".join(path), _explain(same, path, schema)) from None
+        errors_there = [error for error in errors if _path(error, content) == path]
+        raise document.error(".".join(path), _explain(errors_there, path, schema)) from None
 
 
 def _path(error: ErrorDetails, content: Any) -> list[str]:
     """The keys that lead to an error, without the names that Pydantic gives to a union's members."""
     path = []
-    parts: tuple[Any, ...] = error["loc"]
-    for part in parts:
-        if (isinstance(content, dict) and part in content) or (isinstance(content, list) and type(part) is int):
-            path.append(str(part))
-            content = content[part]
+    location: tuple[Any, ...] = error["loc"]
+    for key in location:
+        if (isinstance(content, dict) and key in content) or (isinstance(content, list) and type(key) is int):
+            path.append(str(key))
+            content = content[key]
     return [*path, str(error["loc"][-1])] if error["type"] == "missing" else path
 
 
@@ -105,7 +109,7 @@ def sections_in(annotation: Any) -> list[type[Section]]:
     """The sections that a field's type can hold."""
     if isinstance(annotation, type) and issubclass(annotation, Section):
         return [annotation]
-    return [found for inner in typing.get_args(annotation) for found in sections_in(inner)]
+    return [section for inner in typing.get_args(annotation) for section in sections_in(inner)]
 
 
 def _keys(schema: type[Section]) -> dict[str, list[type[Section]]]:
@@ -113,36 +117,45 @@ def _keys(schema: type[Section]) -> dict[str, list[type[Section]]]:
 
 
 def _explain(errors: list[ErrorDetails], path: list[str], schema: type[Section]) -> str:
-    error = errors[0]
-    if error["type"] == "extra_forbidden":
-        parent = schema
-        for part in path[:-1]:
-            parent = (_keys(parent).get(part) or [parent])[0]
-        for name, inner in _keys(schema).items():
-            if inner and path[-1] in _keys(inner[0]) and inner[0] is not parent and len(path) <= 2:
-                return f"unknown key here. It belongs under [{name}]."
-        return f"unknown key. {suggest(path[-1], _keys(parent))}"
-    if error["type"] == "missing":
+    """What is wrong with the key at `path`. It has several errors if its type is a union."""
+    first = errors[0]
+    if first["type"] == "extra_forbidden":
+        return _explain_unknown_key(path, schema)
+    if first["type"] == "missing":
         return "this key is required. Add it."
-    for each in errors:
-        if each["type"] == "value_error":
-            return str(each["ctx"]["error"])
-    if len(errors) == 1 and error["type"] == "literal_error" and isinstance(error["input"], str):
-        choices = re.findall(r"'([^']+)'", error["ctx"]["expected"])
+    for error in errors:
+        if error["type"] == "value_error":
+            return str(error["ctx"]["error"])
+    is_one_error_in_text = len(errors) == 1 and isinstance(first["input"], str)
+    if is_one_error_in_text and first["type"] == "literal_error":
+        choices = re.findall(r"'([^']+)'", first["ctx"]["expected"])
         if choices:
-            return f"'{error['input']}' is not a choice. {suggest(error['input'], choices)}"
-    wanted = [re.sub(r"^Input should be | or instance of \w+", "", each["msg"]) for each in errors]
-    wanted = [
-        text.replace("valid ", "").replace("dictionary", "table").replace("a integer", "a whole number")
-        for text in wanted
-    ]
-    given = repr(error["input"])[:60]
-    if not error["msg"].startswith("Input should be"):
-        return f"{given} will not do. {error['msg']}."
-    example = ""
-    if [each["type"] for each in errors] == ["list_type"] and isinstance(error["input"], str):
-        example = f", as in {json.dumps([part.strip() for part in error['input'][:60].split(',')], ensure_ascii=False)}"
-    return f"{given} will not do. It should be {' or '.join(dict.fromkeys(wanted))}{example}."
+            return f"'{first['input']}' is not a choice. {suggest(first['input'], choices)}"
+    given = repr(first["input"])[:60]
+    if not first["msg"].startswith("Input should be"):
+        return f"{given} will not do. {first['msg']}."
+    wanted = " or ".join(dict.fromkeys(_wanted_by(error) for error in errors))
+    if is_one_error_in_text and first["type"] == "list_type":
+        items = [item.strip() for item in first["input"][:60].split(",")]
+        wanted += f", as in {json.dumps(items, ensure_ascii=False)}"
+    return f"{given} will not do. It should be {wanted}."
+
+
+def _explain_unknown_key(path: list[str], schema: type[Section]) -> str:
+    parent = schema
+    for key in path[:-1]:
+        if sections := _keys(parent).get(key):
+            parent = sections[0]
+    for name, sections in _keys(schema).items():
+        if sections and path[-1] in _keys(sections[0]) and sections[0] is not parent and len(path) <= 2:
+            return f"unknown key here. It belongs under [{name}]."
+    return f"unknown key. {suggest(path[-1], _keys(parent))}"
+
+
+def _wanted_by(error: ErrorDetails) -> str:
+    """The kind of value that Pydantic asks for, in TOML's words."""
+    wanted = re.sub(r"^Input should be | or instance of \w+", "", error["msg"])
+    return wanted.replace("valid ", "").replace("dictionary", "table").replace("a integer", "a whole number")
 
 
 def toml_text(content: dict[str, Any]) -> str:
@@ -150,7 +163,7 @@ def toml_text(content: dict[str, Any]) -> str:
 
     def filled(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: filled(each) for key, each in value.items() if each not in (None, [], {})}
-        return [filled(each) for each in value] if isinstance(value, list) else value
+            return {key: filled(item) for key, item in value.items() if item not in (None, [], {})}
+        return [filled(item) for item in value] if isinstance(value, list) else value
 
     return tomli_w.dumps(filled(content), indent=2)

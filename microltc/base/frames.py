@@ -1,5 +1,6 @@
 """Long Polars frames from arrays and labels."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +12,8 @@ def grid(**axes: Sequence[object]) -> pl.DataFrame:
     sizes = [len(labels) for labels in axes.values()]
     columns = []
     for i, (name, labels) in enumerate(axes.items()):
-        inner, outer = int(np.prod(sizes[i + 1 :])), int(np.prod(sizes[:i]))
+        inner = math.prod(sizes[i + 1 :])
+        outer = math.prod(sizes[:i])
         index = np.tile(np.repeat(np.arange(sizes[i], dtype=np.uint32), inner), outer)
         columns.append(pl.Series(name, list(labels)).gather(index))
     return pl.DataFrame(columns)

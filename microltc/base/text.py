@@ -25,7 +25,8 @@ def read_bytes(path: Path, most: int) -> bytes:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file in it.")
         with path.open("rb") as file:
-            content = b"" if (large := path.stat().st_size > most) else file.read(most + 1)
+            large = path.stat().st_size > most
+            content = b"" if large else file.read(most + 1)  # a pipe states no size
     except FileNotFoundError:
         siblings = [p.name for p in path.parent.glob("*") if p.is_file()] if path.parent.is_dir() else []
         hint = suggest(path.name, siblings)
@@ -50,7 +51,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
         if encoding:
             raise InputError(f"{name} is not valid {encoding} text. Save it again as UTF-8.") from None
         # Byte by byte, so that a UTF-8 file with one line pasted in from elsewhere keeps its other letters.
-        text, guessed = content.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS), True
+        text = content.decode("utf-8", "surrogateescape").translate(_AS_WINDOWS)
+        guessed = True
     except (LookupError, ValueError):
         raise InputError(f"{name}: '{encoding}' is no encoding. Try utf-8, cp1252 or cp1250.") from None
     if "\0" in text:
@@ -69,11 +71,13 @@ def plain(text: str) -> str:
 
 def rejoined(pieces: Sequence[str], known: Iterable[str]) -> list[str]:
     """Names that were cut at every comma, put together again wherever that gives a known name."""
-    names = {tuple(plain(part) for part in name.split(",")): name for name in known if "," in name}
-    whole, start = [], 0
+    by_pieces = {tuple(map(plain, name.split(","))): name for name in known if "," in name}
+    plain_pieces = tuple(map(plain, pieces))
+    names = []
+    start = 0
     while start < len(pieces):
-        ends = range(len(pieces), start + 1, -1)
-        end = next((end for end in ends if tuple(map(plain, pieces[start:end])) in names), start + 1)
-        whole.append(names.get(tuple(map(plain, pieces[start:end])), pieces[start]))
+        longest_first = range(len(pieces), start + 1, -1)
+        end = next((end for end in longest_first if plain_pieces[start:end] in by_pieces), start + 1)
+        names.append(by_pieces.get(plain_pieces[start:end], pieces[start]))
         start = end
-    return whole
+    return names

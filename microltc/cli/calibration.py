@@ -64,7 +64,7 @@ def calibrate(
 
 def recovery_from(recovery: str | None) -> list[float] | None:
     try:
-        return None if recovery is None else [float(each) for each in recovery.split(",")]
+        return None if recovery is None else [float(number) for number in recovery.split(",")]
     except ValueError:
         raise InputError(
             f"option recovery: '{recovery}' will not do. Write 0.1, or one for each grade: 0.02,0."

@@ -92,11 +92,13 @@ def estimate(
     given = {name: [value] for name, value in terms.items() if value is not None}
     if bool(given) == bool(table) or (given and method not in (None, "balance")):
         raise InputError("Give either a FILE, or all but one of the terms of the balancing equation.")
+    if not method:
+        method = "balance" if given else "interpolate"
+    folder = o.folder_for(out, table or "population")
     try:
         return microltc.estimate_population(
-            table or pl.DataFrame(given), method=method or ("balance" if given else "interpolate"), years=years,
-            options=options, out=o.folder_for(out, table or "population"),
-        )  # fmt: skip
+            table or pl.DataFrame(given), method=method, years=years, options=options, out=folder
+        )
     except InputError as error:
         raise InputError(re.sub(r"^the data frame(, row \d+)?", "The balancing equation", str(error))) from None
 

@@ -41,6 +41,9 @@ TablePath = Annotated[
     Path, typer.Argument(metavar="FILE", help="A table: text, a workbook, Parquet, PC-Axis, XTbML and more.")
 ]
 
+States = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The disabled states, from mildest to worst.")]
+Able = Annotated[str | None, typer.Option(metavar="NAME", help="The state of those with no disability.")]
+
 Reading = dict[str, Any]
 _READING = {
     "sheet": ("NAME", "The sheet of a workbook; repeat it for sheets that make one table."),
@@ -71,7 +74,8 @@ def file(text: str) -> object:
 
 
 def _option(name: str) -> Any:
-    kind, (shape, text) = list[str] | None if name in _REPEATABLE else str | None, _READING[name]
+    shape, text = _READING[name]
+    kind = list[str] | None if name in _REPEATABLE else str | None
     return Annotated[kind, typer.Option(f"--{name}", metavar=shape, help=text)]
 
 
@@ -79,10 +83,10 @@ def _with_options(
     wrapper: Callable[..., Answer], command: Callable[..., Any], kinds: dict[str, Any], default: Any
 ) -> Callable[..., Answer]:
     """Show Typer the command's own options, but for `options`, and then these."""
-    own = [each for each in signature(command).parameters.values() if each.name != "options"]
+    kept = [parameter for parameter in signature(command).parameters.values() if parameter.name != "options"]
     added = [Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=kind) for name, kind in kinds.items()]
-    wrapper.__signature__ = Signature([*own, *added])  # type: ignore[attr-defined]
-    wrapper.__annotations__ = {each.name: each.annotation for each in [*own, *added]}
+    wrapper.__signature__ = Signature([*kept, *added])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in [*kept, *added]}
     return wrapper
 
 
@@ -94,11 +98,13 @@ def reads_tables(command: Callable[..., Answer]) -> Callable[..., Answer]:
         given: Reading = {name: arguments.pop(name) or None for name in kinds}
         given |= {name: pairs_from(name, given[name]) for name in ("rename", "assign")}
         given["filter"] = _filters_from(given["filter"])
-        given["sheet"] = given["sheet"][0] if len(given["sheet"] or []) == 1 else given["sheet"]
+        if given["sheet"] and len(given["sheet"]) == 1:
+            given["sheet"] = given["sheet"][0]
         return command(**arguments, options=given)
 
     kinds = {name: _option(name) for name in _READING}
-    kinds |= {"further_files": _FurtherFiles} if "table" in signature(command).parameters else {}
+    if "table" in signature(command).parameters:
+        kinds["further_files"] = _FurtherFiles
     return _with_options(wrapper, command, kinds, None)
 
 
@@ -116,22 +122,30 @@ def gives_result(command: Callable[..., "Result"]) -> Callable[..., None]:
 
     @wraps(command)
     def wrapper(xlsx: bool, **arguments: Any) -> None:
-        from microltc.api.result import data_of
-        from microltc.report.files import add_views
-
-        result = command(**arguments)
-        if xlsx and result.folder:
-            result.record.update(add_views(result.folder, data_of(result), with_page=False, xlsx=True).as_mapping())
-        print_result(result)
+        present(command(**arguments), xlsx)
 
     return _with_options(wrapper, command, {"xlsx": Xlsx}, False)
 
 
+def present(result: "Result", xlsx: bool) -> None:
+    """Print a result, after adding a workbook to its folder if one is asked for."""
+    from microltc.api.result import data_of
+    from microltc.report.files import add_views
+
+    if xlsx and result.folder:
+        saved = add_views(result.folder, data_of(result), with_page=False, xlsx=True)
+        result.record.update(saved.as_mapping())
+    print_result(result)
+
+
 def pairs_from(option: str, texts: list[str] | None) -> dict[str, str] | None:
+    pairs = {}
     for text in texts or []:
-        if "=" not in text:
+        name, equals, value = text.partition("=")
+        if not equals:
             raise InputError(f"option {option}: '{text}' will not do. Write it as NAME=VALUE.")
-    return {key.strip(): value.strip() for key, _, value in (text.partition("=") for text in texts or [])} or None
+        pairs[name.strip()] = value.strip()
+    return pairs or None
 
 
 def names_from(texts: list[str] | None) -> list[str] | None:
@@ -147,10 +161,12 @@ def settings_from(texts: list[str] | None) -> dict[str, Any]:
 
 def lives_from(text: str | None) -> Any:
     """A whole number if the text is one (1e6 too). Anything else is left for the scenario to judge."""
+    if text is None:
+        return None
     try:
-        number = float(text or "")
+        number = float(text)
     except ValueError:
-        return text and text.lower()
+        return text.lower()
     return int(number) if number.is_integer() else text
 
 
@@ -159,7 +175,3 @@ def folder_for(out: Path | None, name: str | Path) -> Path:
     # Every calibration writes a scenario.toml, so its folder tells them apart.
     within = f"{path.parent.name}-" if path.name == "scenario.toml" and path.parent.name not in ("", "..") else ""
     return out or Path("outputs") / f"{within}{path.stem}"
-
-
-States = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The disabled states, from mildest to worst.")]
-Able = Annotated[str | None, typer.Option(metavar="NAME", help="The state of those with no disability.")]

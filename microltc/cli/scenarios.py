@@ -122,7 +122,8 @@ def expectancy(
     country: o.Country = None,
 ) -> "microltc.Result":
     """The years still to be lived in each state."""
-    folder, keys = o.folder_for(out, scenario), o.settings_from(settings)
+    folder = o.folder_for(out, scenario)
+    keys = o.settings_from(settings)
     return microltc.expectancy(scenario, year=year, cohort=cohort, out=folder, settings=keys, country=country)
 
 
@@ -134,7 +135,8 @@ def init(
     """Write a commented scenario file to edit."""
     path = microltc.init(preset, folder)
     then = f"run {path}" if path.suffix == ".toml" else f"calibrate {path}"
-    then += " --country GBR --year 2020" if preset == "survey" else ""
+    if preset == "survey":
+        then += " --country GBR --year 2020"
     print(f"Wrote {path}. Edit it, then: microltc {then}")
 
 

@@ -66,7 +66,7 @@ def compiling(lives: bool = False) -> Iterator[None]:
             _start_numba()
             yield
     finally:
-        for process in beside:  # a cache's file appears whole or not at all
+        for process in beside:  # a cache's file appears complete or not at all
             process.kill()
             process.wait()
 
@@ -87,9 +87,11 @@ def _start_beside(module: str) -> list["subprocess.Popen[bytes]"]:
     """Run a module in another process. Where that is no use or fails, this one does the work when it needs it."""
     from microltc.execution.workers import Workers
 
-    cores = Workers.here().count
-    command, nowhere = [sys.executable, "-P", "-m", f"microltc.{module}"], subprocess.DEVNULL
+    if Workers.here().count < 2:
+        return []
+    command = [sys.executable, "-P", "-m", f"microltc.{module}"]
+    nowhere = subprocess.DEVNULL
     try:
-        return [subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)] if cores > 1 else []
+        return [subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)]
     except OSError:
         return []

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from microltc.cli.failures import INTERRUPTED
 from microltc.cli.start_up import compiling
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def progress_bar(doing: str = "Simulating", lives: bool = False) -> Iterator[Cal
             yield progress
     except KeyboardInterrupt as stop:
         print("Stopped.", *getattr(stop, "__notes__", []), file=sys.stderr)
-        sys.exit(130)
+        sys.exit(INTERRUPTED)
 
 
 @contextmanager
@@ -47,19 +48,20 @@ def _printable(text: str) -> str:
 
 def _width(text: str) -> int:
     """Korean and Chinese characters take two columns, and combining accents none."""
-    return sum(0 if unicodedata.combining(each) else 1 + (unicodedata.east_asian_width(each) in "WF") for each in text)
+    letters = [letter for letter in text if not unicodedata.combining(letter)]
+    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in letters)
 
 
-def print_summary_table(block: "SummaryTable") -> None:
+def print_summary_table(table: "SummaryTable") -> None:
     def padded(cell: str, width: int, right: bool) -> str:
         space = " " * (width - _width(cell))
         return space + cell if right else cell + space
 
-    print(f"{_printable(block.title)}\n")
-    header, *rows = ([_printable(cell) for cell in row] for row in (block.header, *block.rows))
+    print(f"{_printable(table.title)}\n")
+    header, *rows = ([_printable(cell) for cell in row] for row in (table.header, *table.rows))
     widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
     for row in (header, ["-" * width for width in widths], *rows):
-        print("  " + "   ".join(map(padded, row, widths, block.numeric)).rstrip())
+        print("  " + "   ".join(map(padded, row, widths, table.numeric)).rstrip())
     print()
 
 
@@ -77,8 +79,8 @@ def print_result(result: "Result") -> None:
     if has_page(record):
         print_wrapped(headline(record, tables))
         print()
-    for block in summary_tables(record, tables):
-        print_summary_table(block)
+    for table in summary_tables(record, tables):
+        print_summary_table(table)
     if record.verdict:
         print_wrapped(record.verdict)
     for note in record.notes:

@@ -43,6 +43,6 @@ def verify(
             scenario, out=o.folder_for(out, scenario), settings=o.settings_from(settings), country=country,
             cases=cases, seed=seed, workers=workers, progress=progress,
         )  # fmt: skip
-    o.gives_result(lambda: result)(xlsx=xlsx)
+    o.present(result, xlsx)
     if not result.passed:
         raise typer.Exit(CHECK_FAILED)

@@ -24,7 +24,8 @@ def watch_under_memory_limit() -> None:
     passed_on = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
     watched = {*passed_on, signal.SIGCHLD}
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    mask, (reading, writing) = signal.pthread_sigmask(signal.SIG_BLOCK, watched), os.pipe()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, watched)
+    reading, writing = os.pipe()
     child = os.fork()
     if not child:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -33,11 +34,14 @@ def watch_under_memory_limit() -> None:
         atexit.register(os.write, writing, b"ended by Python")
         return
     os.close(writing)
-    while not (ended := os.waitpid(child, os.WNOHANG))[0]:
+    while True:
+        has_ended, wait_status = os.waitpid(child, os.WNOHANG)
+        if has_ended:
+            break
         caught = signal.sigwaitinfo(watched)
         if caught.si_signo in passed_on and caught.si_pid:  # what the terminal sends has reached the child too
             os.kill(child, caught.si_signo)
-    status = os.waitstatus_to_exitcode(ended[1])
+    status = os.waitstatus_to_exitcode(wait_status)
     os.set_blocking(reading, False)
     if -status in {*passed_on, signal.SIGPIPE} or _has_data(reading):
         sys.exit(status if status >= 0 else 128 - status)

@@ -11,27 +11,34 @@ from microltc.demography.population import Components, Population, aged, carry_f
 
 def abridge(table: LifeTable, firsts: Sequence[int]) -> LifeTable:
     """One life table in wider groups, which begin at its rows `firsts`. Its expectancies stay as they are."""
-    survivors, lived = table.survivors[list(firsts)], np.add.reduceat(table.years_lived, firsts)
+    survivors = table.survivors[list(firsts)]
+    lived = np.add.reduceat(table.years_lived, firsts)
     deaths = survivors - np.append(survivors[1:], 0)
-    rate, probability = ratio(deaths, lived, np.nan), ratio(deaths, survivors, 1)
-    return LifeTable(rate, probability, survivors / survivors[0], lived / survivors[0], table.expectancy[list(firsts)])
+    return LifeTable(
+        rate=ratio(deaths, lived, np.nan),
+        probability=ratio(deaths, survivors, 1),
+        survivors=survivors / survivors[0],
+        years_lived=lived / survivors[0],
+        expectancy=table.expectancy[list(firsts)],
+    )
 
 
 def survival_from_years_lived(lived: Floats, width: int) -> Floats:
     """[..., row] from L [..., group] for one birth, where the last L is T: as `survival_ratios`, for any width."""
-    pooled = ratio(lived[..., -1:], lived[..., -2:].sum(-1, keepdims=True))
-    return np.concatenate([lived[..., :1] / width, ratio(lived[..., 1:-1], lived[..., :-2]), pooled, pooled], axis=-1)
+    oldest = ratio(lived[..., -1:], lived[..., -2:].sum(-1, keepdims=True))
+    return np.concatenate([lived[..., :1] / width, ratio(lived[..., 1:-1], lived[..., :-2]), oldest, oldest], axis=-1)
 
 
 def in_wide_steps(
-    yearly: Population, parts: Components, bands: Sequence[AgeBand], lived: Floats | None
+    yearly: Population, components: Components, age_bands: Sequence[AgeBand], lived: Floats | None
 ) -> tuple[Floats, Floats, Floats]:
-    """The stocks, births and net migrants [step, sex] of the same inputs, in steps as long as the bands are wide.
+    """The stocks, births and net migrants [step, sex] of the same inputs, in steps as long as an age band is wide.
 
-    A step takes the mean of its years' life tables, unless `lived` [sex, band] gives its own, and the sum of its
+    A step takes the mean of its years' life tables, unless `lived` [sex, age band] gives its own, and the sum of its
     years' fertility, births and migrants.
     """
-    width, member = bands[1].low, membership(bands)
+    width = age_bands[1].low
+    member = membership(age_bands)
 
     def summed(by_year: Floats) -> Floats:
         return np.asarray(by_year.reshape(-1, width, *by_year.shape[1:]).sum(1))
@@ -41,12 +48,12 @@ def in_wide_steps(
         single = np.cumprod(ratios[..., :-1], axis=-1, dtype=float)
         single[..., -1] /= np.maximum(1 - ratios[..., -1], 1e-9)
         lived = summed(single) @ member.T / width
-    survival = survival_from_years_lived(np.broadcast_to(lived, (yearly.steps // width, 2, len(bands))), width)
+    survival = survival_from_years_lived(np.broadcast_to(lived, (yearly.steps // width, 2, len(age_bands))), width)
     migrants = summed(yearly.early[..., 1:])
     migrants += summed(aged(yearly.late))
     migrants[..., 0] += summed(yearly.early[..., 0])
     early, late = split_migration(migrants @ member.T)
-    fertility = summed(parts.fertility) @ member.T / member.sum(1)
-    wide = Components(summed(parts.births), fertility, early, late, np.zeros_like(early))
+    fertility = summed(components.fertility) @ member.T / member.sum(1)
+    wide = Components(summed(components.births), fertility, early, late, np.zeros_like(early))
     stocks, births, early, late = carry_forward(yearly.stock[0] @ member.T, survival, wide)
     return stocks, births, (early + late).sum(-1)

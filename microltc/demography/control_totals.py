@@ -14,14 +14,21 @@ def control_totals(kind: str, table: pl.DataFrame) -> list[str]:
     """A line for each year; of many years, for the first and the last few."""
     if kind == "visits":
         return [f"to check: {len(table):,} visits of {table['id'].n_unique():,} people."]
-    years, lines = list(by_year(table)), []
-    for year, rows in years if len(years) <= _MOST_YEARS else years[:1] + years[1 - _MOST_YEARS :]:
-        parts = rows.partition_by("sex") if "sex" in rows.columns else [rows]
-        figures = [f"{own['sex'][0] if 'sex' in own.columns else 'all'} {_figure(kind, own)}" for own in parts]
-        if "count" in rows.columns and len(parts) == 2:
-            figures.append(f"together {_amount(float(rows['count'].sum()))}")
-        lines.append(f"to check{'' if year is None else f', {year}'}: {'; '.join(figures)}.")
-    return lines
+    years = list(by_year(table))
+    if len(years) > _MOST_YEARS:
+        years = years[:1] + years[1 - _MOST_YEARS :]
+    return [_line(kind, year, rows) for year, rows in years]
+
+
+def _line(kind: str, year: int | None, rows: pl.DataFrame) -> str:
+    if "sex" in rows.columns:
+        figures = [f"{one_sex['sex'][0]} {_figure(kind, one_sex)}" for one_sex in rows.partition_by("sex")]
+    else:
+        figures = [f"all {_figure(kind, rows)}"]
+    if "count" in rows.columns and len(figures) == 2:
+        figures.append(f"together {_amount(float(rows['count'].sum()))}")
+    when = "" if year is None else f", {year}"
+    return f"to check{when}: {'; '.join(figures)}."
 
 
 def _amount(number: float) -> str:
@@ -29,19 +36,20 @@ def _amount(number: float) -> str:
 
 
 def _figure(kind: str, rows: pl.DataFrame) -> str:
-    bands = age_bands_of(rows)
+    age_bands = age_bands_of(rows)
     if kind == "fertility":
-        widths = [band.ages.stop - band.low for band in bands]
+        widths = [age_band.ages.stop - age_band.low for age_band in age_bands]
         return f"total fertility {numbers(rows, 'rate') @ widths:.3f}"
     if kind == "prevalence":
         able = rows.filter(state=rows["state"][0])
         ends = [f"{1 - share:.2%} at {ages}" for ages, share in able.select("ages", "share").rows()]
         return f"disabled {' and '.join(dict.fromkeys([ends[0], ends[-1]]))}"
-    if kind == "mortality" and (bands[-1].high is None or bands[-1].high >= 85) and len(bands) > 2:
+    if kind == "mortality" and (age_bands[-1].high is None or age_bands[-1].high >= 85) and len(age_bands) > 2:
         with np.errstate(all="ignore"):
-            rates, own = own_rates(rows)
+            rates, rated_age_bands = own_rates(rows)
             if np.isfinite(rates[:-1]).all() and rates[-1] > 0:
-                return f"life expectancy {closed_expectancy(rates.clip(max=10), own):.2f} at {own[0].low}"
+                expectancy = closed_expectancy(rates.clip(max=10), rated_age_bands)
+                return f"life expectancy {expectancy:.2f} at {rated_age_bands[0].low}"
     if kind in ("mortality", "rates", "transitions"):
         return f"{len(rows):,} values, from {rows[:, -1].min()!s:.8} to {rows[:, -1].max()!s:.8}"
     return _amount(float(rows[:, -1].sum()))

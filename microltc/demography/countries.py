@@ -20,8 +20,8 @@ DATA_FILE = Path(__file__).parent / "data" / "countries.parquet"
 CREDIT = "United Nations, World Population Prospects 2024, medium variant (CC BY 3.0 IGO)"
 FIRST_YEAR, LAST_YEAR, PANDEMIC_YEAR = 1950, 2100, 2020
 YEARS = tuple(range(FIRST_YEAR, LAST_YEAR + 1, 10))
-POPULATION_BANDS = age_bands_from_edges(range(0, 101, 5))
-RATE_BANDS = age_bands_from_edges([0, 1, *range(5, 101, 5)])
+POPULATION_AGE_BANDS = age_bands_from_edges(range(0, 101, 5))
+RATE_AGE_BANDS = age_bands_from_edges([0, 1, *range(5, 101, 5)])
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Country:
 
     code: str
     name: str
-    people: Floats  # [year, sex, band of POPULATION_BANDS]
-    rates: Floats  # [year, sex, band of RATE_BANDS]
+    people: Floats  # [year, sex, age band of POPULATION_AGE_BANDS]
+    rates: Floats  # [year, sex, age band of RATE_AGE_BANDS]
 
 
 @cache
@@ -56,7 +56,8 @@ def _row(code: str) -> dict[str, Any]:
 
 def find_country(name: str) -> Country:
     """A country by its two- or three-letter code or one of its names."""
-    codes, wanted = country_codes(), plain(name.replace("_", " "))
+    codes = country_codes()
+    wanted = plain(name.replace("_", " "))
     if wanted not in codes:
         close = [_row(codes[alias]) for alias in get_close_matches(wanted[:60], codes, 1, 0.3)]
         hint = "".join(f"Did you mean '{row['code']}' ({row['name']})? " for row in close)
@@ -70,13 +71,13 @@ def find_country(name: str) -> Country:
 def country_population(code: str) -> Population:
     """A country by single ages and years, from 1950 to 2100."""
     country = find_country(code)
-    graduated = graduate_rates(country.rates, RATE_BANDS)
+    graduated = graduate_rates(country.rates, RATE_AGE_BANDS)
     # The pandemic's death rates stand for their own year alone, not for the decades on either side.
     typical = [i for i, year in enumerate(YEARS) if year != PANDEMIC_YEAR]
     every_year = range(FIRST_YEAR, LAST_YEAR + 1)
     rates = rates_between_years([YEARS[i] for i in typical], graduated[typical], every_year)
     rates[PANDEMIC_YEAR - FIRST_YEAR] = graduated[YEARS.index(PANDEMIC_YEAR)]
-    return meet_projection(YEARS, country.people, POPULATION_BANDS, rates)
+    return meet_projection(YEARS, country.people, POPULATION_AGE_BANDS, rates)
 
 
 def require_bundled_year(year: int) -> None:

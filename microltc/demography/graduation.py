@@ -14,16 +14,18 @@ _RATE_AT_OLDEST = 0.72  # about where the death rates of the very old level off
 OLD_AGE_SHAPE: Floats = 1 / (1 + np.exp(-0.11 * (np.arange(AGES) - 101.0)))
 
 
-def interpolation(bands: Sequence[AgeBand]) -> Floats:
-    """[band, age]: straight lines between the bands' middles, level beyond the first and the last."""
-    middles = [band.low + 2 if band.high is None else (band.low + band.high) / 2 for band in bands]
-    return np.array([np.interp(np.arange(AGES), middles, unit) for unit in np.eye(len(bands))])
+def interpolation(age_bands: Sequence[AgeBand]) -> Floats:
+    """[age band, age]: straight lines between the age bands' middles, level beyond the first and the last."""
+    middles = [
+        age_band.low + 2 if age_band.high is None else (age_band.low + age_band.high) / 2 for age_band in age_bands
+    ]
+    return np.array([np.interp(np.arange(AGES), middles, unit) for unit in np.eye(len(age_bands))])
 
 
-def graduate_counts(counts: Floats, bands: Sequence[AgeBand], pattern: Floats) -> Floats:
-    """People [..., band] spread over single ages, as a smooth multiple of `pattern` [..., age]."""
-    member, between = membership(bands), interpolation(bands)
-    # An empty band would pull its neighbours' curves to zero, so it is emptied only at the end.
+def graduate_counts(counts: Floats, age_bands: Sequence[AgeBand], pattern: Floats) -> Floats:
+    """People [..., age band] spread over single ages, as a smooth multiple of `pattern` [..., age]."""
+    member, between = membership(age_bands), interpolation(age_bands)
+    # An empty age band would pull its neighbours' curves to zero, so it is emptied only at the end.
     padded = np.pad(counts, [(0, 0)] * (counts.ndim - 1) + [(1, 1)])
     target = np.maximum(counts, 0.01 * np.maximum(padded[..., :-2], padded[..., 2:])) + 1e-9
     curve = np.maximum(pattern, 1e-30)
@@ -32,23 +34,23 @@ def graduate_counts(counts: Floats, bands: Sequence[AgeBand], pattern: Floats) -
     return np.asarray(curve * (ratio(counts, curve @ member.T) @ member))
 
 
-def graduate_rates(rates: Floats, bands: Sequence[AgeBand]) -> Floats:
-    """Death rates [..., band] at single ages, such that the life table has each band's rate again.
+def graduate_rates(rates: Floats, age_bands: Sequence[AgeBand]) -> Floats:
+    """Death rates [..., age band] at single ages, such that the life table has each age band's rate again.
 
-    The last band must be open. Ages before the first get the rate 0.
+    The last age band must be open. Ages before the first get the rate 0.
     """
-    member, between = membership(bands), interpolation(bands)
-    covered = np.arange(AGES) >= bands[0].low
+    member, between = membership(age_bands), interpolation(age_bands)
+    covered = np.arange(AGES) >= age_bands[0].low
     curve = np.broadcast_to(OLD_AGE_SHAPE * covered, (*rates.shape[:-1], AGES))
-    for round_ in range(_ITERATIONS + 3):
+    for iteration in range(_ITERATIONS + 3):
         lived = life_table(curve).years_lived + 1e-200
         gap = np.maximum(rates, 1e-9) * (lived @ member.T) / ((lived * curve) @ member.T)
-        curve = curve * np.exp(np.log(gap) @ (between if round_ < _ITERATIONS else member))
+        curve = curve * np.exp(np.log(gap) @ (between if iteration < _ITERATIONS else member))
     return curve
 
 
 def old_age_rates(last_rate: Floats, last: AgeBand, ages: Ints) -> Floats:
-    """Rates [..., age] past the end of a table: a logistic curve from its last band to 0.72 at age 110."""
+    """Rates [..., age] past the end of a table: a logistic curve from its last age band to 0.72 at age 110."""
     middle = (last.low + (last.high or last.low)) / 2
     start = np.clip(last_rate, 1e-300, _RATE_AT_OLDEST)[..., None]
     way = np.clip((ages - middle) / max(OLDEST - middle, 1), 0, 1)
@@ -56,19 +58,20 @@ def old_age_rates(last_rate: Floats, last: AgeBand, ages: Ints) -> Floats:
     return np.asarray(np.maximum(odds / (1 + odds), np.minimum(last_rate, 1)[..., None]))
 
 
-def closed_life_table(rates: Floats, bands: Sequence[AgeBand]) -> tuple[LifeTable, list[AgeBand]]:
-    """The life table of rates [..., band], carried on by `old_age_rates` if the last band is not open."""
-    last, bands = bands[-1], list(bands)
+def closed_life_table(rates: Floats, age_bands: Sequence[AgeBand]) -> tuple[LifeTable, list[AgeBand]]:
+    """The life table of rates [..., age band], carried on by `old_age_rates` if the last age band is not open."""
+    age_bands = list(age_bands)
+    last = age_bands[-1]
     if last.high is not None:
         further = np.arange(last.high + 1, max(last.high + 2, AGES))
         rates = np.concatenate([rates, old_age_rates(rates[..., -1], last, further)], axis=-1)
-        bands += age_bands_from_edges(further.tolist())
-    return life_table(rates, [band.low for band in bands]), bands
+        age_bands += age_bands_from_edges(further.tolist())
+    return life_table(rates, [age_band.low for age_band in age_bands]), age_bands
 
 
-def closed_expectancy(rates: Floats, bands: Sequence[AgeBand]) -> Floats:
+def closed_expectancy(rates: Floats, age_bands: Sequence[AgeBand]) -> Floats:
     """Life expectancy at the first age."""
-    return closed_life_table(rates, bands)[0].expectancy[..., 0]
+    return closed_life_table(rates, age_bands)[0].expectancy[..., 0]
 
 
 def between_years(years: Sequence[int], values: Floats, wanted: Sequence[int]) -> Floats:
@@ -82,5 +85,5 @@ def between_years(years: Sequence[int], values: Floats, wanted: Sequence[int]) -
 
 def rates_between_years(years: Sequence[int], rates: Floats, wanted: Sequence[int]) -> Floats:
     """Death rates change by a constant factor a year between the years given."""
-    found = np.exp(between_years(years, np.log(np.maximum(rates, 1e-12)), wanted))
-    return np.where(found < 2e-12, 0.0, found)
+    interpolated = np.exp(between_years(years, np.log(np.maximum(rates, 1e-12)), wanted))
+    return np.where(interpolated < 2e-12, 0.0, interpolated)

@@ -25,23 +25,23 @@ RADIX = 100_000
 def country_mortality(country: str, year: int | None) -> tuple[str, pl.DataFrame]:
     if year is None:
         raise InputError("A country has a life table for every year. Choose one, as in --year 2025.")
-    found, year = find_country(country), whole_number("year", year, FIRST_YEAR, LAST_YEAR)
-    rates, labels = (
-        country_population(found.code).rates[year - FIRST_YEAR],
-        list(map(str, age_bands_from_edges(range(AGES)))),
-    )
+    bundled = find_country(country)
+    year = whole_number("year", year, FIRST_YEAR, LAST_YEAR)
+    rates = country_population(bundled.code).rates[year - FIRST_YEAR]
+    labels = [str(age_band) for age_band in age_bands_from_edges(range(AGES))]
     columns = {"year": year, "sex": np.repeat(SEXES, AGES), "ages": labels * 2, "rate": rates.ravel()}
-    return found.name, pl.DataFrame(columns).cast({"year": pl.Int64})
+    return bundled.name, pl.DataFrame(columns).cast({"year": pl.Int64})
 
 
 def deaths_over_exposures(deaths: Source, exposures: Source) -> pl.DataFrame:
-    first, second = read_history(deaths, "deaths"), read_history(exposures, "population")
+    died = read_history(deaths, "deaths")
+    exposed = read_history(exposures, "population")
     require_one_place(deaths, exposures)
-    keys = first.drop("value").columns
-    both = (
-        first.join(second, keys, "inner", maintain_order="left") if first.columns == second.columns else first.clear()
-    )
-    if both.is_empty() or len(both) != len(first.filter(pl.col("year").is_in(both["year"].implode()))):
+    if died.columns == exposed.columns:
+        both = died.join(exposed, died.drop("value").columns, "inner", maintain_order="left")
+    else:
+        both = died.clear()
+    if both.is_empty() or len(both) != len(died.filter(pl.col("year").is_in(both["year"].implode()))):
         raise deaths.error(f"its years, sexes and ages are not those of {exposures.name}. Give two that match.")
     try:
         return read_mortality(Source(both.rename({"value": "deaths", "value_right": "exposure"})))
@@ -50,20 +50,22 @@ def deaths_over_exposures(deaths: Source, exposures: Source) -> pl.DataFrame:
 
 
 def _life_table_of(rows: pl.DataFrame, keys: list[str], edges: list[int] | None, notes: list[str]) -> pl.DataFrame:
-    rates, own = own_rates(rows)
+    rates, given_age_bands = own_rates(rows)
     if rates[-1] == 0:
-        raise InputError(f"Nobody dies at ages {own[-1]}, the last of the table. Join them to the band before.")
-    table, bands = closed_life_table(rates, own)
-    if own[-1].high is not None:
+        raise InputError(
+            f"Nobody dies at ages {given_age_bands[-1]}, the last of the table. Join them to the band before."
+        )
+    table, age_bands = closed_life_table(rates, given_age_bands)
+    if given_age_bands[-1].high is not None:
         notes.append("Above a table's last closed group, death rates follow a logistic curve to 0.72 at age 110.")
-    starts = [band.low for band in bands]
-    edges = edges or starts[: len(own) + 1]
-    for edge in (edge for edge in edges if edge not in starts):
-        raise InputError(f"option ages: no group of the table begins at {edge}. Choose from: {listed(starts, 25)}.")
+    starts = [age_band.low for age_band in age_bands]
+    edges = edges or starts[: len(given_age_bands) + 1]
+    if unmet := [edge for edge in edges if edge not in starts]:
+        raise InputError(f"option ages: no group of the table begins at {unmet[0]}. Choose from: {listed(starts, 25)}.")
     table = abridge(table, [starts.index(edge) for edge in edges])
     labels: list[AgeBand] = age_bands_from_edges(edges)
     columns = {
-        "ages": [str(band) for band in labels],
+        "ages": [str(age_band) for age_band in labels],
         "rate": table.rate,
         "probability": table.probability,
         "survivors": RADIX * table.survivors,
@@ -99,8 +101,10 @@ def life_table_result(
     if sex is not None and sex_from(sex) == "all":
         if "sex" in mortality.columns and set(mortality["sex"]) != {"all"}:
             raise InputError("option sex: life tables are made for each sex apart. Leave the option out to get both.")
-    elif sex is not None and (mortality := for_sex(mortality, sex_from(sex))).is_empty():
-        raise InputError(f"option sex: {name} has no rows for {sex}. Leave the option out.")
-    edges = None if ages is None else [band.low for band in parse_edges(ages.strip().removesuffix("+") + "+")]
+    elif sex is not None:
+        mortality = for_sex(mortality, sex_from(sex))
+        if mortality.is_empty():
+            raise InputError(f"option sex: {name} has no rows for {sex}. Leave the option out.")
+    edges = None if ages is None else [age_band.low for age_band in parse_edges(ages.strip().removesuffix("+") + "+")]
     tables = pl.concat(_life_table_of(rows, keys, edges, notes) for keys, rows in series_of(mortality))
     return ResultData(LifeTableRecord(name=name, notes=notes, sources=sources), {"life_table": tables})

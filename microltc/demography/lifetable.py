@@ -39,7 +39,8 @@ def probability_from_rate(rates: Floats, starts: ArrayLike, widths: ArrayLike) -
 
 def rate_from_probability(probabilities: Floats, starts: ArrayLike, widths: ArrayLike) -> Floats:
     """The inverse of `probability_from_rate`."""
-    n, q = np.asarray(widths, dtype=float), probabilities
+    n = np.asarray(widths, dtype=float)
+    q = probabilities
     linear = q / n
     for _ in range(30):  # a depends on m in infancy
         linear = q / np.maximum(n - (n - _years_before_death(linear, np.asarray(starts), n)) * q, 1e-9)
@@ -49,7 +50,8 @@ def rate_from_probability(probabilities: Floats, starts: ArrayLike, widths: Arra
 
 def _intervals(rates: Floats, starts: Floats) -> tuple[Floats, Floats]:
     """For each closed group: q, and the years lived in it by one person who enters it."""
-    widths, closed = np.diff(starts), rates[..., :-1]
+    widths = np.diff(starts)
+    closed = rates[..., :-1]
     q = probability_from_rate(closed, starts[:-1], widths)
     return q, np.where(closed > 0, ratio(q, closed), widths)
 
@@ -68,9 +70,9 @@ def life_table(rates: Floats, starts: ArrayLike | None = None) -> LifeTable:
 
 
 def survival_ratios(rates: Floats) -> Floats:
-    """[..., row]: L(0)/l(0) for the newborn, L(x+1)/L(x), and one pooled ratio for the last two ages."""
+    """[..., row]: L(0)/l(0) for the newborn, L(x+1)/L(x), and one ratio for the last two ages."""
     q, lived = _intervals(rates, np.arange(rates.shape[-1], dtype=float))
     middle = (1 - q[..., :-1]) * lived[..., 1:] / lived[..., :-1]
     reach = 1 - q[..., -1:]
-    pooled = ratio(reach, reach + lived[..., -1:] * rates[..., -1:])
-    return np.concatenate([lived[..., :1], middle, pooled, pooled], axis=-1, dtype=float).clip(0, 1)
+    oldest = ratio(reach, reach + lived[..., -1:] * rates[..., -1:])
+    return np.concatenate([lived[..., :1], middle, oldest, oldest], axis=-1, dtype=float).clip(0, 1)

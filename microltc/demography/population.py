@@ -21,10 +21,11 @@ class Components:
 
     @classmethod
     def none(cls, steps: int, groups: int) -> "Components":
-        return cls(np.zeros((steps, 2)), np.zeros((steps, 2, groups)), *np.zeros((3, steps, 2, groups + 1)))
+        early, late, migration_rate = np.zeros((3, steps, 2, groups + 1))
+        return cls(np.zeros((steps, 2)), np.zeros((steps, 2, groups)), early, late, migration_rate)
 
     def in_step(self, step: int) -> "Components":
-        return Components(*(each[step : step + 1] for each in vars(self).values()))
+        return Components(*(by_step[step : step + 1] for by_step in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -65,25 +66,34 @@ class Population:
         return with_newborn(q, np.zeros(q.shape[:2]))
 
     @classmethod
-    def projected(cls, start: int, stock: Floats, rates: Floats, correction: Floats, parts: Components) -> "Population":
-        stocks, births, early, late = carry_forward(stock, survival_ratios(rates[:-1]) ** correction, parts)
+    def projected(
+        cls, start: int, stock: Floats, rates: Floats, correction: Floats, components: Components
+    ) -> "Population":
+        stocks, births, early, late = carry_forward(stock, survival_ratios(rates[:-1]) ** correction, components)
         return cls(start, stocks, rates, correction, births, early, late)
 
     @cached_property
     def emigration(self) -> tuple[Floats, Floats]:
         """The probabilities [step, sex, row] of leaving as the step begins, and as it ends."""
         present = with_newborn(self.stock[:-1], self.births)
-        survivors = (present + self.early) * (self.survival() if self.own_survival is None else self.own_survival)
-        first, second = ratio(-self.early, present), ratio(-self.late, survivors)
-        return np.clip(first, 0, 1), np.clip(second, 0, 1)
+        survival = self.survival() if self.own_survival is None else self.own_survival
+        survivors = (present + self.early) * survival
+        return np.clip(ratio(-self.early, present), 0, 1), np.clip(ratio(-self.late, survivors), 0, 1)
 
     def between(self, start: int, end: int) -> "Population":
-        """The part from one year to another."""
-        first, last = start - self.start, end - self.start
-        years, steps = slice(first, last + 1), slice(first, last)
-        flows = (self.correction[steps], self.births[steps], self.early[steps], self.late[steps])
-        own = None if self.own_survival is None else self.own_survival[steps]
-        return Population(start, self.stock[years], self.rates[years], *flows, own)
+        """The same projection, from one of its years to another."""
+        years = slice(start - self.start, end - self.start + 1)
+        steps = slice(start - self.start, end - self.start)
+        return Population(
+            start=start,
+            stock=self.stock[years],
+            rates=self.rates[years],
+            correction=self.correction[steps],
+            births=self.births[steps],
+            early=self.early[steps],
+            late=self.late[steps],
+            own_survival=None if self.own_survival is None else self.own_survival[steps],
+        )
 
     def scaled(self, factor: float) -> "Population":
         """The same population, `factor` times as large."""
@@ -115,21 +125,22 @@ def split_migration(by_age: Floats) -> tuple[Floats, Floats]:
     return np.concatenate([nobody, by_age / 2], axis=-1), np.concatenate([by_age / 2, nobody], axis=-1)
 
 
-def carry_forward(stock: Floats, survival: Floats, parts: Components) -> tuple[Floats, Floats, Floats, Floats]:
+def carry_forward(stock: Floats, survival: Floats, components: Components) -> tuple[Floats, Floats, Floats, Floats]:
     """The stocks, and the births, early and late migrants that came about: nobody leaves who is not there.
 
     Births are fertility times the mean of the women at the start of the step and at its end.
     """
-    stocks, births, early, late = [stock], parts.births.copy(), parts.early.copy(), parts.late.copy()
+    stocks = [stock]
+    births = components.births.copy()
+    early = components.early.copy()
+    late = components.late.copy()
     for t, survives in enumerate(survival):
-        half = parts.migration_rate[t] * with_newborn(stocks[t], np.zeros(2)) / 2
+        half = components.migration_rate[t] * with_newborn(stocks[t], np.zeros(2)) / 2
         early[t] += half
         late[t] += half
-        women = (
-            np.maximum(stocks[t][0] + early[t, 0, 1:], 0)
-            + advance(stocks[t], np.zeros(2), survives, early[t], late[t])[0]
-        )
-        births[t] += parts.fertility[t] @ women / 2
+        women_before = np.maximum(stocks[t][0] + early[t, 0, 1:], 0)
+        women_after = advance(stocks[t], np.zeros(2), survives, early[t], late[t])[0]
+        births[t] += components.fertility[t] @ (women_before + women_after) / 2
         present = with_newborn(stocks[t], births[t])
         early[t] = np.maximum(early[t], -present)
         late[t] = np.maximum(late[t], -(present + early[t]) * survives)

@@ -27,43 +27,48 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class StandardPopulation:
-    """A population [band], its rates [band], or both."""
+    """A population [age band], its rates [age band], or both."""
 
-    bands: list[AgeBand]
+    age_bands: list[AgeBand]
     people: Floats | None
     rates: Floats | None = None
 
-    def _spread(self, bands: list[AgeBand]) -> Floats:
-        """[band of `bands`, own band]: the part of each own band that lies there. An open one is at its first age."""
-        own, other = _ages(self.bands), _ages(bands)
-        if self.bands[-1].high is None:
-            own[-1, self.bands[-1].low + 1 :] = 0
-        return np.asarray(other @ (own / own.sum(1, keepdims=True)).T)
+    def _spread(self, age_bands: list[AgeBand]) -> Floats:
+        """[given age band, standard's age band]: the share of the second that lies in the first.
 
-    def covers(self, bands: list[AgeBand]) -> bool:
-        return bool((_ages(bands).sum(0) <= _ages(self.bands).sum(0)).all())
+        The standard's open age band counts as lying at its first age.
+        """
+        standard_ages = _ages(self.age_bands)
+        if self.age_bands[-1].high is None:
+            standard_ages[-1, self.age_bands[-1].low + 1 :] = 0
+        return np.asarray(_ages(age_bands) @ (standard_ages / standard_ages.sum(1, keepdims=True)).T)
 
-    def is_cut_by(self, bands: list[AgeBand]) -> bool:
-        parts = self._spread(bands)
-        return bool(((parts > 0) & (parts < 1 - 1e-9)).any())
+    def covers(self, age_bands: list[AgeBand]) -> bool:
+        return bool((_ages(age_bands).sum(0) <= _ages(self.age_bands).sum(0)).all())
 
-    def people_in(self, bands: list[AgeBand]) -> Floats:
+    def is_cut_by(self, age_bands: list[AgeBand]) -> bool:
+        shares = self._spread(age_bands)
+        return bool(((shares > 0) & (shares < 1 - 1e-9)).any())
+
+    def people_in(self, age_bands: list[AgeBand]) -> Floats:
         assert self.people is not None
-        return self._spread(bands) @ self.people
+        return self._spread(age_bands) @ self.people
 
-    def rates_in(self, bands: list[AgeBand]) -> Floats:
-        """NaN for a band that spans several of the standard's, if there are no people to weigh them by."""
+    def rates_in(self, age_bands: list[AgeBand]) -> Floats:
+        """NaN for an age band that spans several of the standard's, if there are no people to weigh them by."""
         assert self.rates is not None
-        touched = _ages(bands) @ _ages(self.bands).T > 0
-        weights = self._spread(bands) * (0 if self.people is None else self.people)
+        touched = _ages(age_bands) @ _ages(self.age_bands).T > 0
+        weights = self._spread(age_bands) * (0 if self.people is None else self.people)
         weights = np.where(touched.sum(1, keepdims=True) == 1, touched, weights)
         return ratio(weights @ self.rates, weights.sum(1), np.nan)
 
 
-def _ages(bands: list[AgeBand]) -> Floats:
-    """[band, age], as `membership`, but up to the oldest age that a table may have."""
+def _ages(age_bands: list[AgeBand]) -> Floats:
+    """[age band, age], as `membership`, but up to the oldest age that a table may have."""
     ages = np.arange(_EVERY_AGE)
-    return np.array([(ages >= low) & (ages <= (_EVERY_AGE if high is None else high)) for low, high in bands], float)
+    return np.array(
+        [(ages >= low) & (ages <= (_EVERY_AGE if high is None else high)) for low, high in age_bands], float
+    )
 
 
 # Eurostat's European Standard Population of 2013, and the WHO's World Standard (Ahmad and others 2001).
@@ -86,15 +91,21 @@ def count_limits(events: float) -> Estimate:
 
         low = float(gammaincinv(events, 0.025)) if events else 0.0
         return Estimate(events, low, float(gammaincinv(events + 1, 0.975)))
-    low, high = (n * (1 - 1 / (9 * n) + z / (3 * n**0.5)) ** 3 for n, z in ((events, -_Z), (events + 1, _Z)))
-    return Estimate(events, low, high)
+
+    def byar(n: float, z: float) -> float:
+        return float(n * (1 - 1 / (9 * n) + z / (3 * n**0.5)) ** 3)
+
+    return Estimate(events, byar(events, -_Z), byar(events + 1, _Z))
 
 
 def direct_rate(events: Floats, people: Floats, weights: Floats) -> tuple[Estimate, float]:
-    """The weighted mean of the rates [band], with the limits of Dobson and others (1991), and its variance."""
-    each = np.where(weights > 0, ratio(weights / weights.sum(), people, np.nan), 0)
-    value, variance, total = float(each @ events), float(each**2 @ events), float(events.sum())
-    scale = (variance / total) ** 0.5 if total else float(each.max())  # with no events: one in the weightiest band
+    """The weighted mean of the rates [age band], with the limits of Dobson and others (1991), and its variance."""
+    per_event = np.where(weights > 0, ratio(weights / weights.sum(), people, np.nan), 0)
+    value = float(per_event @ events)
+    variance = float(per_event**2 @ events)
+    total = float(events.sum())
+    # With no events, the scale is that of one event where it would weigh most.
+    scale = (variance / total) ** 0.5 if total else float(per_event.max())
     limits = count_limits(total)
     low, high = (value + scale * (limit - total) for limit in (limits.low, limits.high))
     return Estimate(value, float(np.maximum(low, 0)), high), variance
@@ -117,9 +128,9 @@ def split_change(people: Floats, rates_before: Floats, rates_after: Floats) -> d
     Cases are size x structure x rate. Each factor's part is its effect averaged over every order of changing the
     three (Das Gupta 1978), so the parts add up. A year with nobody in it takes the other year's structure.
     """
-    sizes = people.sum(1, keepdims=True)
-    structures = ratio(people, sizes)
-    size = _Factor(sizes[:1], sizes)
+    totals = people.sum(1, keepdims=True)
+    structures = ratio(people, totals)
+    size = _Factor(totals[:1], totals)
     structure = _Factor(
         before=np.where(size.before > 0, structures[:1], structures),
         after=np.where(size.after > 0, structures, structures[:1]),

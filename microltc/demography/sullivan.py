@@ -13,13 +13,15 @@ from microltc.tables.kinds.demographic.sullivan import read_sullivan
 from microltc.tables.source import Source, name_of
 
 
-def sullivan_years(rates: Floats, bands: list[AgeBand], prevalence: Floats, sizes: Floats | None) -> dict[str, Floats]:
+def sullivan_years(
+    rates: Floats, age_bands: list[AgeBand], prevalence: Floats, sizes: Floats | None
+) -> dict[str, Floats]:
     """Sum of L (1 - p) over l, with the standard error sqrt(sum of L^2 p (1 - p) / N) / l.
 
-    If the last band is closed, its prevalence holds at all older ages.
+    If the last age band is closed, its prevalence holds at all older ages.
     """
-    table, _ = closed_life_table(rates, bands)
-    count = len(bands)
+    table, _ = closed_life_table(rates, age_bands)
+    count = len(age_bands)
     lived = np.append(table.years_lived[: count - 1], table.years_lived[count - 1 :].sum())
 
     def ahead(terms: Floats) -> Floats:
@@ -40,20 +42,21 @@ def sullivan_result(source: Source) -> ResultData:
     notes = source.notes
     notes.append("Years are from the exact age at which each band begins.")
     frame = read_sullivan(source)
-    parts = []
+    tables = []
     for labels, rows in series_of(frame):
-        rates, bands = own_rates(rows)
-        rows = rows.head(len(bands))
-        if bands[-1].high is not None:
-            source.note(f"above {bands[-1].high}, death rates follow a logistic curve, and the last prevalence holds.")
+        rates, age_bands = own_rates(rows)
+        rows = rows.head(len(age_bands))
+        if age_bands[-1].high is not None:
+            source.note(
+                f"above {age_bands[-1].high}, death rates follow a logistic curve, and the last prevalence holds."
+            )
         sizes = numbers(rows, "size") if "size" in frame.columns else None
-        years = sullivan_years(rates, bands, numbers(rows, "prevalence"), sizes)
-        parts.append(
-            rows.select(*labels, "ages", **{name: pl.Series(each).fill_nan(None) for name, each in years.items()})
-        )
+        years = sullivan_years(rates, age_bands, numbers(rows, "prevalence"), sizes)
+        columns = {name: pl.Series(values).fill_nan(None) for name, values in years.items()}
+        tables.append(rows.select(*labels, "ages", **columns))
     notes.append(
         "The standard error is the survey's alone."
         if "size" in frame.columns
         else "Without survey sizes there is no standard error."
     )
-    return ResultData(SullivanRecord(name=name_of(source.data), notes=notes), {"sullivan": pl.concat(parts)})
+    return ResultData(SullivanRecord(name=name_of(source.data), notes=notes), {"sullivan": pl.concat(tables)})

@@ -27,56 +27,61 @@ def _by_year(
     source: Source,
     table: pl.DataFrame,
     years: Sequence[int],
-    each: Callable[[pl.DataFrame], Floats],
+    one_year: Callable[[pl.DataFrame], Floats],
     between: Callable[[Sequence[int], Floats, Sequence[int]], Floats] = between_years,
 ) -> Floats:
-    """`each` year's array, for the years wanted. Outside the table's years, the nearest holds."""
-    parts = dict(by_year(table))
-    given = [year for year in parts if year is not None]
+    """What `one_year` makes of a year's rows, for each year wanted. Outside the table's years, the nearest holds."""
+    tables = dict(by_year(table))
+    given = [year for year in tables if year is not None]
     if not given:
         source.note("it has no years, so it holds for all of them.")
-        return np.repeat(each(table)[None], len(years), axis=0)
+        return np.repeat(one_year(table)[None], len(years), axis=0)
     if outside := [year for year in years if not given[0] <= year <= given[-1]]:
         source.note(
             f"its years are {AgeBand(given[0], given[-1])}; the nearest of them is used for {describe_runs(outside)}."
         )
-    if any(given[0] < year < given[-1] and year not in parts for year in years):
+    if any(given[0] < year < given[-1] and year not in tables for year in years):
         source.note("the years between its own are interpolated.")
     first, last = np.searchsorted(given, [years[0], years[-1]])
     given = given[max(first - 1, 0) : last + 1]
-    return between(given, np.array([each(parts[year]) for year in given]), years)
+    return between(given, np.array([one_year(tables[year]) for year in given]), years)
 
 
 def own_rates(rows: pl.DataFrame) -> tuple[Floats, list[AgeBand]]:
-    """One life table's death rates, in its own bands."""
-    bands = age_bands_of(rows)
+    """One life table's death rates, in its own age bands."""
+    age_bands = age_bands_of(rows)
     if "rate" in rows.columns:
-        return numbers(rows, "rate"), bands
-    widths = np.array([1 if band.high is None else band.high - band.low + 1 for band in bands])
+        return numbers(rows, "rate"), age_bands
+    widths = np.array([1 if age_band.high is None else age_band.high - age_band.low + 1 for age_band in age_bands])
     chances = numbers(rows, "probability")
-    rates = rate_from_probability(chances, [band.low if band.high is not None else 1 for band in bands], widths)
-    if len(bands) > 1 and chances[-1] == 1 and bands[-1].high is None:
+    rates = rate_from_probability(
+        chances, [age_band.low if age_band.high is not None else 1 for age_band in age_bands], widths
+    )
+    if len(age_bands) > 1 and chances[-1] == 1 and age_bands[-1].high is None:
         # Everyone dies in the open group sooner or later, which says nothing of its rate.
-        return rates[:-1], bands[:-1]
-    return rates, bands
+        return rates[:-1], age_bands[:-1]
+    return rates, age_bands
 
 
 def _single_age_rates(rows: pl.DataFrame) -> Floats:
     """[age], NaN below the table's first age."""
-    rates, bands = own_rates(rows)
-    kept = [i for i, band in enumerate(bands) if band.low <= OLDEST]
-    rates, bands = rates[kept], [bands[i] for i in kept]
-    last, single = bands[-1], np.asarray(rates @ membership(bands))
+    rates, age_bands = own_rates(rows)
+    kept = [i for i, age_band in enumerate(age_bands) if age_band.low <= OLDEST]
+    rates = rates[kept]
+    age_bands = [age_bands[i] for i in kept]
+    last = age_bands[-1]
+    single = np.asarray(rates @ membership(age_bands))
     single[last.ages.stop :] = old_age_rates(rates[-1], last, np.arange(last.ages.stop, AGES))
-    widths = [band.ages.stop - band.low for band in bands[:-1]]
-    # Narrow bands sample a smooth curve. A few wide ones are meant as they stand.
-    if len(bands) > 3 and 1 < max(widths) <= _WIDEST_TO_SMOOTH and rates.min() > 0:
+    widths = [age_band.ages.stop - age_band.low for age_band in age_bands[:-1]]
+    # Narrow age bands sample a smooth curve. A few wide ones are meant as they stand.
+    if len(age_bands) > 3 and 1 < max(widths) <= _WIDEST_TO_SMOOTH and rates.min() > 0:
         if last.ages.stop < AGES:
-            bands, rates = [*bands, AgeBand(last.ages.stop, None)], np.append(rates, _open_rate(single, last.ages.stop))
-        single = graduate_rates(rates, [*bands[:-1], AgeBand(bands[-1].low, None)])
-    elif len(bands) > 3 and last.high is None and max(widths) == 1 and rates[-1] > rates[-2]:
+            age_bands = [*age_bands, AgeBand(last.ages.stop, None)]
+            rates = np.append(rates, _open_rate(single, last.ages.stop))
+        single = graduate_rates(rates, [*age_bands[:-1], AgeBand(age_bands[-1].low, None)])
+    elif len(age_bands) > 3 and last.high is None and max(widths) == 1 and rates[-1] > rates[-2]:
         single[last.low :] = graduate_rates(rates[-1:], [last])[last.low :]
-    single[: bands[0].low] = np.nan
+    single[: age_bands[0].low] = np.nan
     return single
 
 
@@ -86,27 +91,27 @@ def _open_rate(rates: Floats, age: int) -> float:
 
 def mortality_by_age(source: Source, table: pl.DataFrame, years: Sequence[int]) -> Floats:
     """Death rates [year, sex, age]; NaN for a sex or for young ages that the table leaves out."""
-    if min(band.low for band in age_bands_of(table)) > OLDEST:
+    if min(age_band.low for age_band in age_bands_of(table)) > OLDEST:
         raise source.error(f"it begins above the oldest age, {OLDEST}. Check its ages.")
     if "sex" not in table.columns or set(table["sex"]) == {"all"}:
         source.note("it does not tell the sexes apart, so both take the same mortality.")
-    last = max(age_bands_of(table), key=lambda band: band.low)
+    last = max(age_bands_of(table), key=lambda age_band: age_band.low)
     if last.high is not None and last.high < OLDEST:
         source.note(f"above age {last.high}, death rates follow a logistic curve to 0.72 at {OLDEST}.")
 
-    def each(rows: pl.DataFrame) -> Floats:
+    def one_year(rows: pl.DataFrame) -> Floats:
         by_sex = (for_sex(rows, sex) for sex in SEXES)
-        return np.array([_single_age_rates(own) if len(own) else np.full(AGES, np.nan) for own in by_sex])
+        return np.array([_single_age_rates(one_sex) if len(one_sex) else np.full(AGES, np.nan) for one_sex in by_sex])
 
-    return _by_year(source, table, years, each, rates_between_years)
+    return _by_year(source, table, years, one_year, rates_between_years)
 
 
 def _evenly(rows: pl.DataFrame, column: str, shared: bool) -> Floats:
-    """[age]: each band's value at each of its ages, or `shared` out among them."""
-    bands = [AgeBand(min(band.low, OLDEST), band.high) for band in age_bands_of(rows)]
-    member = membership(bands)
+    """[age]: each age band's value at each of its ages, or `shared` out among them."""
+    age_bands = [AgeBand(min(age_band.low, OLDEST), age_band.high) for age_band in age_bands_of(rows)]
+    member = membership(age_bands)
     if shared:
-        member *= [TYPICAL_PATTERN if band.high is None else np.ones(AGES) for band in bands]
+        member *= [TYPICAL_PATTERN if age_band.high is None else np.ones(AGES) for age_band in age_bands]
         member /= member.sum(1, keepdims=True)
     return np.asarray(numbers(rows, column) @ member)
 
@@ -119,11 +124,13 @@ def fertility_by_age(source: Source, table: pl.DataFrame, years: Sequence[int]) 
 def migration_by_age(source: Source, table: pl.DataFrame, years: Sequence[int]) -> Floats:
     """[year, sex, age]."""
 
-    def each(rows: pl.DataFrame) -> Floats:
+    def one_year(rows: pl.DataFrame) -> Floats:
         by_sex = (rows.filter(sex=sex) for sex in SEXES)
-        return np.array([_evenly(own, "count", shared=True) if len(own) else np.zeros(AGES) for own in by_sex])
+        return np.array(
+            [_evenly(one_sex, "count", shared=True) if len(one_sex) else np.zeros(AGES) for one_sex in by_sex]
+        )
 
-    return _by_year(source, table, years, each)
+    return _by_year(source, table, years, one_year)
 
 
 def sex_shares(boys_per_girl: float) -> Floats:
@@ -133,12 +140,12 @@ def sex_shares(boys_per_girl: float) -> Floats:
 def births_by_sex(source: Source, table: pl.DataFrame, years: Sequence[int], boys_per_girl: float) -> Floats:
     """[year, sex]."""
 
-    def each(rows: pl.DataFrame) -> Floats:
+    def one_year(rows: pl.DataFrame) -> Floats:
         if "sex" in rows.columns and "all" not in rows["sex"]:
             return np.array([float(rows.filter(sex=sex)["count"].sum()) for sex in SEXES])
         return float(rows["count"].sum()) * sex_shares(boys_per_girl)
 
-    return _by_year(source, table, years, each)
+    return _by_year(source, table, years, one_year)
 
 
 def opened(source: Source, table: pl.DataFrame) -> pl.DataFrame:
@@ -146,24 +153,32 @@ def opened(source: Source, table: pl.DataFrame) -> pl.DataFrame:
     totals = table.group_by("ages").agg(pl.sum("count"))
     ordered = sorted(zip(age_bands_of(totals), totals["count"], strict=True), key=lambda pair: pair[0].low)
     last = ordered[-1][0]
-    falling = len(ordered) > 60 and ordered[-1][1] > ordered[-2][1] < ordered[-3][1]
-    if not (falling and last.low == last.high and 85 <= last.low < OLDEST):
+    counts = [count for _, count in ordered]
+    rises_at_the_end = len(counts) > 60 and counts[-2] < min(counts[-3], counts[-1])
+    if not (rises_at_the_end and last.low == last.high and 85 <= last.low < OLDEST):
         return table
     source.note(f"age {last.low} holds more people than the age before it, so it is read as {last.low}+.")
     return table.with_columns(pl.col("ages").replace(str(last), f"{last.low}+"))
 
 
 def counts_by_age(rows: pl.DataFrame, pattern: Floats) -> Floats:
-    """People [sex, age]. Bands are spread as a smooth multiple of `pattern` [sex, age]."""
+    """People [sex, age]. Wide age bands are spread as a smooth multiple of `pattern` [sex, age]."""
     people = np.zeros((2, AGES))
     for s, sex in enumerate(SEXES):
-        own = rows.filter(sex=sex)
-        pairs = sorted(zip(age_bands_of(own), own["count"], strict=True), key=lambda pair: pair[0].low)
-        wide = [(band, count) for band, count in pairs if band.ages.stop - band.low > 1]
-        for band, count in pairs:
-            people[s, min(band.low, OLDEST)] += count * (band.ages.stop - band.low <= 1)
-        if wide and (membership([band for band, _ in wide]).sum(0) > 1).any():  # people listed with bands of their own
-            people[s] += sum(graduate_counts(np.array([count]), [band], pattern[s]) for band, count in wide)
-        elif wide:
-            people[s] += graduate_counts(np.array([count for _, count in wide]), [band for band, _ in wide], pattern[s])
+        one_sex = rows.filter(sex=sex)
+        pairs = sorted(zip(age_bands_of(one_sex), one_sex["count"], strict=True), key=lambda pair: pair[0].low)
+        wide = []
+        for age_band, count in pairs:
+            if age_band.ages.stop - age_band.low > 1:
+                wide.append((age_band, count))
+            else:
+                people[s, min(age_band.low, OLDEST)] += count
+        if not wide:
+            continue
+        age_bands, counts = zip(*wide, strict=True)
+        overlapping = (membership(age_bands).sum(0) > 1).any()  # as where each person is listed with a range of ages
+        if overlapping:
+            people[s] += sum(graduate_counts(np.array([count]), [age_band], pattern[s]) for age_band, count in wide)
+        else:
+            people[s] += graduate_counts(np.array(counts), age_bands, pattern[s])
     return people

@@ -1,5 +1,6 @@
-"""A whole Lee-Carter forecast: the years to fit, the fits, their forecasts and the notes."""
+"""A Lee-Carter forecast from start to end: the years to fit, the fits, their forecasts and the notes."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
 from microltc.base.arguments import choice
@@ -30,17 +31,18 @@ _BAND_NOTES = {
 }
 
 
-def _expectancy_note(bands: list[AgeBand]) -> str:
-    last_age = bands[-1].high
+def _expectancy_note(age_bands: list[AgeBand]) -> str:
+    last_age = age_bands[-1].high
     closure = f" Above {last_age}, death rates follow a logistic curve from the last group's." if last_age else ""
-    return f"e0 is period life expectancy at age {bands[0].low}.{closure}"
+    return f"e0 is period life expectancy at age {age_bands[0].low}.{closure}"
 
 
-def _notes_on_65(name: str, bands: list[AgeBand]) -> list[str]:
+def _notes_on_65(name: str, age_bands: list[AgeBand]) -> list[str]:
     """Why a back-test's life expectancy at 65 is blank, or approximate."""
-    if not reaches_65(bands):
-        return [f"{name}: the e65 columns are blank, since the groups {bands[0]} to {bands[-1]} do not give that age."]
-    group = [band for band in bands if band.low <= OLD_AGE][-1]
+    if not reaches_65(age_bands):
+        groups = f"{age_bands[0]} to {age_bands[-1]}"
+        return [f"{name}: the e65 columns are blank, since the groups {groups} do not give that age."]
+    group = [age_band for age_band in age_bands if age_band.low <= OLD_AGE][-1]
     return [f"{name}: life expectancy at 65 is interpolated within the group {group}."] if group.low < OLD_AGE else []
 
 
@@ -49,12 +51,13 @@ def _fit_all(
     notes: list[str],
 ) -> dict[str, list[LeeCarterFit]]:  # fmt: skip
     fits: dict[str, list[LeeCarterFit]] = {name: [] for name in populations}
-    for together in [list(populations)] if shared_k else [[name] for name in populations]:
+    fitted_together = [list(populations)] if shared_k else [[name] for name in populations]
+    for together in fitted_together:
         for histories in zip(*(populations[name] for name in together), strict=True):
-            if any(history.bands != populations[together[0]][0].bands for history in histories):
+            if any(history.age_bands != populations[together[0]][0].age_bands for history in histories):
                 raise InputError("The tables have different age groups. Give the same to all with the option ages.")
-            found, rootless = refit_k(fit_lee_carter(histories, method, terms, floor), histories, refit)
-            for name, fit in zip(together, found, strict=True):
+            refitted, rootless = refit_k(fit_lee_carter(histories, method, terms, floor), histories, refit)
+            for name, fit in zip(together, refitted, strict=True):
                 fits[name].append(fit)
             if rootless:
                 notes.append(f"{together[0]}: no k matches {refit} in {describe_runs(rootless)}; the closest is taken.")
@@ -69,7 +72,7 @@ def _fit_all(
 class LeeCarterOptions:
     """The checked arguments of `microltc.lee_carter`, which describes them."""
 
-    bands: list[AgeBand] | None
+    age_bands: list[AgeBand] | None
     span: tuple[int, int] | None
     omitted: set[int]
     method: str
@@ -89,14 +92,18 @@ class LeeCarterOptions:
 Populations = dict[str, list[MortalityHistory]]  # by name, each with its causes of death
 
 
-def _fitted_years(whole: Populations, options: LeeCarterOptions, notes: list[str]) -> Populations:
+def _with_each_history(populations: Populations, change: Callable[[MortalityHistory], MortalityHistory]) -> Populations:
+    return {name: [change(history) for history in causes] for name, causes in populations.items()}
+
+
+def _fitted_years(recorded: Populations, options: LeeCarterOptions, notes: list[str]) -> Populations:
     span, backtest = options.span, options.backtest
     until = None if backtest is None else (EARLIEST_YEAR, backtest)
-    fitted = {name: [h.in_years(until, options.omitted) for h in parts] for name, parts in whole.items()}
+    fitted = _with_each_history(recorded, lambda history: history.in_years(until, options.omitted))
     if options.shared_k or options.causes:
-        common = set.intersection(*(set(h.years) for parts in fitted.values() for h in parts))
-        fitted = {name: [h.in_years(None, set(h.years) - common) for h in parts] for name, parts in fitted.items()}
-    for name, (history, *_) in whole.items():
+        common = set.intersection(*(set(history.years) for causes in fitted.values() for history in causes))
+        fitted = _with_each_history(fitted, lambda history: history.in_years(None, set(history.years) - common))
+    for name, (history, *_) in recorded.items():
         if span and (history.years[0] > span[0] or history.years[-1] < span[1]):
             notes.append(f"{name}: the data cover only {history.years[0]}-{history.years[-1]} of the years asked for.")
         if backtest is not None and history.years[-1] <= backtest:
@@ -107,23 +114,25 @@ def _fitted_years(whole: Populations, options: LeeCarterOptions, notes: list[str
 def _leader_name(cap: str | None, names: list[str], has_countries: bool) -> str | None:
     if cap is None:
         return None
-    return choice("cap", cap if cap in names or not has_countries else find_country(cap).code, names)
+    if has_countries and cap not in names:
+        cap = find_country(cap).code
+    return choice("cap", cap, names)
 
 
 def _forecast_all(
     fits: dict[str, list[LeeCarterFit]],
     fitted: Populations,
-    whole: Populations,
+    recorded: Populations,
     options: LeeCarterOptions,
     leader_name: str | None,
 ) -> dict[str, Forecast]:
     """A back-test's forecast reaches the last observed year, whatever the horizon."""
-    held_back = [int(whole[name][0].years[-1] - fitted[name][0].years[-1]) for name in whole if options.backtest]
+    held_back = [int(recorded[name][0].years[-1] - fitted[name][0].years[-1]) for name in recorded if options.backtest]
     horizon = max([options.horizon, *held_back])
     method = ForecastMethod(horizon, options.jump_off == "observed", options.wander, options.band)
 
     def forecast_of(name: str, leader: Forecast | None) -> Forecast:
-        tested_years = [year for year in whole[name][0].years if options.backtest and year > options.backtest]
+        tested_years = [year for year in recorded[name][0].years if options.backtest and year > options.backtest]
         return forecast(fits[name], fitted[name], method, tested_years, leader)
 
     leader = None if leader_name is None else forecast_of(leader_name, None)
@@ -133,27 +142,33 @@ def _forecast_all(
 def lee_carter_result(
     populations: Populations, sexes: list[str], options: LeeCarterOptions, has_countries: bool, notes: list[str]
 ) -> ResultData:
-    whole = {
-        name: [h.in_bands(options.bands).in_years(options.span) for h in parts] for name, parts in populations.items()
-    }
-    fitted = _fitted_years(whole, options, notes)
+    recorded = _with_each_history(
+        populations, lambda history: history.in_age_bands(options.age_bands).in_years(options.span)
+    )
+    fitted = _fitted_years(recorded, options, notes)
     fits = _fit_all(fitted, options.shared_k, options.method, options.terms, options.floor, options.refit, notes)
-    forecasts = _forecast_all(fits, fitted, whole, options, _leader_name(options.cap, list(fits), has_countries))
+    forecasts = _forecast_all(fits, fitted, recorded, options, _leader_name(options.cap, list(fits), has_countries))
     if options.backtest is not None:
-        notes += [note for name in fitted for note in _notes_on_65(name, fitted[name][0].bands)]
-    parts = {
-        name: forecast_tables(fitted[name], fits[name], forecasts[name], whole[name], options.backtest) for name in fits
+        notes += [note for name in fitted for note in _notes_on_65(name, fitted[name][0].age_bands)]
+    tables = {
+        name: forecast_tables(fitted[name], fits[name], forecasts[name], recorded[name], options.backtest)
+        for name in fits
     }
-    bands = next(iter(fitted.values()))[0].bands
+    age_bands = next(iter(fitted.values()))[0].age_bands
+    title = ", ".join(fits)
+    if len(sexes) == 1 and sexes != ["all"]:
+        title += f" ({sexes[0]})"
+    if has_countries:
+        notes.append(BUNDLED_HISTORY)
     record = LeeCarterRecord(
-        name=", ".join(fits) + (f" ({sexes[0]})" if sexes != ["all"] and len(sexes) == 1 else ""),
-        notes=[_BAND_NOTES[options.band], _expectancy_note(bands), *notes, *[BUNDLED_HISTORY] * has_countries],
+        name=title,
+        notes=[_BAND_NOTES[options.band], _expectancy_note(age_bands), *notes],
         method=options.method,
         refit=options.refit,
         jump_off=options.jump_off,
         band=options.band,
-        first_age=bands[0].low,
-        walks={name: [asdict(walk) for walk in each.walks] for name, each in forecasts.items()},
+        first_age=age_bands[0].low,
+        walks={name: [asdict(walk) for walk in future.walks] for name, future in forecasts.items()},
         sources=[CREDIT] if has_countries else [],
     )
-    return ResultData(record, populations_side_by_side(parts))
+    return ResultData(record, populations_side_by_side(tables))

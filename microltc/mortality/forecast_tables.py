@@ -14,24 +14,26 @@ def forecast_tables(
     histories: list[MortalityHistory],
     fits: list[LeeCarterFit],
     future: Forecast,
-    whole: list[MortalityHistory],
+    recorded: list[MortalityHistory],
     backtest: int | None,
 ) -> dict[str, pl.DataFrame]:
-    labels = [str(band) for band in histories[0].bands]
+    """One population's tables. Each list has an entry for each cause; `recorded` has the years not fitted too."""
+    labels = [str(age_band) for age_band in histories[0].age_bands]
     ab, k = {}, {}
     for history, fit in zip(histories, fits, strict=True):
         suffixes = ["", *map(str, range(2, len(fit.b) + 1))]
         by_age = {"ages": labels, "a": fit.a} | {f"b{n}": b for n, b in zip(suffixes, fit.b, strict=True)}
-        by_year = {"year": history.years} | {f"k{n}": each for n, each in zip(suffixes, fit.k, strict=True)}
-        ab[history.name], k[history.name] = pl.DataFrame(by_age), pl.DataFrame(by_year)
-    years = np.array(sorted(set.intersection(*(set(history.years) for history in whole))))
-    recorded = [
-        np.where(np.isnan(h.rates), f.rates()[:, -1:], h.rates)[:, np.isin(h.years, years)]
-        for h, f in zip(whole, fits, strict=True)
+        by_year = {"year": history.years} | {f"k{n}": term for n, term in zip(suffixes, fit.k, strict=True)}
+        ab[history.name] = pl.DataFrame(by_age)
+        k[history.name] = pl.DataFrame(by_year)
+    years = np.array(sorted(set.intersection(*(set(history.years) for history in recorded))))
+    by_cause = [
+        np.where(np.isnan(history.rates), fit.rates()[:, -1:], history.rates)[:, np.isin(history.years, years)]
+        for history, fit in zip(recorded, fits, strict=True)
     ]
-    recorded_rates = np.sum(recorded, axis=0).T
+    recorded_rates = np.sum(by_cause, axis=0).T
     recorded_rates[:, -1] = np.where(recorded_rates[:, -1] > 0, recorded_rates[:, -1], future.rates[0, -1])
-    observed, observed_at_65 = life_expectancies(recorded_rates, whole[0].bands)
+    observed, observed_at_65 = life_expectancies(recorded_rates, recorded[0].age_bands)
     low, central, high = future.expectancy.T
     tables = {
         "ab": _stacked(ab, "cause"),
@@ -72,6 +74,8 @@ def _stacked(frames: dict[str, pl.DataFrame], column: str) -> pl.DataFrame:
     return stacked(frames, column)
 
 
-def populations_side_by_side(parts: dict[str, dict[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
-    names = next(iter(parts.values()))
-    return {table: _stacked({name: each[table] for name, each in parts.items()}, "population") for table in names}
+def populations_side_by_side(populations: dict[str, dict[str, pl.DataFrame]]) -> dict[str, pl.DataFrame]:
+    names = next(iter(populations.values()))
+    return {
+        table: _stacked({name: tables[table] for name, tables in populations.items()}, "population") for table in names
+    }

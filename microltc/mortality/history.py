@@ -9,7 +9,7 @@ import polars as pl
 
 from microltc.base.axes import AgeBand, Floats, Ints, describe_runs, membership, ratio
 from microltc.base.errors import InputError, listed
-from microltc.demography.countries import PANDEMIC_YEAR, RATE_BANDS, YEARS, country_population, find_country
+from microltc.demography.countries import PANDEMIC_YEAR, RATE_AGE_BANDS, YEARS, country_population, find_country
 from microltc.demography.lifetable import life_table
 from microltc.tables.arrays import age_bands_of, numbers
 from microltc.tables.kinds.demographic.history import read_history, require_one_place
@@ -27,8 +27,8 @@ class MortalityHistory:
 
     name: str
     years: Ints
-    bands: list[AgeBand]
-    rates: Floats  # [band, year]
+    age_bands: list[AgeBand]
+    rates: Floats  # [age band, year]
     exposures: Floats | None
 
     def in_years(self, span: tuple[int, int] | None = None, omit: Collection[int] = ()) -> "MortalityHistory":
@@ -44,27 +44,28 @@ class MortalityHistory:
         exposures = None if self.exposures is None else self.exposures[:, keep]
         return replace(self, years=self.years[keep], rates=self.rates[:, keep], exposures=exposures)
 
-    def in_bands(self, bands: Sequence[AgeBand] | None) -> "MortalityHistory":
-        """Pooled into `bands`; by default the table's own, with all from 100 on as one."""
-        if bands is None:
-            old = [band for band in self.bands if band.low >= 100]
-            bands = [band for band in self.bands if band.low < 100] + [AgeBand(b.low, old[-1].high) for b in old[:1]]
-        starts = np.array([band.low for band in self.bands])
-        member = np.zeros((len(bands), len(starts)))
-        for i, band in enumerate(bands):
-            if band.low not in starts or band.high not in [None, *(own.high for own in self.bands)]:
+    def in_age_bands(self, age_bands: Sequence[AgeBand] | None) -> "MortalityHistory":
+        """Joined into `age_bands`; by default the table's own, with all from 100 on as one."""
+        if age_bands is None:
+            old = [age_band for age_band in self.age_bands if age_band.low >= 100]
+            age_bands = [age_band for age_band in self.age_bands if age_band.low < 100]
+            if old:
+                age_bands.append(AgeBand(old[0].low, old[-1].high))
+        starts = np.array([age_band.low for age_band in self.age_bands])
+        member = np.zeros((len(age_bands), len(starts)))
+        for i, age_band in enumerate(age_bands):
+            if age_band.low not in starts or age_band.high not in [None, *(given.high for given in self.age_bands)]:
                 raise InputError(
-                    f"{self.name}: the ages {band} cannot be made from its groups, {listed(self.bands, 8)}, up to "
-                    f"{self.bands[-1]}. Choose edges at which its groups begin."
+                    f"{self.name}: the ages {age_band} cannot be made from its groups, {listed(self.age_bands, 8)}, "
+                    f"up to {self.age_bands[-1]}. Choose edges at which its groups begin."
                 )
-            member[i] = (starts >= band.low) & (starts <= (np.inf if band.high is None else band.high))
+            member[i] = (starts >= age_band.low) & (starts <= (np.inf if age_band.high is None else age_band.high))
         known = np.nan_to_num(self.rates)
         weights = life_table(known.T, starts).years_lived.T + 1e-200 if self.exposures is None else self.exposures
         weights = np.where(np.isnan(self.rates), 0, np.nan_to_num(weights))
         rates = ratio(member @ (known * weights), member @ weights, np.nan)
-        return MortalityHistory(
-            self.name, self.years, list(bands), rates, None if self.exposures is None else member @ weights
-        )
+        exposures = None if self.exposures is None else member @ weights
+        return MortalityHistory(self.name, self.years, list(age_bands), rates, exposures)
 
 
 def country_history(name: str, sex: str) -> MortalityHistory:
@@ -72,11 +73,11 @@ def country_history(name: str, sex: str) -> MortalityHistory:
     country = find_country(name)
     years = [year for year in YEARS if year < PANDEMIC_YEAR]
     population = country_population(country.code)
-    people = population.stock[np.array(years) - population.start] @ membership(RATE_BANDS).T + 1e-9
+    people = population.stock[np.array(years) - population.start] @ membership(RATE_AGE_BANDS).T + 1e-9
     sexes = {"female": [0], "male": [1], "all": [0, 1]}[sex]
     exposures = people[:, sexes].sum(1).T
     deaths = (people * country.rates[: len(years)])[:, sexes].sum(1).T
-    return MortalityHistory(country.code, np.array(years), RATE_BANDS, deaths / exposures, exposures)
+    return MortalityHistory(country.code, np.array(years), RATE_AGE_BANDS, deaths / exposures, exposures)
 
 
 def file_histories(
@@ -92,7 +93,7 @@ def file_histories(
     require_one_place(*(source for source, _ in tables.values()))
     years = sorted(set.intersection(*(set(table["year"]) for _, table in tables.values())))
     first, first_table = next(iter(tables.values()))
-    bands = sorted(set(age_bands_of(first_table.unique("ages"))), key=lambda band: band.low)
+    age_bands = sorted(set(age_bands_of(first_table.unique("ages"))), key=lambda age_band: age_band.low)
     for source, table in tables.values():
         if not years or set(table["ages"]) != set(first_table["ages"]):
             raise source.error(
@@ -100,10 +101,11 @@ def file_histories(
             )
         if unmatched := set(table["year"]) - set(years):
             source.note(f"left out {describe_runs(unmatched)}, which the other table lacks.")
-    if any(low.high is None or low.high + 1 != high.low for low, high in pairwise(bands)):
+    if any(low.high is None or low.high + 1 != high.low for low, high in pairwise(age_bands)):
         raise first.error("its age groups change over the years. Use the same groups throughout.")
 
     def surface(measure: str, sex: str) -> Floats | None:
+        """[age band, year]. None if the measure is not given, or has to be added up from the two sexes."""
         if measure not in tables:
             return None
         source, table = tables[measure]
@@ -112,27 +114,31 @@ def file_histories(
             return None
         if sex not in present:
             raise source.error(f"it has no figures for the sex '{sex}'. Choose from: {listed(sorted(present))}.")
-        rows = (table.filter(sex=sex) if "sex" in table.columns else table).filter(pl.col("year").is_in(years))
-        values = np.full((len(bands), len(years)), np.nan)
-        band = rows["ages"].replace_strict([str(each) for each in bands], range(len(bands))).to_numpy()
-        values[band, np.searchsorted(years, rows["year"].to_numpy())] = numbers(rows, "value")
+        rows = table.filter(sex=sex) if "sex" in table.columns else table
+        rows = rows.filter(pl.col("year").is_in(years))
+        age_index = (
+            rows["ages"].replace_strict([str(age_band) for age_band in age_bands], range(len(age_bands))).to_numpy()
+        )
+        year_index = np.searchsorted(years, rows["year"].to_numpy())
+        values = np.full((len(age_bands), len(years)), np.nan)
+        values[age_index, year_index] = numbers(rows, "value")
         return values
 
     def history(sex: str) -> MortalityHistory:
         died, exposed, rate = (surface(measure, sex) for measure in sources)
-        if sum(each is not None for each in (died, exposed, rate)) < len(tables):
-            return _pooled(history("female"), history("male"))
+        if sum(values is not None for values in (died, exposed, rate)) < len(tables):
+            return _both_sexes(history("female"), history("male"))
         if rate is None:
             assert died is not None and exposed is not None
             rate = ratio(died, exposed, np.nan)
         elif died is not None:
             exposed = _implied_exposures(died, rate)
-        return MortalityHistory(name, np.array(years), bands, rate, exposed)
+        return MortalityHistory(name, np.array(years), age_bands, rate, exposed)
 
     return [history(sex) for sex in sexes]
 
 
-def _pooled(first: MortalityHistory, second: MortalityHistory) -> MortalityHistory:
+def _both_sexes(first: MortalityHistory, second: MortalityHistory) -> MortalityHistory:
     assert first.exposures is not None and second.exposures is not None
     exposures = first.exposures + second.exposures
     deaths = np.nan_to_num(first.rates) * first.exposures + np.nan_to_num(second.rates) * second.exposures

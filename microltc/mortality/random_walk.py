@@ -26,24 +26,24 @@ class RandomWalk:
 def fit_random_walk(years: Ints, k: Floats, wandering: bool = False) -> RandomWalk:
     """Generalised least squares on the changes in k, for the drift as it stands in the last year.
 
-    Without wandering, that is the whole change over the whole span. With it, how much the drift wanders is
+    Without wandering, that is the total change over the span of years. With it, how much the drift wanders is
     chosen by restricted maximum likelihood.
     """
-    gaps, changes = np.diff(years).astype(float), np.diff(k)
+    gaps = np.diff(years).astype(float)
+    changes = np.diff(k)
     # [change, year]: how much each year's turn of the drift, unknown before it, adds to each change.
     turns = np.clip(np.arange(years[0] + 1, years[-1]) - years[:-1, None], 0, gaps[:, None])
-    freedom, candidates = len(gaps) - 1, []
-    for wander in [0.0, *np.geomspace(1e-5, 1, 21)] if wandering else [0.0]:
+    freedom = len(gaps) - 1
+    wanders = [0.0, *np.geomspace(1e-5, 1, 21)] if wandering else [0.0]
+    candidates = []
+    for wander in wanders:
         covariance = np.diag(gaps) + wander * turns @ turns.T
         inverse = np.linalg.inv(covariance)
         information = gaps @ inverse @ gaps
         drift = gaps @ inverse @ changes / information
-        variance = max((changes - drift * gaps) @ inverse @ (changes - drift * gaps) / freedom, 1e-300)
+        residuals = changes - drift * gaps
+        variance = max(residuals @ inverse @ residuals / freedom, 1e-300)
         misfit = freedom * np.log(variance) + np.linalg.slogdet(covariance)[1] + np.log(information)
-        candidates.append(
-            (
-                misfit,
-                RandomWalk(float(drift), float(variance**0.5), freedom, float(1 / information), float(wander)),
-            )
-        )
+        walk = RandomWalk(float(drift), float(variance**0.5), freedom, float(1 / information), float(wander))
+        candidates.append((misfit, walk))
     return min(candidates, key=lambda candidate: candidate[0])[1]

@@ -48,7 +48,7 @@ class MortalityRisk:
         from scipy.special import ndtri, stdtrit
 
         fits = fit_lee_carter(histories, "svd" if histories[0].exposures is None else "wls")
-        b = [fit.b[0] @ interpolation(history.bands) for fit, history in zip(fits, histories, strict=True)]
+        b = [fit.b[0] @ interpolation(history.age_bands) for fit, history in zip(fits, histories, strict=True)]
         walk = fit_random_walk(histories[0].years, fits[0].k[0])
         # The volatility is an estimate, so normal paths are widened until their 95% limits are Student's.
         widening = stdtrit(walk.freedom, 0.975) / ndtri(0.975)

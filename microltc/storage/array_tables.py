@@ -28,21 +28,24 @@ class ArrayTable:
 
     @property
     def schema(self) -> pl.Schema:
-        return grid(**{name: each[:1] for name, each in self.labels.items()}).with_columns(**{self.column: 0.0}).schema
+        first_row = grid(**{name: labels[:1] for name, labels in self.labels.items()})
+        return first_row.with_columns(**{self.column: 0.0}).schema
 
     def write_parquet(self, path: Path) -> None:
-        """A batch of rows at a time, so that the whole frame is never made."""
+        """A batch of rows at a time, so that the full frame is never made."""
         import pyarrow as pa
         import pyarrow.parquet as pq
 
         per_entry = self.values[0].size
         entries = min(max(_ROWS_IN_A_BATCH // per_entry, 1), len(self.values))
         outer, *inner = np.indices((entries, *self.values.shape[1:]), np.int32).reshape(self.values.ndim, -1)
-        first_labels, *others = (_arrow_labels(each) for each in self.labels.values())
+        outer_labels, *inner_labels = (_arrow_labels(labels) for labels in self.labels.values())
+        # The later axes' columns are the same in every batch.
         repeated = [
-            pa.DictionaryArray.from_arrays(_arrow(index), each) for index, each in zip(inner, others, strict=True)
+            pa.DictionaryArray.from_arrays(_arrow(index), labels)
+            for index, labels in zip(inner, inner_labels, strict=True)
         ]
-        types = [pa.dictionary(pa.int32(), each.type) for each in (first_labels, *others)]
+        types = [pa.dictionary(pa.int32(), labels.type) for labels in (outer_labels, *inner_labels)]
         schema = pa.schema(zip([*self.labels, self.column], [*types, pa.float64()], strict=True))
         # Without Arrow's own schema, readers take the labels for plain numbers and text.
         options = {
@@ -53,8 +56,8 @@ class ArrayTable:
         with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
             for first in range(0, len(self.values), entries):
                 values = self.values[first : first + entries].ravel()
-                own = pa.DictionaryArray.from_arrays(_arrow(outer[: len(values)] + first), first_labels)
-                columns = [own, *(each[: len(values)] for each in repeated), _arrow(values)]
+                first_column = pa.DictionaryArray.from_arrays(_arrow(outer[: len(values)] + first), outer_labels)
+                columns = [first_column, *(column[: len(values)] for column in repeated), _arrow(values)]
                 writer.write_batch(pa.RecordBatch.from_arrays(columns, schema=schema))
 
 

@@ -1,10 +1,10 @@
-"""Result folders: written whole or not at all, and never at the cost of someone else's file.
+"""Result folders: written completely or not at all, and never at the cost of someone else's file.
 
 A folder holds at most one result of each kind. The result's record, `<kind>.json`, lists its files with
 their hashes, and only files listed there are ever replaced or removed. New files are written to a hidden
 folder first. Renaming that folder commits them; if the process dies while they are moved into place,
 whoever opens the folder next finishes the move. If one of them cannot be put in place, the earlier
-files come back, and the new result is kept whole in a folder inside.
+files come back, and the new result is kept complete in a folder inside.
 """
 
 import hashlib
@@ -67,7 +67,8 @@ def _owned_files(folder: Path) -> dict[str, set[str]]:
     owned: dict[str, set[str]] = {}
     for kind in RECORDS:
         if record := read_record(folder, kind):
-            for name, digest in (record.files | {f"{kind}.json": _sha256(folder / f"{kind}.json")}).items():
+            digests = record.files | {f"{kind}.json": _sha256(folder / f"{kind}.json")}
+            for name, digest in digests.items():
                 owned.setdefault(name, set()).add(digest)
     return owned
 
@@ -117,7 +118,8 @@ def commit(folder: Path, record: Record, write: Callable[[Path], None], adding: 
         except BaseException:
             shutil.rmtree(draft, ignore_errors=True)
             raise
-        names, rescue = sorted(path.name for path in draft.iterdir()), None if adding else kind
+        names = sorted(path.name for path in draft.iterdir())
+        rescue = None if adding else kind
         try:
             require_free(folder, names)
             replacement = _replacement(folder, names, {} if adding else _files_of(folder, kind), rescue)
@@ -174,5 +176,5 @@ def _uninterrupted() -> Iterator[None]:
     finally:
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)
-        for signalled in caught[:1]:
-            signal.raise_signal(signalled)
+        if caught:
+            signal.raise_signal(caught[0])

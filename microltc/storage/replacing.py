@@ -109,6 +109,7 @@ def keep_apart(folder: Path, finished: Path, kind: str | None, error: OSError | 
         shutil.rmtree(finished, ignore_errors=True)
         return InputError(f"{cause} Nothing was changed.")
     shutil.rmtree(finished / _EARLIER, ignore_errors=True)
-    apart = next(path for n in count(1) if not (path := folder / f"new-{kind}-{n}").exists())
+    candidates = (folder / f"new-{kind}-{number}" for number in count(1))
+    apart = next(path for path in candidates if not path.exists())
     finished.rename(apart)
     return InputError(f"{cause} The folder's files are as they were, and the finished result is whole in {apart}.")

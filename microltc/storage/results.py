@@ -25,8 +25,11 @@ _TYPES = {"String": pl.String, "Int64": pl.Int64, "Float64": pl.Float64, "Boolea
 
 def file_names(table: str) -> list[str]:
     """The files that hold a table."""
-    suffixes = [".parquet"] if table in _PARQUET_ONLY else [".parquet", ".csv"] if table == "summary" else [".csv"]
-    return [table + suffix for suffix in suffixes]
+    if table in _PARQUET_ONLY:
+        return [f"{table}.parquet"]
+    if table == "summary":
+        return [f"{table}.parquet", f"{table}.csv"]
+    return [f"{table}.csv"]
 
 
 def _read_table(path: Path, columns: dict[str, str]) -> pl.DataFrame:
@@ -115,17 +118,21 @@ def using_saved(*folders: Path) -> Iterator[None]:
 
 def read_result(folder: Path, kind: str | None) -> ResultData:
     """The folder's result of this kind; with no kind, its run, or else its newest result."""
-    with locked(folder) if (folder / PRIVATE_FOLDER / "ready").exists() else nullcontext():
-        records = [found for each in ([kind] if kind else RECORDS) if (found := read_record(folder, each))]
+    commit_is_waiting = (folder / PRIVATE_FOLDER / "ready").exists()
+    kinds = [kind] if kind else list(RECORDS)
+    with locked(folder) if commit_is_waiting else nullcontext():
+        records = [record for wanted in kinds if (record := read_record(folder, wanted))]
     if not records:
-        if others := [each for each in RECORDS if kind and read_record(folder, each)]:
+        others = [other for other in RECORDS if read_record(folder, other)]
+        if others:
             raise InputError(f"{folder} holds a result of the kind {listed(others)}, not {kind}. Name another folder.")
         raise InputError(
             f"{folder} holds no result: it has no readable {kind or 'run'}.json. "
             "Name the folder that a command wrote, such as outputs/uk."
         )
     try:
-        record = typed_record(max(records, key=lambda each: (each.kind == "run", each.made)).as_mapping())
+        chosen = max(records, key=lambda record: (record.kind == "run", record.made))
+        record = typed_record(chosen.as_mapping())
         if not record.tables:
             raise ValueError("its record lists no tables")
         tables = {name: _read_table(folder / file_names(name)[0], columns) for name, columns in record.tables.items()}

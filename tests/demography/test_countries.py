@@ -44,7 +44,8 @@ def test_the_oldest_do_not_migrate_and_their_correction_is_smooth():
 
 def test_graduated_rates_give_the_groups_rates_again():
     rates = countries.find_country("NGA").rates
-    table, member = (life_table(graduate_rates(rates, countries.RATE_BANDS)), membership(countries.RATE_BANDS).T)
+    table = life_table(graduate_rates(rates, countries.RATE_AGE_BANDS))
+    member = membership(countries.RATE_AGE_BANDS).T
     np.testing.assert_allclose(
         (table.years_lived * table.rate) @ member / (table.years_lived @ member), rates, rtol=1e-6
     )

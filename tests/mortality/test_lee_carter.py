@@ -54,7 +54,7 @@ def test_norway_as_lcfit_has_it(cli):
 def test_the_poisson_fit_is_no_worse_than_pystmomos():
     pystmomo = pytest.importorskip("pystmomo")
     sources = [Source(real_file(f"hmd/AUS.{name}_1x1.txt")) for name in ("Deaths", "Exposures")]
-    history = file_histories("AUS", ["male"], *sources, None)[0].in_bands(None)
+    history = file_histories("AUS", ["male"], *sources, None)[0].in_age_bands(None)
     deaths, exposures = history.rates * history.exposures, history.exposures
     ours = fit_lee_carter([history], "poisson")[0].rates() * exposures
     theirs = pystmomo.lc().fit(deaths, exposures, ages=np.arange(101), years=history.years).loglik

@@ -46,10 +46,10 @@ def decomposition_tables(axes: ResultAxes, central: Moments, inputs: Inputs | No
     need = counts[..., 1].sum(axis=(1, 2))
     standard = STANDARDS["esp2013"]
     with_all = np.concatenate([counts, counts.sum(1, keepdims=True)], axis=1)
-    people, cases = np.moveaxis(with_all, -1, 0) @ membership(standard.bands).T
+    people, cases = np.moveaxis(with_all, -1, 0) @ membership(standard.age_bands).T
     rates = ratio(cases, people, np.nan)
     columns = {"crude": ratio(cases.sum(-1), people.sum(-1), np.nan)}
-    for name, weights in (("esp2013", standard.people_in(standard.bands)), ("start_year", people[0, -1])):
+    for name, weights in (("esp2013", standard.people_in(standard.age_bands)), ("start_year", people[0, -1])):
         columns[name] = np.where(weights > 0, rates, 0) @ weights / weights.sum()
     prevalence = grid(year=axes.years, sex=ALL_SEXES).with_columns(**{k: v.ravel() for k, v in columns.items()})
     return {

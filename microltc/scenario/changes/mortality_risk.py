@@ -56,9 +56,9 @@ def _read_histories(
 
 def _in_age_groups(history: MortalityHistory) -> MortalityHistory:
     """Single ages are too noisy, so they are pooled by five."""
-    history = history.in_bands(None)
-    if any(band.low != band.high for band in history.bands[:-1]):
+    history = history.in_age_bands(None)
+    if any(band.low != band.high for band in history.age_bands[:-1]):
         return history
-    ages = [band.low for band in history.bands]
+    ages = [band.low for band in history.age_bands]
     edges = ",".join(str(age) for age in ages if age == ages[0] or age in _HISTORY_EDGES)
-    return history.in_bands(parse_edges(f"{edges}+"))
+    return history.in_age_bands(parse_edges(f"{edges}+"))
