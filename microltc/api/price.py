@@ -23,7 +23,7 @@ from microltc.projection.resolved import Settings, resolve_scenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.loading import joined, load_scenario
 from microltc.storage.results import require_writable
-from microltc.tables.kinds.policies.cells import DateOrder
+from microltc.tables.records.dates import DateOrder
 from microltc.tables.source import ReadingOptions, TableInput
 
 _BOOK_REPLICATES = 1000

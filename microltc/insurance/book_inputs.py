@@ -24,8 +24,8 @@ from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic.counts import read_counts
-from microltc.tables.kinds.policies.cells import DateOrder
 from microltc.tables.kinds.policies.reader import PolicyFile, read_policies
+from microltc.tables.records.dates import DateOrder
 
 BOOK_KEY = "population.counts"
 # Settings for a book that takes the place of the scenario's people. None removes a key.

@@ -9,8 +9,8 @@ from microltc.base.axes import Floats
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.money.costs import by_state
 from microltc.scenario.schema.policy import PolicySection
-from microltc.tables.kinds.policies.headings import DAYS_IN_A_YEAR
-from microltc.tables.kinds.policies.reader import LONGEST_USUAL_WAIT
+from microltc.tables.kinds.policies.terms import LONGEST_USUAL_WAIT
+from microltc.tables.records.numbers import DAYS_IN_A_YEAR
 
 NO_POLICY = "there is none to price. Add [policy] with at least benefit = 20000."
 

@@ -19,10 +19,18 @@ _CELL = ["row", "column"]
 _MOST_RUNS, _MOST_COLUMNS = 8, 30
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun_for(number, noun)}"
+
+
+def noun_for(number: int, noun: str) -> str:
+    return f"{noun}s" if number > 1 else noun
+
+
 @dataclass
 class Account:
     places: list[str] = field(default_factory=list)  # the sheets or files, where there are several
-    remarks: list[str] = field(default_factory=list)  # on whole sheets, blocks and columns that gave no cells
+    remarks: list[str] = field(default_factory=list)  # on sheets, sections and columns that gave no cells
     found: list[pl.DataFrame] = field(default_factory=list)
     fates: list[tuple[pl.DataFrame, str]] = field(default_factory=list)  # cells, and TAKEN or a reason
 
@@ -34,6 +42,10 @@ class Account:
         """What to add to the numbers of this sheet's or file's rows."""
         self.places.append(name)
         return len(self.places) * ROWS_PER_PLACE
+
+    def first_row_of(self, place: str) -> int:
+        """What `add_place` gave for this sheet or file."""
+        return (self.places.index(place) + 1) * ROWS_PER_PLACE
 
     def describe_row(self, row: int) -> str:
         place, number = divmod(row, ROWS_PER_PLACE)
@@ -72,7 +84,7 @@ class Account:
         runs = describe_runs((cells["row"].unique() % ROWS_PER_PLACE).to_list()).split(", ")
         columns = [f"'{name}'" for name in cells["column"].unique(maintain_order=True)]
         where = f"{self.places[place - 1]}, " if place else ""
-        where += f"row{'s' * (cells['row'].n_unique() > 1)} {listed(runs, _MOST_RUNS)}, "
-        where += f"column{'s' * (len(columns) > 1)} {listed(columns, 6 if fate == TAKEN else _MOST_COLUMNS)}"
-        amount = f"{len(cells):,} cell{'s' * (len(cells) > 1)}"
+        where += f"{noun_for(cells['row'].n_unique(), 'row')} {listed(runs, _MOST_RUNS)}, "
+        where += f"{noun_for(len(columns), 'column')} {listed(columns, 6 if fate == TAKEN else _MOST_COLUMNS)}"
+        amount = counted(len(cells), "cell")
         return f"took {amount} from {where}." if fate == TAKEN else f"left out {amount} of {where}: {fate}."

@@ -7,6 +7,7 @@ from microltc.base.arguments import choice
 from microltc.base.axes import AgeBand
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
 from microltc.base.text import plain
+from microltc.tables.numbers import is_missing_label
 
 _FEMALE = (
     "female females femal woman women girls femme femmes feminin filles frau frauen weiblich weibliche weibliches "
@@ -44,6 +45,11 @@ _NOT_STATED = re.compile(
     r"|(?:ohne|keine) angabe|trifft nicht zu|no consta|desconocid[oa]|no aplicable|ignot[oa]|(?:leeftijd )?onbekend"
     r"|uoppgitt|uoplyst|ukjent|okand|uppgift saknas|tuntematon"
 )
+_NO_NEWS = re.compile(
+    r"unknown|missed|not (?:known|seen|stated|specified|reported|assessed|interviewed|applicable)|missing|dk"
+    r"|refus(?:ed|al)|don ?t know|lost(?: to follow ?up)?|ltfu?|drop(?:ped)? ?out|withdr[ae]wn?|attrit(?:ed|ion)"
+    r"|non? ?response"
+)
 _SUMMARY = re.compile(
     r"(?:sub-?)?total|ensemble\b|insgesamt|dont\b|of which|darunter|davon|.*\b(?:median[ae]?|mean|average|moyen"
     r"|medi[ao]|gemiddelde|ratio|index|indice|indicateur|life expectancy|esperance de vie|esperanza de vida|tfr)\b"
@@ -68,9 +74,22 @@ def is_total(label: str) -> bool:
     return bool(_TOTALS.fullmatch(_unmarked(label)))
 
 
+def is_total_of_records(text: str) -> bool:
+    """The same for a cell among people or policies, where a single letter may be an id or a code."""
+    return len(text) > 1 and is_total(text)
+
+
 def is_not_stated(label: str) -> bool:
     """Whether a label is for those who gave no answer, or who were not asked."""
     return bool(_NOT_STATED.fullmatch(_unmarked(label).replace("’", "'")))
+
+
+def is_no_answer(label: str) -> bool:
+    """Whether one person's cell tells nothing. 'Dementia, type unknown' tells something."""
+    words = " ".join(re.findall(r"[^\W_]+", plain(label)))
+    if is_missing_label(label) or _NO_NEWS.fullmatch(words):
+        return True
+    return is_not_stated(label) and not re.search(r"\w (?:unknown|not (?:stated|specified|known|reported))$", words)
 
 
 def is_summary(label: str) -> bool:

@@ -39,6 +39,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_missing_label(text: str) -> bool:
+    """The same for a cell that may hold a label, as 'none' and 'x' can be."""
+    return is_missing(text) and text.lower() not in ("none", "x")
+
+
 def is_complement(text: str) -> bool:
     """Whether a cell stands for what the rest of its row of transitions leaves, as the R package heemod writes it."""
     return text in ("C", "c")

@@ -7,6 +7,7 @@ from functools import lru_cache
 from microltc.base.text import plain
 from microltc.tables.labels import parse_ages, without_code
 
+ROWS_AS_PEOPLE = "rows"  # the value of the option column that counts one person for each row
 _AGE = r"ages?|alter|altersjahre?|edad|idade|eta|leeftijd|alder|aldur|ika|wiek|vek"
 _YEAR = "year|annee|jahr|ano|anno|jaar|ar|vuosi|rok"
 _ROLES = {
@@ -202,6 +203,11 @@ def names_units(label: str) -> bool:
 
 def is_weight(label: str) -> bool:
     return bool(_WEIGHT.fullmatch(bare(label)))
+
+
+def measures_the_body(label: str) -> bool:
+    """Whether a column suggests that a 'weight' beside it is a person's, and no survey's."""
+    return bool(re.search(r"height|bmi\b|\bbmi|\bkg\b|\blbs?\b|taille", plain(label)))
 
 
 def is_marital_status(label: str) -> bool:

@@ -4,8 +4,6 @@ import polars as pl
 import pytest
 
 import microltc
-from microltc.tables.kinds.policies import records as policy_records
-from microltc.tables.source import Source
 from tests.insurance.enumeration import measures
 from tests.support import write
 
@@ -207,35 +205,3 @@ def test_several_files_make_one_book(scenario):
     ):
         with pytest.raises(microltc.InputError, match=message):
             microltc.price(scenario, book=[one, write(scenario.parent, "other.csv", text)], replicates=0)
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        POLICIES,
-        "In force\n\n" + POLICIES.replace(",", ";").replace("\n", "\r\n"),
-        POLICIES.replace("36500", '"36,500.00"').replace("\n2", "\n\n2").replace(",M,", ", M ,"),
-        POLICIES.replace("36500", ' "36,500.00"'),
-        POLICIES.replace("\n3,", '\n"3\nthree",'),
-        POLICIES.replace("\n3,", '\n3",'),
-        POLICIES.replace("\n3,", '\n"3,'),
-        POLICIES.replace(",900", ""),
-        POLICIES.replace(",900", ",900,5"),
-        POLICIES + POLICIES.partition("\n")[0] + "\n4,F,70,,1,1",
-        POLICIES + "Source: made up",
-    ],
-)
-def test_the_quick_reader_of_large_files_agrees_with_the_general_one(tmp_path, monkeypatch, text):
-    def cells():
-        try:
-            columns = policy_records.read_records(Source(write(tmp_path, "b.csv", text))).columns
-        except microltc.InputError as error:
-            return str(error)
-        table = pl.DataFrame({"row": columns[0].rows} | {each.heading: each.cells for each in columns})
-        return table.drop_nulls("sex").to_dicts()
-
-    general = cells()
-    monkeypatch.setattr(policy_records, "_LARGE_FILE", 120)
-    if text == POLICIES:
-        monkeypatch.delattr(policy_records, "read_grids")
-    assert cells() == general

@@ -9,7 +9,7 @@ from microltc.calibration.visits.fit import VisitsFit
 from microltc.calibration.visits.likelihood import MoveGraph
 from microltc.calibration.visits.spells import cut_into_pieces, places_in_groups
 from microltc.disability.log_linear import AGE, levelled
-from microltc.tables.kinds.visits.reader import covariate_column
+from microltc.tables.kinds.visits.covariates import covariate_column
 
 _MOST_TIMES = 12
 _SPACINGS = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)  # years

@@ -30,8 +30,8 @@ from microltc.scenario.health.covariates import notes_on_reach
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions.reader import DEAD
-from microltc.tables.kinds.visits.columns import VisitColumns
 from microltc.tables.kinds.visits.reader import Visits, read_visits
+from microltc.tables.records.table import Records
 
 DEATHS = ("exact", "between")
 TABLES = ["rates", "years_ahead", "fit", "survival"]
@@ -41,7 +41,7 @@ TABLES = ["rates", "years_ahead", "fit", "survival"]
 class VisitsRequest:
     """The arguments of `microltc.calibrate` that apply to visits. It describes them."""
 
-    columns: VisitColumns
+    columns: Records
     surveyed: SurveyedPopulation
     year: int | None
     out: str | Path | None

@@ -13,7 +13,7 @@ import polars as pl
 
 from microltc.base.axes import Bools, Floats, Ints
 from microltc.disability.log_linear import AGE, Covariate, term_values
-from microltc.tables.kinds.visits.reader import covariate_column
+from microltc.tables.kinds.visits.covariates import covariate_column
 
 _DECIMALS = 9  # of a year; gaps that differ only beyond them are equal
 _NUMBERS_IN_A_BLOCK = 16_384  # spells times moves: the arrays of one step then stay in the processor's cache

@@ -12,8 +12,9 @@ from microltc.base.text import plain, rejoined
 from microltc.disability.log_linear import AGE, SEX, Covariate
 from microltc.disability.tabular import order_states
 from microltc.tables.kinds.transitions.reader import DEAD, is_dead
-from microltc.tables.kinds.visits.reader import Visits, covariate_column
-from microltc.tables.kinds.visits.times import refuse
+from microltc.tables.kinds.visits.covariates import covariate_column
+from microltc.tables.kinds.visits.reader import Visits
+from microltc.tables.records.column import refuse_person
 from microltc.tables.severity import by_severity
 from microltc.tables.source import Source
 
@@ -85,7 +86,7 @@ def allowed_moves(source: Source, visits: Visits, states: tuple[str, ...], given
     moves = sorted({_parse_move(move, ends, recoded) for move in given})
     direct = np.zeros((len(ends), len(ends)))
     direct[tuple(np.transpose(moves))] = 1
-    refuse(
+    refuse_person(
         source,
         pairs,
         pl.Series(np.isinf(shortest_path(direct)[origins, destinations])),

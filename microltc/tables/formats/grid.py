@@ -1,5 +1,6 @@
 """What every format is read into: rows of text, with nothing yet known of their meaning."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,8 @@ from microltc.base.limits import MAX_TABLE_CELLS, MAX_TABLE_COLUMNS
 from microltc.tables.source import Source
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff\xad"))
+INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff\xad"
+_WITHOUT_INVISIBLE = dict.fromkeys(map(ord, INVISIBLE))
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class Grid:
     first_column: int = 1  # the number in the sheet of the rows' first cells
     label_columns: int = 0  # how many of the first columns hold labels, where the format says so
 
+    @property
+    def place(self) -> str:
+        """What messages call it, where it is one of several."""
+        sheet = f"sheet {self.sheet}" if self.sheet else None
+        return ", ".join(filter(None, [self.file, sheet]))
+
 
 def require_size(source: Source, rows: int, columns: int) -> None:
     if rows * columns > MAX_TABLE_CELLS or columns > MAX_TABLE_COLUMNS:
@@ -33,7 +41,7 @@ def require_size(source: Source, rows: int, columns: int) -> None:
 def trimmed_rows(rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
     kept = []
     for number, row in rows:
-        visible = row if "".join(row).isascii() else [cell.translate(_INVISIBLE) for cell in row]
+        visible = row if "".join(row).isascii() else [cell.translate(_WITHOUT_INVISIBLE) for cell in row]
         cells = list(map(str.strip, visible))
         while cells and not cells[-1]:
             cells.pop()
@@ -44,11 +52,14 @@ def trimmed_rows(rows: Iterable[tuple[int, Sequence[str]]]) -> list[Row]:
 
 def typed_text(value: object) -> str:
     """A typed cell as text. Fractions get an exponent, which no reader can take for a thousands mark."""
-    if isinstance(value, float):
-        if value.is_integer() and abs(value) < 1e15:
-            return str(int(value))
-        return "" if value != value else repr(value) if "e" in repr(value) else f"{value!r}e0"
-    return "" if value is None else str(value)
+    if not isinstance(value, float):
+        return "" if value is None else str(value)
+    if value.is_integer() and abs(value) < 1e15:
+        return str(int(value))
+    if math.isnan(value):
+        return ""
+    text = repr(value)
+    return text if "e" in text else f"{text}e0"
 
 
 def column_number(letters: str) -> int:

@@ -8,9 +8,9 @@ import polars as pl
 from microltc.base.axes import SEXES
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables.labels import is_summary, is_total, parse_sex
+from microltc.tables.labels import is_summary, is_total, is_total_of_records, parse_sex
 from microltc.tables.layout.across import read_across
-from microltc.tables.layout.columns import OTHER, ROWS_AS_PEOPLE, SortedColumns, sort_columns
+from microltc.tables.layout.columns import OTHER, SortedColumns, sort_columns
 from microltc.tables.layout.filters import filtered
 from microltc.tables.layout.keys import with_area, with_sexes, with_years
 from microltc.tables.layout.labelled import Cells
@@ -21,7 +21,7 @@ from microltc.tables.layout.values import with_values
 from microltc.tables.source import Source
 from microltc.tables.words import measure_of, role_of
 
-__all__ = ["OTHER", "ROWS_AS_PEOPLE", "Cells", "read_cells", "with_values"]
+__all__ = ["OTHER", "Cells", "read_cells", "with_values"]
 _KEYS = ("year", "ages", "sex")
 _ROLES = (*_KEYS, "state", "from", "to", "duration")
 
@@ -42,12 +42,23 @@ def read_cells(
     cells = _joined(
         tables, [_melted(source, table, sort_columns(source, table, moves, people, states)) for table in tables]
     )
+    if cells.are_records and cells.has("sex"):
+        cells = _without_totals_of_people(cells)
     if cells.has("ages"):
         cells = cells.without(cells.where("ages", is_summary), "they are totals, means or other derived figures")
     cells = with_years(with_sexes(with_area(filtered(cells))))
     if cells.frame.is_empty():
         raise source.error("it has only totals. Add the rows that they add up.")
     return cells
+
+
+def _without_totals_of_people(cells: Cells) -> Cells:
+    """A row with no sex and the word total for its id is nobody's."""
+    sexless = cells.having(cells.frame.filter(sex=""))
+    is_sum = (pl.col("sex") == "") & sexless.where("id", is_total_of_records)
+    for row in sexless.frame.filter(is_sum)["row"]:
+        cells.source.note(f"{cells.source.account.describe_row(row)} is a total, so it is left out.")
+    return cells.without(is_sum, "they are totals")
 
 
 def _melted(source: Source, table: LocatedTable, columns: SortedColumns) -> Cells:

@@ -17,6 +17,7 @@ from microltc.tables.numbers import is_complement, is_missing, written
 from microltc.tables.source import Source
 from microltc.tables.words import (
     REMARKS,
+    ROWS_AS_PEOPLE,
     bare,
     is_able,
     is_birth_year,
@@ -25,13 +26,13 @@ from microltc.tables.words import (
     is_weight,
     likely_role,
     measure_of,
+    measures_the_body,
     names_units,
     role_of,
     speaks_of_disability,
 )
 
 OTHER = "label:"  # begins the name of a column of labels that has no role
-ROWS_AS_PEOPLE = "rows"
 _VALUES = "values"
 _SAMPLE = 2000  # so many of a column's distinct cells, evenly spread, tell what it holds
 _PLURALS = dict.fromkeys(["thousand", "000", "'000", "1000", "1 000", "tsd.", "miles"], "thousands") | {
@@ -291,7 +292,7 @@ def _weight(source: Source, values: list[Column]) -> Column | None:
             raise source.error(f"no column of numbers is called '{name}'. {suggest(name, (c.shown for c in values))}")
         return called[0]
     weights = [column for column in values if is_weight(column.name)]
-    of_the_body = any(re.search(r"height|bmi|\bkg\b|\blbs?\b|taille", plain(column.name)) for column in values)
+    of_the_body = any(measures_the_body(column.name) for column in values)
     if len(weights) > 1 or (weights and (of_the_body or source.options.column == ROWS_AS_PEOPLE)):
         raise source.error(
             f"{listed(repr(column.shown) for column in weights)} could be the survey's weights. Give the option "

@@ -1,19 +1,14 @@
 """The options that change a table's columns before their meaning is sought: drop, rename, recode and assign."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import replace
 
 from microltc.base.errors import suggest
 from microltc.base.text import plain
-from microltc.tables.formats.grid import Row
-from microltc.tables.layout.rows import cell_at
+from microltc.tables.label_options import EVERY_COLUMN, as_code, new_labels, note_unused_codes
 from microltc.tables.layout.table import Column, LocatedTable
 from microltc.tables.source import Source
 from microltc.tables.words import bare, likely_role, role_of
-
-EVERY_COLUMN = "*"
-_RUN = re.compile(r"(\d{1,6})\.\.(\d{1,6})")
 
 
 def goes_by(column: Column, name: str) -> bool:
@@ -49,20 +44,6 @@ def edited(source: Source, tables: list[LocatedTable]) -> list[LocatedTable]:
     return tables
 
 
-def edited_records(source: Source, names: list[str], rows: list[Row]) -> tuple[list[str], list[Row]]:
-    """Drop, recode and assign, for a reader that finds its own headings. The names stay as they were before rename."""
-    if not (source.options.drop or source.options.recode or source.options.assign):
-        return names, rows
-    columns = [
-        Column((name,), [cell_at(cells, j) for _, cells in rows], position=j + 1) for j, name in enumerate(names)
-    ]
-    (table,) = edited(source, [LocatedTable("", [number for number, _ in rows], columns, "")])
-    kept = [names[column.position - 1] if column.position else column.name for column in table.columns]
-    beyond = [cells[len(names) :] for _, cells in rows]  # left for the reader to refuse
-    cells = zip(*(column.cells for column in table.columns), strict=True)
-    return kept, [(number, [*own, *more]) for number, own, more in zip(table.rows, cells, beyond, strict=False)]
-
-
 def _require_known(source: Source, columns: list[Column], option: str, names: Iterable[str]) -> None:
     for name in names:
         if not columns_called(columns, name):
@@ -91,43 +72,22 @@ def _dropped(source: Source, table: LocatedTable) -> LocatedTable:
     return replace(table, columns=[column for column in table.columns if not any(column is each for each in dropped)])
 
 
-def _new_labels(source: Source, codes: dict[str, str]) -> dict[str, str]:
-    """By the plain form of each code. '101..190' to '0..89' stands for each pair in turn."""
-    labels = {}
-    for old, new in codes.items():
-        if (olds := _RUN.fullmatch(old)) is None:
-            labels[plain(old)] = new
-            continue
-        run, news = range(int(olds[1]), int(olds[2]) + 1), _RUN.fullmatch(new)
-        if news and int(news[2]) - int(news[1]) + 1 != len(run):
-            raise source.error(f"the runs {old} and {new} are not equally long. Mend the option recode.")
-        labels |= {str(code): str(int(news[1]) + i) if news else new for i, code in enumerate(run)}
-    return labels
-
-
 def _recoded(source: Source, table: LocatedTable) -> LocatedTable:
     columns = list(table.columns)
     for name, codes in source.options.recode.items():
         called = table.columns if name == EVERY_COLUMN else columns_called(table.columns, name)
-        labels = _new_labels(source, codes)
+        labels = new_labels(source, codes)
         for j, column in enumerate(table.columns):
             if any(column is each for each in called):
-                new = {text: labels.get(_code(text), text) for text in set(columns[j].cells)}
+                new = {text: labels.get(as_code(text), text) for text in set(columns[j].cells)}
                 columns[j] = replace(columns[j], cells=[new[text] for text in columns[j].cells])
     return replace(table, columns=columns)
-
-
-def _code(text: str) -> str:
-    return re.sub(r"^(-?\d+)\.0$", r"\1", plain(text))  # a whole number that passed through a float
 
 
 def _name_unused_codes(source: Source, columns: list[Column]) -> None:
     for name, codes in source.options.recode.items():
         called = columns if name == EVERY_COLUMN else columns_called(columns, name)
-        present = {_code(text) for column in called for text in set(column.cells)}
-        for old in codes:
-            if plain(old) not in present and not _RUN.fullmatch(old):
-                source.note(f"no cell of '{name}' is '{old}', so that part of the option recode changes nothing.")
+        note_unused_codes(source, name, codes, {text for column in called for text in column.cells})
 
 
 def _assigned(source: Source, tables: list[LocatedTable], name: str, label: str) -> list[LocatedTable]:

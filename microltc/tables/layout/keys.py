@@ -7,7 +7,6 @@ import polars as pl
 from microltc.base.axes import SEXES
 from microltc.base.errors import listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
-from microltc.base.text import plain
 from microltc.tables.labels import (
     is_not_stated,
     is_part_of_a_year,
@@ -19,9 +18,8 @@ from microltc.tables.labels import (
 )
 from microltc.tables.layout.filters import label_column
 from microltc.tables.layout.labelled import Cells
+from microltc.tables.sexes import usual_meanings
 from microltc.tables.words import speaks_of_cohorts
-
-_USUAL_CODES = {"0": "total", "1": "male", "2": "female", "9": "not stated"}  # 1 and 2 are ISO 5218's
 
 
 def with_area(cells: Cells) -> Cells:
@@ -71,14 +69,7 @@ def with_sexes(cells: Cells) -> Cells:
     if unstated := [label for label in labels if is_not_stated(label)]:
         source.note(f"left out the rows whose sex is {listed(unstated)}.")
         cells = cells.without(pl.col("sex").is_in(unstated), "their sex is not stated")
-    present = {plain(label) for label in labels}
-    # Beside H for hombre or homem, M is mujer or mulher.
-    iberian = {"h", "m"} <= present and not present & {"f", "w", "v", "k"}
-    if iberian:
-        source.note("read H as male and M as female.")
-    sexes = cells.mapped(
-        "sex", lambda label: "female" if iberian and plain(label) == "m" else parse_sex(label), pl.String
-    )
+    sexes = cells.mapped("sex", parse_sex, pl.String)
     unknown = sorted(label for label in cells.distinct("sex") if parse_sex(label) is None)
     if unknown and all(label.isdigit() for label in unknown):
         raise _codes_needed(cells, unknown)
@@ -107,10 +98,10 @@ def _is_a_third(cells: Cells, unknown: list[str]) -> bool:
 
 def _codes_needed(cells: Cells, codes: list[str]) -> Exception:
     message = f"its sexes are the codes {listed(codes)}, which publishers use in different ways. Give the option recode"
-    usual = _USUAL_CODES | {"3": "total"} if set(codes) != {"0", "1"} else {"0": "male", "1": "female"}
-    if not set(codes) <= set(usual):
+    meanings = usual_meanings(codes)
+    if meanings is None:
         return cells.source.error(f"{message}, as in sex:{codes[0]}=male, for each.")
-    add = {"recode": {cells.option_name("sex"): {code: usual[code] for code in codes}}}
+    add = {"recode": {cells.option_name("sex"): meanings}}
     return cells.source.error(f"{message}. These are the commonest; check them against the publisher's notes.", add=add)
 
 

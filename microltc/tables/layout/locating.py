@@ -55,7 +55,7 @@ def find_table(source: Source) -> LocatedTable:
 
 
 def _numbered_apart(source: Source, grid: Grid) -> Grid:
-    offset = source.account.add_place(", ".join(filter(None, [grid.file, grid.sheet and f"sheet {grid.sheet}"])))
+    offset = source.account.add_place(grid.place)
     return replace(grid, rows=[(number + offset, cells) for number, cells in grid.rows])
 
 

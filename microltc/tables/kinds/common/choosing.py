@@ -9,9 +9,10 @@ from microltc.base.axes import SEXES
 from microltc.base.errors import InputError, listed, suggest
 from microltc.base.text import plain
 from microltc.tables.labels import is_total, parse_ages
-from microltc.tables.layout.cells import OTHER, ROWS_AS_PEOPLE, Cells
+from microltc.tables.layout.cells import OTHER, Cells
 from microltc.tables.layout.titles import PART_LABELS
 from microltc.tables.words import (
+    ROWS_AS_PEOPLE,
     bare,
     is_code,
     is_error,

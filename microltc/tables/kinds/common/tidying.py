@@ -10,8 +10,8 @@ from microltc.base.errors import InputError, listed
 from microltc.base.limits import MAX_TABLE_YEARS
 from microltc.tables.kinds.common.age_bands import OPEN, with_bands
 from microltc.tables.kinds.common.choosing import require_unique
+from microltc.tables.label_options import EVERY_COLUMN
 from microltc.tables.layout.cells import Cells
-from microltc.tables.layout.editing import EVERY_COLUMN
 
 
 def band_of(low: int, high: int) -> AgeBand:

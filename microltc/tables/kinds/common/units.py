@@ -26,7 +26,8 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
     require_unit(source, "count", *MULTIPLES)
     stated = source.options.unit or unit_in(cells.headings)
     unit = stated or unit_in(cells.titles, among=MULTIPLES)
-    cells = with_values(cells, negative, people=whole and unit is None and not cells.are_records)
+    if not cells.are_records:  # whose weights are read already
+        cells = with_values(cells, negative, people=whole and unit is None)
     if stated in SCALES or any(cells.distinct("sign")):
         raise source.error("it holds shares or rates, but numbers of people are needed. Give counts.")
     if not source.options.unit and (power := re.search(r"times 1e\S+", cells.headings)):

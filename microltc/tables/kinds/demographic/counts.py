@@ -15,7 +15,7 @@ from microltc.tables.kinds.common.tidying import finished, require_same_ages, se
 from microltc.tables.kinds.common.units import as_people, warn_of_fractions
 from microltc.tables.kinds.demographic import death_measures
 from microltc.tables.kinds.demographic.net_migrants import net_migrants
-from microltc.tables.kinds.surveys.records import added_up
+from microltc.tables.kinds.surveys.records import added_up, with_weights
 from microltc.tables.labels import is_total
 from microltc.tables.layout.cells import OTHER, Cells, read_cells
 from microltc.tables.source import Source
@@ -99,6 +99,8 @@ def _over_marital_status(cells: Cells, column: str) -> pl.DataFrame:
 
 def _people(cells: Cells, known: set[str]) -> pl.DataFrame:
     """The tidy counts of one column of values. `known` has the states of a model."""
+    if cells.are_records:
+        cells = with_weights(cells)
     cells = as_people(cells)
     warn_of_fractions(cells)
     if cells.has("state"):

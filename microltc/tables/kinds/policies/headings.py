@@ -4,9 +4,9 @@ import re
 from typing import NamedTuple
 
 from microltc.base.text import plain
+from microltc.tables.records.numbers import DAYS_IN_A_YEAR, SPANS
 from microltc.tables.words import role_of
 
-DAYS_IN_A_YEAR = 365
 AGE_KEYS = {"age", "birth_date", "issue_age"}
 KEYS_OF_COUNTS = {"sex", "age", "state", "year", "count"}  # all that a table of counts has
 # How often in a year an amount falls due.
@@ -17,13 +17,6 @@ FREQUENCIES = {
     "monthly|month|pm": 12.0,
     "weekly|week": 52.0,
     "daily|day": float(DAYS_IN_A_YEAR),
-}
-# A length of time, in years.
-SPANS = {
-    "years?|yrs?": 1.0,
-    "months?|mths?|mos": 1 / 12,
-    "weeks?|wks?": 7 / DAYS_IN_A_YEAR,
-    "days?": 1 / DAYS_IN_A_YEAR,
 }
 
 _HOLDER = "(?:(?:insured|member|holder|policyholder|life) )?"
@@ -83,6 +76,8 @@ LABELS = {
     "premium_frequency": "(?:premium |payment )?(?:frequency|freq|mode)",
     "benefit_frequency": "benefit (?:frequency|freq|mode)",
 }
+# For the headings that only `role_of` knows, in its many languages.
+_SHARED_ROLES: dict[str | None, str] = {"sex": "sex", "ages": "age", "state": "state", "year": "year"}
 _FILLERS = r"\b(?:current|gbp|usd|eur|aud|cad|chf|jpy|pct|percent)\b"
 # Names that could be a sum of money as well as a time, or that say too little, unless they have a unit.
 _NEEDS_A_UNIT = re.compile("benefit|premium|used|paid|in force|on claim|in claim")
@@ -102,13 +97,15 @@ def meaning_of(heading: str) -> Meaning | None:
         return Meaning(key)
     for units, keys in ((FREQUENCIES, YEARLY_AMOUNTS), (SPANS, TIMES)):
         for unit, scale in units.items():
-            rest, found = re.subn(rf"\b(?:(?:per|a|in) )?(?:{unit})\b", " ", words, count=1)
-            if found and (key := _match(keys, " ".join(rest.split()))):
+            rest, mentions = re.subn(rf"\b(?:(?:per|a|in) )?(?:{unit})\b", " ", words, count=1)
+            if mentions and (key := _match(keys, " ".join(rest.split()))):
                 return Meaning(key, scale)
-    if key := _match(YEARLY_AMOUNTS, words) or (None if _NEEDS_A_UNIT.fullmatch(words) else _match(TIMES, words)):
+    if key := _match(YEARLY_AMOUNTS, words):
         return Meaning(key)
-    role = role_of(heading)
-    return Meaning({"ages": "age"}.get(role, role)) if role and role in ("sex", "ages", "state", "year") else None
+    if not _NEEDS_A_UNIT.fullmatch(words) and (key := _match(TIMES, words)):
+        return Meaning(key)
+    key = _SHARED_ROLES.get(role_of(heading))
+    return Meaning(key) if key else None
 
 
 def _match(patterns: dict[str, str], words: str) -> str | None:
@@ -117,8 +114,3 @@ def _match(patterns: dict[str, str], words: str) -> str | None:
 
 def names_percent(heading: str) -> bool:
     return bool(re.search(r"%|percent|pct\b", heading, re.I))
-
-
-def unit_named(units: dict[str, float], word: str) -> float | None:
-    """The number that `word` stands for among FREQUENCIES or SPANS."""
-    return next((scale for unit, scale in units.items() if re.fullmatch(unit, plain(word).replace("-", " "))), None)

@@ -37,7 +37,7 @@ from microltc.tables.kinds.prevalence.state_choice import (
     wanted_states,
     with_able_parts_joined,
 )
-from microltc.tables.kinds.surveys.records import as_survey
+from microltc.tables.kinds.surveys.records import as_survey, with_weights
 from microltc.tables.layout.cells import Cells, read_cells, with_values
 from microltc.tables.source import Source
 from microltc.tables.words import is_able, is_weight, unit_in
@@ -97,7 +97,7 @@ def _by_state_and_band(source: Source) -> Cells:
     require(cells, "ages")
     if cells.are_records and _are_people(cells := with_state_column(cells)):
         require(cells, "state")
-        cells = as_survey(with_values(cells))
+        cells = as_survey(with_weights(cells))
     else:
         if cells.are_records or cells.has("id"):  # its id only numbers the rows
             source.notes[:] = earlier_notes

@@ -1,165 +1,194 @@
-"""Whether a file holds visits, and where: in one sheet, or in several sheets or files that make one panel."""
+"""Whether a file holds visits, and its records with one row for each visit, after the reading options."""
 
 import re
 from dataclasses import replace
 
-from microltc.base.errors import listed, suggest
+import polars as pl
+
 from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
-from microltc.tables.account import ROWS_PER_PLACE
-from microltc.tables.formats.grid import Grid
 from microltc.tables.formats.grids import read_grids
-from microltc.tables.kinds.visits.columns import (
-    VisitColumns,
-    as_visits,
-    body_rows,
-    edited_groups,
-    edited_headings,
-    other,
-)
+from microltc.tables.kinds.visits.columns import as_visits, edited_groups, with_chosen_state, with_roles_from_cells
 from microltc.tables.kinds.visits.headings import CLOCKS, role_and_rank, state_stem, visit_role, wave_groups
-from microltc.tables.kinds.visits.options import with_options
 from microltc.tables.numbers import is_missing, written
+from microltc.tables.records.column import RecordColumn
+from microltc.tables.records.labels import ids_in
+from microltc.tables.records.options import (
+    column_for,
+    new_names,
+    no_such_column,
+    refuse_options,
+    with_columns_chosen,
+    with_labels_edited,
+    with_rows_filtered,
+    without_dropped,
+)
+from microltc.tables.records.reader import find_records
+from microltc.tables.records.sheets import MOST_TITLE_ROWS
+from microltc.tables.records.table import RecordKind, Records
 from microltc.tables.source import Source
 from microltc.tables.words import bare
 
-_MOST_TITLE_ROWS = 100
 _SAMPLE = 2000  # rows that decide what kind of table it is
 
 
-def find_visit_columns(source: Source) -> VisitColumns | None:
+def find_visit_columns(source: Source) -> Records | None:
     """None if the table is no panel of visits."""
-    grids = read_grids(source)
-    headed = [(grid, header) for grid in grids if (header := _heading_row(source, grid)) is not None]
-    are_one = len(headed) == len(grids) > 1 and bool(source.further or source.options.sheet)
-    tables = [(_joined(source, headed), 0)] if are_one else headed
-    found = [(grid, row) for grid, row in tables if _holds_visits(as_visits(source, _sample(grid, row), 0))]
-    if not found:
+    records = find_records(source, VISITS)
+    if records is None:
         return None
-    grid, header = found[0]
-    if are_one:
-        for each in grids:
-            source.account.add_place(_place(each))
-    elif source.further or (source.options.sheet and len(grids) > 1):
-        lacking = [each for each in grids if not any(each is own for own, _ in headed)]
-        raise source.error(f"{_place(lacking[0])} has no headings of visits, as the others have. Leave it out.")
-    elif len(found) > 1:
-        raise source.error(f"several sheets hold visits: {listed(g.sheet for g, _ in found)}. Give the option sheet.")
-    elif grid.sheet and not source.options.sheet:
-        source.note(f"read the sheet '{grid.sheet}'.")
-    _require_regular(source, grid, header)
-    columns = with_options(as_visits(source, grid, header))
-    _require_no_stray_wave(columns)
-    return columns
+    refuse_options(records, "unit")
+    stems = _stems(records)
+    records = with_columns_chosen(_without_lone_cells(records), stems)
+    chosen = source.options.column
+    if chosen and not records.called(chosen) and bare(chosen) not in map(bare, stems):
+        raise no_such_column(records, chosen, "column")
+    _require_one_column_for_each_role(records)
+
+    # The other options wait until each visit has a row, so that they reach every wave.
+    visits = with_labels_edited(_with_ids_filled(as_visits(records)))
+    if source.options.recode:
+        visits = with_roles_from_cells(visits)
+    visits = _weighted(with_rows_filtered(visits))
+    _require_no_stray_wave(visits)
+    ids = visits["id"]
+    return visits.replacing(ids, ids.having(ids_in(ids))).naming_people()
 
 
-def _heading_row(source: Source, grid: Grid) -> int | None:
-    return next(
-        (i for i, (_, cells) in enumerate(grid.rows[:_MOST_TITLE_ROWS]) if _is_heading_row(source, cells)), None
-    )
+def _stems(records: Records) -> list[str]:
+    return list(wave_groups([column.name for column in records.columns]))
 
 
-def _is_heading_row(source: Source, cells: list[str]) -> bool:
-    names = edited_headings(source, cells)
+def _edited_names(source: Source, names: list[str]) -> list[str]:
+    dropped = set(map(plain, source.options.drop))
+    return ["" if plain(name) in dropped else with_chosen_state(source, name) for name in names]
+
+
+def _is_heading_row(source: Source, names: list[str]) -> bool:
+    names = _edited_names(source, names)
     if not any(re.search(r"[^\W\d]", name) for name in names) or names[0].startswith("#"):
         return False
-    roles = {visit_role(name) for name in names}
-    return ("id" in roles and bool(roles & {"state", *CLOCKS})) or state_stem(
-        list(edited_groups(source, names))
-    ) is not None
+    roles = set(map(visit_role, names))
+    is_long = "id" in roles and bool(roles & {"state", *CLOCKS})
+    return is_long or state_stem(list(edited_groups(source, names))) is not None
 
 
-def _place(grid: Grid) -> str:
-    return ", ".join(filter(None, [grid.file, grid.sheet and f"sheet {grid.sheet}"]))
+def _holds_visits(records: Records) -> bool:
+    """Tell visits from a table of prevalence that happens to have such headings, and from one row for each person."""
+    records = _sample(records.only_rows(_has_more_than_a_label(records)))
+    visits = as_visits(without_dropped(records, _stems(records)))
+    if not (visits.has("id") and visits.has("state")) or visits.rows.is_empty():
+        return False
+    people = visits["id"].cells.n_unique()
+    if _came_from_waves(visits):
+        states = _labels(visits["state"])
+        if 2 * sum(written(state) is None for state in states) > len(states):
+            return True
+        are_codes = len(states) <= MAX_STATES and all(re.fullmatch(r"-?\d{1,3}", state) for state in states)
+        return are_codes and bool(visits["id"].name) and people == visits.rows.n_unique()
+    has_values = any(column.name and column.role in (None, "female", "male") for column in visits.columns)
+    moments = pl.DataFrame({role: visits[role].cells for role in ("id", *CLOCKS) if visits.has(role)}).n_unique()
+    return people < len(visits.rows) and (not has_values or 2 * moments > len(visits.rows))
 
 
-def _joined(source: Source, headed: list[tuple[Grid, int]]) -> Grid:
-    """One below another, under all their headings. A row's number also tells which of them it is in."""
-    names = {plain(name): name for grid, header in headed for name in grid.rows[header][1]}
-    rows = [(ROWS_PER_PLACE + headed[0][0].rows[headed[0][1]][0], list(names.values()))]
-    for place, (grid, header) in enumerate(headed, 1):
-        own = [plain(name) for name in grid.rows[header][1]]
-        if len(set(filter(None, own))) < len(list(filter(None, own))):
-            raise source.error(f"two columns of {_place(grid)} have the same name. Keep one.")
-        for number, cells in body_rows(grid, header):
-            by_name = dict(zip(own, cells, strict=False))
-            rows.append((place * ROWS_PER_PLACE + number, [*(by_name.get(n, "") for n in names), *cells[len(own) :]]))
-    return Grid(rows, headed[0][0].separator)
+VISITS = RecordKind("visits", "an id and a state", visit_role, _is_heading_row, _holds_visits, is_panel=True)
+
+
+def _labels(column: RecordColumn) -> set[str]:
+    return {text for text in column.distinct() if not is_missing(text)}
+
+
+def _came_from_waves(visits: Records) -> bool:
+    return visits.rows.n_unique() < len(visits.rows)
+
+
+def _sample(records: Records) -> Records:
+    """The first rows, and every row of the first people, who may come again only far below."""
+    ids = [column.cells for column in records.columns if column.role == "id"]
+    if len(ids) != 1 or len(records.rows) <= _SAMPLE:
+        return records
+    return records.only_rows(ids[0].is_in(ids[0].head(_SAMPLE).drop_nulls().to_list()).fill_null(True))
+
+
+def _has_more_than_a_label(records: Records) -> pl.Series:
+    return records.filled_cells() > records.columns[0].cells.is_not_null()
+
+
+def _without_lone_cells(records: Records) -> Records:
+    """A row with only its first cell is a label above a group of rows, or a person who was never followed."""
+    kept = _has_more_than_a_label(records)
+    if lone_rows := records.rows.filter(~kept).to_list():
+        first = records.source.account.describe_row(lone_rows[0])
+        records.source.note(f"left out the rows that have only a first cell: {len(lone_rows):,}, from {first}.")
+    return records.only_rows(kept)
 
 
 def resembles_visits(source: Source) -> bool:
     """Whether a table that could not be read has most of the headings of visits."""
     for grid in read_grids(source):
-        for _, cells in grid.rows[:_MOST_TITLE_ROWS]:
-            names = edited_headings(source, cells)
-            roles = {role for role, rank in map(role_and_rank, [*names, *wave_groups(names)]) if rank < 2}
-            if ("id" in roles and roles & {"time", "date", "wave"}) or {"state", "time"} <= roles:
+        for _, cells in grid.rows[:MOST_TITLE_ROWS]:
+            names = _edited_names(source, new_names(source, cells, grid.first_column))
+            stems = wave_groups(names)
+            roles = {role for role, rank in map(role_and_rank, [*names, *stems]) if rank < 2}
+            if "id" in roles and (roles & {"time", "date", "wave"} or len(stems) > 1):
                 return True
-            if "id" in roles and len(wave_groups(names)) > 1:
+            if {"state", "time"} <= roles:
                 return True
     return False
 
 
-def _sample(grid: Grid, header: int) -> Grid:
-    """The first rows, and every row of the first people, who may come again only far below."""
-    names, rows = grid.rows[header], grid.rows[header + 1 :]
-    ids = [j for j, name in enumerate(names[1]) if visit_role(name) == "id"]
-    if len(ids) != 1:
-        return replace(grid, rows=[names, *rows])
-    people = {tuple(cells[ids[0] : ids[0] + 1]) for _, cells in rows[:_SAMPLE]}
-    return replace(grid, rows=[names, *(row for row in rows if tuple(row[1][ids[0] : ids[0] + 1]) in people)])
+def _require_one_column_for_each_role(records: Records) -> None:
+    """Of two columns for one role, the one with the plainer name is taken. Two that are equally plain are refused."""
+    source = records.source
+    ranks: dict[str, list[int]] = {}
+    for column in records.columns:
+        role, rank = role_and_rank(with_chosen_state(source, column.name))
+        if role and not (role == "weight" and source.options.weight):
+            ranks.setdefault(role, []).append(rank)
+    for role in ranks:
+        if ranks[role].count(min(ranks[role])) > 1:
+            raise source.error(f"two columns hold the {role}. Keep one, or give the option rename.")
 
 
-def _holds_visits(columns: VisitColumns) -> bool:
-    """Tell visits from a table of prevalence that happens to have such headings, and from one row for each person."""
-    frame = columns.frame
-    if not (columns.has("id") and columns.has("state")) or frame.is_empty():
-        return False
-    states = [text for text in frame["state"].unique() if not is_missing(text)]
-    if frame["row"].n_unique() < len(frame):  # a column for each wave
-        if 2 * sum(written(text) is None for text in states) > len(states):
-            return True
-        are_codes = len(states) <= MAX_STATES and all(re.fullmatch(r"-?\d{1,3}", text) for text in states)
-        return are_codes and bool(columns.headings["id"]) and frame["id"].n_unique() == frame["row"].n_unique()
-    has_values = any(name.startswith(other("")) or name in ("female", "male") for name in frame.columns)
-    moments = frame.select("id", *(clock for clock in CLOCKS if columns.has(clock))).n_unique()
-    return frame["id"].n_unique() < len(frame) and (not has_values or 2 * moments > len(frame))
+def _with_ids_filled(visits: Records) -> Records:
+    ids = visits["id"]
+    if not ids.cells.has_nulls() or ids.cells[0] is None:
+        return visits
+    visits.source.note("a blank id is taken to repeat the one above it.")
+    return visits.replacing(ids, ids.having(ids.cells.fill_null(strategy="forward")))
 
 
-def _require_regular(source: Source, grid: Grid, header: int) -> None:
-    number, names = grid.rows[header]
-    for old in filter(None, [*source.options.rename, *source.options.drop, source.options.column]):
-        if plain(old) not in map(plain, names) and bare(old) not in map(bare, wave_groups(names)):
-            raise source.error(f"there is no column '{old}'. {suggest(old, names)}")
-    headings = edited_headings(source, names)
-    ranked = [role_and_rank(name) for name in headings]
-    for name, (role, rank) in zip(headings, ranked, strict=True):
-        is_best = (
-            role
-            and not (role == "weight" and source.options.weight)
-            and rank == min(each for own, each in ranked if own == role)
+def _weighted(visits: Records) -> Records:
+    """The column that the option weight names becomes that of the weights, in place of any that is called so."""
+    name = visits.source.options.weight
+    if not name:
+        return visits
+    weights = column_for(visits, name, "weight")
+    if weights.role == "weight":
+        return visits
+    if weights.role is not None:
+        raise visits.source.error(
+            f"option weight: '{name}' tells the {weights.role}. Name the column of survey weights."
         )
-        if (name and headings.count(name) > 1) or (is_best and ranked.count((role, rank)) > 1):
-            raise source.error(f"two columns hold the {role or name}. Keep one, or give the option rename.", number)
-    for number, cells in body_rows(grid, header):
-        if len(cells) > len(names):
-            raise source.error(
-                f"it has {len(cells)} cells under {len(names)} column names. Name every column, and put quotes round "
-                "any cell that holds the separator.",
-                number,
-            )
+    if namesake := visits.get("weight"):
+        visits = visits.replacing(namesake, replace(namesake, role=None))
+    return visits.replacing(weights, replace(weights, role="weight"))
 
 
-def _require_no_stray_wave(columns: VisitColumns) -> None:
+def _require_no_stray_wave(visits: Records) -> None:
     """In a wide table, a column of states that is in no wave would be lost."""
-    frame = columns.frame
-    states = {text for text in frame["state"].unique() if not is_missing(text)}
-    if frame["row"].n_unique() == len(frame) or all(written(text) is not None for text in states):
+    states = _labels(visits["state"])
+    if all(map(written, states)) or not _came_from_waves(visits):
         return
-    for key, heading in columns.headings.items():
-        labels = {text for text in frame[key].unique() if not is_missing(text)} if key == other(heading) else set()
-        if labels and labels <= states and frame.select("row", key).n_unique() == frame["row"].n_unique():
-            raise columns.source.error(
-                f"the column '{heading}' holds states, but its name does not say of which wave. Name it like the "
-                "others with the option rename, or leave it out with the option drop."
+    for column in visits.columns:
+        labels = _labels(column) if column.role is None and column.name else set()
+        if not labels or not labels <= states:
+            continue
+        is_same_at_every_wave = (
+            pl.DataFrame({"row": visits.rows, "cell": column.cells}).n_unique() == visits.rows.n_unique()
+        )
+        if is_same_at_every_wave:
+            raise visits.source.error(
+                f"the column '{column.heading}' holds states, but its name does not say of which wave. Name it like "
+                "the others with the option rename, or leave it out with the option drop."
             )

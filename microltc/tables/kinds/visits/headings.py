@@ -1,8 +1,8 @@
 """What the headings of a file of visits stand for, and which of them are one column at several waves."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from microltc.tables.words import bare, role_of
 
@@ -31,6 +31,7 @@ _HEADINGS = {
     "weight": ("(?:survey|svy|sampling|sample|person|longitudinal|p) ?(?:weights?|wt|wgt)|wtresp", "weights?|wt|wgt"),
 }  # fmt: skip
 _SHARED_ROLES = {"state": "state", "sex": "sex", "ages": "age", "year": "time"}  # in the languages of `role_of`
+_LOWEST_RANK = 9
 _NO_PERSON = re.compile(r"(?:household|hh|family|geo|area|region|site|centre|center|country|row|visit|wave) id")
 _WAVE_WORD = re.compile(r"(?:^| )(?:at )?(?:wave|visit|round|sweep|[wvrt])$")
 _FIRST_WAVE = re.compile(rf"(?:^| )(?:at )?{_AT_ENTRY}(?: |$)")
@@ -39,6 +40,7 @@ _CLOCKS_OF_A_NUMBER = {
 }  # fmt: skip
 
 
+@lru_cache(maxsize=4096)
 def role_and_rank(heading: str) -> tuple[str | None, int]:
     """What a heading stands for, and its rank among the headings for that."""
     text = bare(heading)
@@ -48,7 +50,8 @@ def role_and_rank(heading: str) -> tuple[str | None, int]:
         for rank, pattern in enumerate(patterns):
             if re.fullmatch(pattern, text):
                 return role, rank
-    return _SHARED_ROLES.get(role_of(heading) or "") if len(text) > 1 else None, 9
+    shared_role = _SHARED_ROLES.get(role_of(heading) or "") if len(text) > 1 else None
+    return shared_role, _LOWEST_RANK
 
 
 def visit_role(heading: str) -> str | None:
@@ -59,6 +62,7 @@ def visit_role(heading: str) -> str | None:
 class WaveGroup:
     """Headings that differ only in a number, as state_1 and state_2 do."""
 
+    stem: str  # as the file has it
     positions: dict[int, int] = field(default_factory=dict)  # by number
     clock: str = "wave"  # what the numbers count; the months of state_6m, say
 
@@ -71,7 +75,8 @@ def _stem_and_clock(before: str, after: str) -> tuple[str, str]:
     """From the text on each side of a heading's number."""
     rest, _, last = before.rpartition(" ")
     if clock := _clock_called(after.lower()):
-        before, after = before or clock, ""
+        before = before or clock
+        after = ""
     elif rest and visit_role(rest) not in CLOCKS and (clock := _clock_called(last)):  # but time_months_1 is a wave's
         before = rest
     stem = f"{_WAVE_WORD.sub('', before).removesuffix(' at')} {after}".strip() or before or "wave"
@@ -80,17 +85,22 @@ def _stem_and_clock(before: str, after: str) -> tuple[str, str]:
 
 def wave_groups(names: list[str]) -> dict[str, WaveGroup]:
     """By their stems. A heading such as state_baseline joins its group where the other numbers tell its own."""
-    groups: dict[str, WaveGroup] = defaultdict(WaveGroup)
+    groups: dict[str, WaveGroup] = {}
     firsts = {}
     for position, name in enumerate(names):
-        if found := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", name):
-            stem, clock = _stem_and_clock(bare(found[1]), found[3].strip(" _.-"))
-            groups[stem].positions[int(found[2])], groups[stem].clock = position, clock
+        if numbered := re.fullmatch(r"(\D*)(\d{1,4})(\D*)", name):
+            stem, clock = _stem_and_clock(bare(numbered[1]), numbered[3].strip(" _.-"))
+            group = groups.setdefault(stem, WaveGroup(stem))
+            group.positions[int(numbered[2])] = position
+            group.clock = clock
         elif _FIRST_WAVE.search(bare(name)):
             firsts[_FIRST_WAVE.sub(" ", bare(name)).strip()] = position
     for stem, group in groups.items():
         alone = len(groups) == 1 and visit_role(stem) in CLOCKS  # as in baseline, year2, year4
-        first, numbers = firsts.get(stem, firsts.get("") if alone else None), sorted(group.positions)
+        first = firsts.get(stem)
+        if first is None and alone:
+            first = firsts.get("")
+        numbers = sorted(group.positions)
         if first is None or numbers[0] == 0:
             continue
         if visit_role(stem if alone else group.clock) == "time" and numbers[0] < 1000:
@@ -103,6 +113,7 @@ def wave_groups(names: list[str]) -> dict[str, WaveGroup]:
 def state_stem(stems: list[str]) -> str | None:
     """Which of a wide table's groups of columns holds the states."""
     for roles in (("state",), ("wave",), (None,), CLOCKS):
-        if len(found := [stem for stem in stems if visit_role(stem) in roles]) == 1:
-            return found[0]
+        candidates = [stem for stem in stems if visit_role(stem) in roles]
+        if len(candidates) == 1:
+            return candidates[0]
     return None

@@ -1,34 +1,62 @@
-"""The labels in a column of states that are no living state: death, alive in an unknown state, and no news."""
+"""The state at each visit, and the labels that are no living state: death, alive in an unknown state, and no news."""
 
 import re
 
+import polars as pl
+
+from microltc.base.errors import listed
+from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
 from microltc.tables.kinds.transitions.reader import DEAD, is_dead
-from microltc.tables.numbers import is_missing
+from microltc.tables.labels import is_no_answer
+from microltc.tables.records.column import RecordColumn, refuse_person
+from microltc.tables.records.labels import flags_in, one_spelling
+from microltc.tables.records.table import Records
 
 ALIVE = "alive"
 _ALIVE = re.compile(
     r"alive|living|(?:right )?censored|(?:alive|living) (?:but )?(?:state )?(?:unknown|missing)(?: state)?"
 )
-_UNKNOWN = re.compile(
-    r"unknown|missing|missed|refused|refusal|not (?:known|seen|stated|assessed|interviewed|applicable)|don ?t know|dk"
-    r"|lost(?: to follow ?up)?|ltfu?|drop(?:ped)? ?out|withdr[ae]wn?|attrit(?:ed|ion)|no(?:n)? ?response"
-)
 _DEATH_WITH_A_CAUSE = re.compile(r"(?:dead|death|died|deceased) .+|(?!no |not |near ).+ death")
-
-
-def _words(label: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", plain(label)))
-
-
-def is_unknown(label: str) -> bool:
-    """'none' and 'x' are labels here, and no signs of a missing value."""
-    return bool(_UNKNOWN.fullmatch(_words(label))) or (is_missing(label) and label.lower() not in ("none", "x"))
 
 
 def state_meant(label: str) -> str | None:
     """`DEAD`, `ALIVE`, None for no news, or else the label itself."""
-    words = re.sub(r"^\d+ (?=\D)", "", _words(label))  # Stata writes a code before its label
+    words = " ".join(re.findall(r"[^\W_]+", plain(label)))
+    words = re.sub(r"^\d+ (?=\D)", "", words)  # Stata writes a code before its label
     if is_dead(words) or _DEATH_WITH_A_CAUSE.fullmatch(words):
         return DEAD
-    return ALIVE if _ALIVE.fullmatch(words) else None if is_unknown(label) else label
+    if _ALIVE.fullmatch(words):
+        return ALIVE
+    return None if is_no_answer(label) else label
+
+
+def states_at_visits(visits: Records) -> pl.Series:
+    """One spelling for each state; `DEAD`, `ALIVE`, or null."""
+    source = visits.source
+    column = visits["state"].without_missing()
+    spellings = one_spelling(column.distinct())
+    names = {label: state_meant(label) for label in spellings.values()}
+    deaths = sorted(label for label, name in names.items() if name == DEAD)
+    if len(deaths) > 1:
+        source.note(f"these are all taken for death: {listed(deaths)}.")
+    if len(set(names.values()) - {DEAD, ALIVE, None}) > MAX_STATES:
+        raise source.error(f"it has more than the limit of {MAX_STATES} states. Join some of them.")
+    states = column.converted(lambda label: names[spellings[label]], pl.String)
+    return _with_vital_status(visits, states) if visits.has("died") else states
+
+
+def _with_vital_status(visits: Records, states: pl.Series) -> pl.Series:
+    column = visits["died"]
+    frame = pl.DataFrame({"row": visits.rows, "id": visits["id"].cells, "died": _has_died(column)})
+    is_always_dead = pl.col("died").fill_null(False).all().over("id") & (pl.len().over("id") > 1)
+    fault = f"is dead by '{column.heading}' in every row. Mark only the row of the death."
+    refuse_person(visits.source, frame, is_always_dead, lambda _: fault)
+    says_alive = column.text.str.to_lowercase() == ALIVE
+    living = pl.coalesce(states, pl.when(says_alive).then(pl.lit(ALIVE)))
+    return frame.select(pl.when("died").then(pl.lit(DEAD)).otherwise(living)).to_series()
+
+
+def _has_died(column: RecordColumn) -> pl.Series:
+    answers: dict[str | None, str | None] = {DEAD: "yes", ALIVE: "no", None: None}
+    return flags_in(column.having(column.converted(lambda text: answers.get(state_meant(text), text), pl.String)))

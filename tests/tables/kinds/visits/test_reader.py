@@ -25,7 +25,7 @@ def history(table):
 
 def test_successive_visits_are_counted_as_a_panel(source):
     table = microltc.inspect(source(PANEL_LONG).data, "panel").table
-    counts = {(origin, to): count for _, origin, to, count in table.rows()}
+    counts = {(start, to): count for _, start, to, count in table.rows()}
     assert counts == {("well", "well"): 1, ("well", "frail"): 2} | {
         ("frail", to): 1 for to in ("well", "frail", "dead")
     }
@@ -124,7 +124,7 @@ def test_waves_are_an_interval_apart(source):
         ("7,0,well / 7,1,ill / 7,inf,ill", "row 4: person 7 has 'inf' under 'time'"),
         ("7,0,well / 7,365,ill", "365 years apart.*time=days"),
         ("7,0,well / 7,1,ill,3", "row 3: it has 4 cells"),
-        ("7,1/2/2010,well / 7,3/4/2011,ill", "may begin with the day or with the month"),
+        ("7,1/2/2010,well / 7,3/4/2011,ill", "may have the day or the month first"),
         ("7,0,1 / 7,1,99 / 7,2,2 / 7,3,1", "is '99' a state"),
     ],
 )
@@ -136,12 +136,15 @@ def test_a_history_that_cannot_be_true_is_named_by_person_and_row(source, rows, 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("id,time,sex,state / 1,0,1,well / 1,1,1,ill", "row 2: person 1 has the sex '1'"),
+        ("id,time,sex,state / 1,0,1,well / 1,1,1,ill", "row 2: person 1 has '1' under 'sex'.*--recode sex:1=male"),
         ("id,time,sex,state / 1,0,f,well / 1,1,m,ill", "row 3: person 1 changes sex"),
         ("id,wave,age,state / 1,1,70,well / 1,2,70,well / 1,3,76,ill", "row 4: person 1 is aged 76.*interval"),
-        ("id,time,weight,state / 1,0,1,well / 1,1,-1,ill", "row 3: person 1 has a negative weight"),
+        (
+            "id,time,weight,state / 1,0,1,well / 1,1,-1,ill",
+            "row 3: person 1 has '-1' under 'weight', which is negative",
+        ),
         ("id,state / 1,well / 1,ill", "does not say when"),
-        ("id,time,state,state / 1,0,well,a / 1,1,ill,b", "two columns hold the state"),
+        ("id,time,State,state / 1,0,well,a / 1,1,ill,b", "two columns hold the state"),
         ("id,time,state / 1,0, / 1,1,", "'state' is empty"),
         ("id,first,2012,2014 / 1,well,well,ill", "'first' holds states.*which wave"),
         ("id,time,state / 1,0,H / 1,1,S / 1,2,D / 2,0,S / 2,1,H", "nobody leaves the state 'D'. Is it death"),
