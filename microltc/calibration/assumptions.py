@@ -19,9 +19,11 @@ def _state(name: str, states: Sequence[str], option: str) -> int:
 
 def care_states(states: tuple[str, ...], given: list[str], notes: list[str]) -> tuple[str, ...]:
     grades = len(states) - 1
-    care = tuple(states[i] for i in sorted({_state(name, states, "care") for name in rejoined(given, states)}))
+    named = {_state(name, states, "care") for name in rejoined(given, states)}
+    care = tuple(states[i] for i in sorted(named))
     if not care:
-        care = states[-(grades if grades <= 2 else math.ceil(0.4 * grades)) :]
+        grades_in_care = grades if grades <= 2 else math.ceil(0.4 * grades)
+        care = states[-grades_in_care:]
         notes.append(f"Assumed: those in {listed(care)} need care. The option care names other states.")
     check_state_names(states, care)
     return care
@@ -31,8 +33,9 @@ def assumed_parameters(
     form: str, states: tuple[str, ...], care: tuple[str, ...], extra: float, first: str | None,
     recovery: float | Sequence[float] | None, notes: list[str],
 ) -> dict[str, Any]:  # fmt: skip
-    """What one table cannot tell from onset."""
-    grades, above = len(states) - 1, _state(first or care[0], states, "extra-mortality-from") - 1
+    """Return the parameters that one table cannot tell from onset, and note what is assumed of them."""
+    grades = len(states) - 1
+    above = _state(first or care[0], states, "extra-mortality-from") - 1
     if not 0 <= extra <= 1:
         raise InputError(f"option extra-mortality: {extra} will not do. Give a probability from 0 to 1.")
     assumed: dict[str, Any] = {
@@ -40,16 +43,16 @@ def assumed_parameters(
         "extra_mortality_above": above,
         "extra_mortality_span": grades - above,
     }
-    course = f"rises evenly from '{states[above + 1]}' to" if above + 1 < grades else "is"
+    shape = f"rises evenly from '{states[above + 1]}' to" if above + 1 < grades else "is"
     notes.append(
-        f"Assumed, since one table cannot tell it from onset: in old age, extra mortality {course} "
+        f"Assumed, since one table cannot tell it from onset: in old age, extra mortality {shape} "
         f"{extra:g} a year in '{states[-1]}' (option extra-mortality)."
     )
     if form == "progressive":
         if recovery is not None:
             raise InputError("option recovery: the progressive form has none. Leave it out, or use the graded form.")
         return assumed
-    chances = [float(each) for each in several(0.1 if recovery is None else recovery)]
+    chances = [float(chance) for chance in several(0.1 if recovery is None else recovery)]
     if len(chances) not in (1, grades) or not all(0 <= chance <= 1 for chance in chances):
         raise InputError(f"option recovery: give one probability, or one for each of the {grades} grades.")
     notes.append(

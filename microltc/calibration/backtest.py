@@ -66,9 +66,8 @@ class _Forecast:
 
 
 def _series_tables(source: Source, prevalence: pl.DataFrame, options: BacktestOptions) -> dict[int, pl.DataFrame]:
-    tables = {
-        year: rows for year, rows in by_year(prevalence) if year is not None and year >= (options.first_year or 0)
-    }
+    first_year = options.first_year or 0
+    tables = {year: rows for year, rows in by_year(prevalence) if year is not None and year >= first_year}
     needed = max(MIN_YEARS, (options.tables or 1) + 1)
     if len(tables) < needed:
         has = f"it has {len(tables)} ({listed(tables)})" if tables else "it has no column of years, or none so late"
@@ -82,14 +81,22 @@ def _series_tables(source: Source, prevalence: pl.DataFrame, options: BacktestOp
 
 
 def _compared_ages(source: Source, tables: dict[int, pl.DataFrame], asked: str | None) -> AgeBand:
-    """The ages whose people in care are compared: by default, the widest range of whole bands in every table."""
-    each = [shares_by_age_band(table, sex)[0] for table in tables.values() for sex in SEXES]
-    if lacking := [year for year, table in tables.items() if not all(for_sex(table, sex).height for sex in SEXES)]:
+    """Return the ages whose people in care are compared: by default, the widest range that cuts no age band."""
+    groupings = []  # the age bands of each year and sex
+    lacking = []
+    for year, table in tables.items():
+        groupings += [shares_by_age_band(table, sex)[0] for sex in SEXES]
+        if not all(for_sex(table, sex).height for sex in SEXES):
+            lacking.append(year)
+    if lacking:
         raise source.error(
             f"it has rows for one sex only in {listed(lacking)}, and a model needs both. Add the other's rows."
         )
-    lows = set.intersection(*({band.low for band in bands} for bands in each))
-    highs = set.intersection(*({band.high for band in bands} for bands in each))
+    lows = {age_band.low for age_band in groupings[0]}
+    highs = {age_band.high for age_band in groupings[0]}
+    for age_bands in groupings[1:]:
+        lows &= {age_band.low for age_band in age_bands}
+        highs &= {age_band.high for age_band in age_bands}
     high = None if None in highs else max((edge for edge in highs if edge is not None), default=-1)
     if not lows or (high is not None and high < min(lows)):
         raise source.error(
@@ -100,7 +107,7 @@ def _compared_ages(source: Source, tables: dict[int, pl.DataFrame], asked: str |
     ages = widest if asked is None else parse_ages(asked)
     if ages is None or ages.low not in lows or ages.high not in highs:
         raise source.error(
-            f"the ages {asked} are not whole bands in every year; the first year has {listed(each[0], 20)}. "
+            f"the ages {asked} are not whole bands in every year; the first year has {listed(groupings[0], 20)}. "
             f"Give the option ages as a range of them, such as {widest}."
         )
     return ages
@@ -108,7 +115,10 @@ def _compared_ages(source: Source, tables: dict[int, pl.DataFrame], asked: str |
 
 def _require_yearly_counts(surveyed: SurveyedPopulation, years: list[int]) -> None:
     """One year's counts would start every origin alike, and their ageing would pass for an error of the forecast."""
-    if "counts" in surveyed.files and (lacking := sorted(set(years) - set(surveyed.own_counts([])))):
+    if "counts" not in surveyed.files:
+        return
+    lacking = sorted(set(years) - set(surveyed.given_counts([])))
+    if lacking:
         raise InputError(
             f"option counts: a back-test needs the people of each table's year, and has none for {listed(lacking)}. "
             "Add them under a column year, or give the option country alone."
@@ -116,35 +126,39 @@ def _require_yearly_counts(surveyed: SurveyedPopulation, years: list[int]) -> No
 
 
 def _in_care(table: pl.DataFrame, care: list[str], ages: AgeBand, people: Floats) -> float:
-    """The table's shares times `people` [sex, age], over `ages`."""
-    is_care, total = table["state"].unique(maintain_order=True).is_in(care).to_numpy(), 0.0
+    """Return the people in care at `ages`: the table's shares times `people` [sex, age]."""
+    is_care = table["state"].unique(maintain_order=True).is_in(care).to_numpy()
+    total = 0.0
     for s, sex in enumerate(SEXES):
-        bands, shares, _ = shares_by_age_band(table, sex)
-        total += float(((shares @ is_care) @ membership(bands) * people[s])[ages.ages].sum())
+        age_bands, shares, _ = shares_by_age_band(table, sex)
+        share_by_age = (shares @ is_care) @ membership(age_bands)
+        total += float((share_by_age * people[s])[ages.ages].sum())
     return total
 
 
-def _own_population(source: Source) -> dict[int, Floats]:
-    """The people [sex, age] in the table's column `population`, by year, each band's at its first age."""
+def _population_column(source: Source) -> dict[int, Floats]:
+    """Return the people [sex, age] in the table's column `population`, by year, each age band's at its first age."""
     try:
         options = source.options.model_copy(update={"column": "population", "unit": None, "states": None, "able": None})
         table = read_history(replace(source, options=options, notes=[]), "population").drop_nulls("value")
     except InputError:  # most tables have no such column, and the caller says which people it took
         return {}
-    people = {}
+    sexes_in_a_row = 1 if has_sexes(table) else 2
+    people_by_year = {}
     for year, rows in by_year(table):
-        people[int(year or 0)] = np.zeros((2, AGES))
+        people = np.zeros((2, AGES))
         for s, sex in enumerate(SEXES):
-            own = for_sex(rows, sex)
-            firsts = [min(band.low, OLDEST) for band in age_bands_of(own)]
-            np.add.at(people[int(year or 0)][s], firsts, numbers(own, "value") / (1 if has_sexes(table) else 2))
-    return people
+            rows_of_sex = for_sex(rows, sex)
+            first_ages = [min(age_band.low, OLDEST) for age_band in age_bands_of(rows_of_sex)]
+            np.add.at(people[s], first_ages, numbers(rows_of_sex, "value") / sexes_in_a_row)
+        people_by_year[int(year or 0)] = people
+    return people_by_year
 
 
 def _forecast(
     request: CalibrationRequest, known: pl.DataFrame, end: int, ages: AgeBand, options: BacktestOptions, alarm: float
 ) -> tuple[_Forecast, Record]:
-    """What `calibrate` and `run` give from the tables `known`, and the calibration's record."""
+    """Return what `calibrate` and `run` give from the tables `known`, and the calibration's record."""
     calibrated = calibrate_to_prevalence(replace(request, source=replace(request.source, notes=[])), known)
     keys = {"population.end": end, "output.ages": [str(ages)], "simulation.seed": request.seed}
     with TemporaryDirectory() as folder:
@@ -161,14 +175,19 @@ def _forecast(
     cell = np.s_[..., -1, 0, axes.index("care")]
     band = simulated_band(accumulated.per_replicate["cells"][cell])
     check = check_table(axes, statistics, options.replicates, alarm)
-    low, high = numbers(band, "low"), numbers(band, "high")
-    inputs, expected = resolved.inputs, axes.cells(central.mean)[cell]
+    low = numbers(band, "low")
+    high = numbers(band, "high")
+    expected = axes.cells(central.mean)[cell]
+    inputs = resolved.inputs
     share_in_care = inputs.starting_prevalence[..., inputs.model.groups["care"]].sum(-1)
     return _Forecast(expected, low, high, inputs.population.stock, share_in_care, check), calibrated.record
 
 
 def _scores(outcomes: pl.DataFrame) -> pl.DataFrame:
-    """By years ahead, and then over all outcomes. Widths, scores and errors are shares of the observed number."""
+    """Return the scores by years ahead, and then over all outcomes.
+
+    Widths, scores and errors are shares of the observed number.
+    """
     observed, low, high = pl.col("observed"), pl.col("low"), pl.col("high")
     missed = (low - observed).clip(0) + (observed - high).clip(0)
     measures = {
@@ -184,27 +203,59 @@ def _scores(outcomes: pl.DataFrame) -> pl.DataFrame:
 
 
 def _observed_people(request: CalibrationRequest, projected: dict[int, Floats], ages: AgeBand) -> dict[int, Floats]:
-    """The table's own population, if it has one that is the projected one's; else that."""
+    """Return the table's column of population, if it counts the same people as `projected`; else `projected`."""
     source = request.source
-    own = _own_population(source)
+    given = _population_column(source)
     totals = [
-        (own[year][:, ages.ages].sum(), people[:, ages.ages].sum()) for year, people in projected.items() if year in own
+        (given[year][:, ages.ages].sum(), people[:, ages.ages].sum())
+        for year, people in projected.items()
+        if year in given
     ]
-    if len(totals) == len(projected) and all(abs(given - made) <= _SAME_POPULATION * made for given, made in totals):
-        gap = float(np.mean([given / made - 1 for given, made in totals]))
-        differs = f" That differs from the projected one by {gap:+.1%} on average, which counts as error."
-        source.note(
-            f"the observed numbers are its shares times its own column of population.{differs * (abs(gap) > 0.02)}"
-        )
-        return own
-    unused = ", since its own column of population is of other people, or lacks some years" if own else ""
+    is_near = all(abs(counted - modelled) <= _SAME_POPULATION * modelled for counted, modelled in totals)
+    if len(totals) == len(projected) and is_near:
+        gap = float(np.mean([counted / modelled - 1 for counted, modelled in totals]))
+        note = "the observed numbers are its shares times its own column of population."
+        if abs(gap) > 0.02:
+            note += f" That differs from the projected one by {gap:+.1%} on average, which counts as error."
+        source.note(note)
+        return given
+    unused = ", since its own column of population is of other people, or lacks some years" if given else ""
     whose = "your counts" if "counts" in request.surveyed.files else "the projected population"
     source.note(f"the observed numbers are its shares times {whose}{unused}.")
     return projected
 
 
+def _projected_people(forecasts: dict[int, _Forecast], years: list[int]) -> dict[int, Floats]:
+    """Return the people [sex, age] in each year from the first origin on, as the latest origin by then has them."""
+    projected: dict[int, Floats] = {}
+    for origin, forecast in forecasts.items():
+        projected |= {year: forecast.people[year - origin] for year in years if year >= origin}
+    return projected
+
+
+def _outcomes(
+    forecasts: dict[int, _Forecast],
+    tables: dict[int, pl.DataFrame],
+    observed: dict[int, float],
+    care: list[str],
+    ages: AgeBand,
+) -> pl.DataFrame:
+    """Return a row for each origin and later table. `constant` is the forecast if prevalence stayed as it was."""
+    rows = []
+    for origin, forecast in forecasts.items():
+        for year in tables:
+            ahead = year - origin
+            if ahead > 0:
+                band = (forecast.low[ahead], forecast.high[ahead])
+                constant = _in_care(tables[origin], care, ages, forecast.people[ahead])
+                rows.append((origin, year, observed[year], forecast.expected[ahead], *band, constant))
+    columns = {"origin": int, "year": int} | dict.fromkeys(("observed", "expected", "low", "high", "constant"), float)
+    outcomes = pl.DataFrame(rows, schema=columns, orient="row")
+    return outcomes.with_columns(covered=pl.col("observed").is_between("low", "high"))
+
+
 def _notes(series: PrevalenceSeries, outcomes: pl.DataFrame, has_sizes: bool, has_country: bool) -> list[str]:
-    own_sd = (
+    on_the_sd = (
         f"With {TABLES_FOR_OWN_SD} tables or more, the series would give its own sd for the drift of prevalence."
         if series.drift_sd is None
         else f"The series' own yearly sd is {series.observed_sd:.3f}. Shrunk toward the default of {DRIFT_SD} it is "
@@ -213,7 +264,7 @@ def _notes(series: PrevalenceSeries, outcomes: pl.DataFrame, has_sizes: bool, ha
     notes = [
         f"The {len(outcomes)} outcomes come from {len(series.years)} tables, so they overlap, and the coverage is far "
         "less certain than their number suggests.",
-        own_sd,
+        on_the_sd,
         *series.break_notes(),
     ]
     if has_sizes:
@@ -226,43 +277,38 @@ def _notes(series: PrevalenceSeries, outcomes: pl.DataFrame, has_sizes: bool, ha
 def backtest_result(request: CalibrationRequest, options: BacktestOptions) -> ResultData:
     source = request.source
     tables = _series_tables(source, request.read_prevalence(), options)
-    ages, years = _compared_ages(source, tables, options.ages), list(tables)
+    ages = _compared_ages(source, tables, options.ages)
+    years = list(tables)
     origins = years[(options.tables or 1) - 1 : -1]
     _require_yearly_counts(request.surveyed, [*origins, years[-1]])
     forecasts = {}
     for done, origin in enumerate(origins):
         if options.progress:
             options.progress(done, len(origins))
-        known = [tables[year] for year in years if year <= origin][-(options.tables or len(years)) :]
+        known = [tables[year] for year in years if year <= origin]
+        if options.tables:
+            known = known[-options.tables :]
         alarm = FALSE_ALARM_RATE / len(origins)
         forecasts[origin], calibration = _forecast(request, pl.concat(known), years[-1], ages, options, alarm)
     assert isinstance(calibration, CalibrationRecord)
-    projected = {
-        year: each.people[year - origin] for origin, each in forecasts.items() for year in years if year >= origin
-    }
+    projected = _projected_people(forecasts, years)
     known_people = request.surveyed.people_by_year(years)
     if "counts" in request.surveyed.files:  # the last year is no origin, but its people were counted too
         scale = projected[origins[-1]].sum() / known_people[origins[-1]].sum()  # that of any population.size
         projected[years[-1]] = scale * known_people[years[-1]]
     people = _observed_people(request, projected, ages)
     observed = {year: _in_care(tables[year], calibration.care, ages, people[year]) for year in projected}
-    rows = [
-        (origin, year, observed[year], each.expected[t], each.low[t], each.high[t],
-         _in_care(tables[origin], calibration.care, ages, each.people[t]))
-        for origin, each in forecasts.items() for year in years if (t := year - origin) > 0
-    ]  # fmt: skip
-    if empty := [year for year, number in observed.items() if number <= 0]:
+    empty = [year for year, number in observed.items() if number <= 0]
+    if empty:
         raise source.error(f"nobody of ages {ages} needs care in {listed(empty)}. Remove those years, or give care.")
-    columns = {"origin": int, "year": int} | dict.fromkeys(("observed", "expected", "low", "high", "constant"), float)
-    outcomes = pl.DataFrame(rows, schema=columns, orient="row").with_columns(
-        covered=pl.col("observed").is_between("low", "high")
-    )
+    outcomes = _outcomes(forecasts, tables, observed, calibration.care, ages)
+    checks = {str(origin): forecast.validation for origin, forecast in forecasts.items()}
     series = PrevalenceSeries.of(tables, calibration.care, known_people, forecasts[origins[-1]].share_in_care)
     results = {
         "backtest": outcomes.drop("constant"),
         "backtest_scores": _scores(outcomes),
         "backtest_series": series.table().with_columns(observed=pl.Series([observed.get(year) for year in years])),
-        "backtest_validation": stacked({str(origin): each.validation for origin, each in forecasts.items()}, "origin"),
+        "backtest_validation": stacked(checks, "origin"),
     }
     assumed = [note for note in calibration.notes if note.startswith("Assumed")]
     record = BacktestRecord(

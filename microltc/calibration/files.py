@@ -18,9 +18,9 @@ _NAMED_TRENDS = {"onset_shift": (0.05, 0.1, 0.2), "onset_decline": (0.005, 0.01,
 
 
 def relative_path(out: str | Path | None, path: Path) -> str:
-    """A relative path where both lie in the working folder, so that it can be moved or passed on whole."""
+    """Return `path` relative to `out` where both lie in the working folder, so that it can be moved or passed on."""
     folder = None if out is None else given_path(out).resolve()
-    if folder and all(each.is_relative_to(Path.cwd().resolve()) for each in (folder, path)):
+    if folder and all(place.is_relative_to(Path.cwd().resolve()) for place in (folder, path)):
         return Path(os.path.relpath(path, folder)).as_posix()
     return str(path)
 
@@ -28,8 +28,9 @@ def relative_path(out: str | Path | None, path: Path) -> str:
 def model_heading(
     source: Source, form: str, surveyed: SurveyedPopulation, year: int, states: Sequence[str], care: Sequence[str]
 ) -> dict[str, Any]:
-    """The keys that every form of model file has, with three named trends as illustrations."""
+    """Return the keys that every form of model file has, with three named trends as illustrations."""
     key = "onset_shift" if form == "graded" else "onset_decline"
+    sizes = zip(("slight", "moderate", "marked"), _NAMED_TRENDS[key], strict=True)
     return {
         "format": MODEL_FORMAT,
         "form": form,
@@ -39,22 +40,21 @@ def model_heading(
         "country": surveyed.country_code,
         "states": list(states),
         "care": list(care),
-        "trends": {
-            n: {key: size} for n, size in zip(("slight", "moderate", "marked"), _NAMED_TRENDS[key], strict=True)
-        },
+        "trends": {name: {key: size} for name, size in sizes},
     }
 
 
 def scenario_text(
     model: dict[str, Any], surveyed: SurveyedPopulation, out: str | Path | None, drift_sd: float | None
 ) -> str:
-    """A scenario that runs the model file `model`, with the default drift unless `drift_sd` is given.
+    """Return a scenario that runs the model file `model`, with the default drift unless `drift_sd` is given.
 
     A panel's moves were observed, so its model is not aligned to the prevalence that the panel began with.
     """
-    year, is_panel = model["survey_year"], model["form"] == "table"
+    year = model["survey_year"]
+    is_panel = model["form"] == "table"
     files = {key: relative_path(out, path) for key, path in surveyed.files.items()}
-    own_deaths = any(move["to"] == DEAD for move in model.get("moves", []))
+    has_deaths = any(move["to"] == DEAD for move in model.get("moves", []))
     content = {
         "format": SCENARIO_FORMAT,
         "name": model["name"],
@@ -72,7 +72,7 @@ def scenario_text(
             "trend": FITTED if FITTED in model["trends"] else "none",
             "trend_from": year,
         },
-        "uncertainty": {"mortality": not own_deaths, "prevalence": drift_sd or True},
+        "uncertainty": {"mortality": not has_deaths, "prevalence": drift_sd or True},
     }
     advice = (
         "# A projection from the survey year on. The model also has the trends slight, moderate and marked, whose\n"

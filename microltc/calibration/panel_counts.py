@@ -21,14 +21,15 @@ def _rows_to_shares(counts: Floats) -> Floats:
 
 
 def yearly_matrix(counts: Floats, interval: int) -> Floats:
-    """The likeliest yearly matrices [..., from, to], for counts between waves `interval` years apart.
+    """Return the likeliest yearly matrices [..., from, to], for counts between waves `interval` years apart.
 
     The years between the waves are missing data, so this is the EM algorithm: count the yearly moves that
     the present estimate expects, and take their shares.
     """
-    observed, identity = _rows_to_shares(counts), np.eye(counts.shape[-1])
+    observed = _rows_to_shares(counts)
     if interval == 1:
         return observed
+    identity = np.eye(counts.shape[-1])
     matrix = (observed + (interval - 1) * identity) / interval
     for _ in range(_MAX_ITERATIONS):
         powers = [np.broadcast_to(identity, matrix.shape)]
@@ -36,7 +37,8 @@ def yearly_matrix(counts: Floats, interval: int) -> Floats:
             powers.append(powers[-1] @ matrix)
         surprise = ratio(counts, powers[-1])
         expected = sum(powers[k].mT @ surprise @ powers[interval - 1 - k].mT for k in range(interval))
-        before, matrix = matrix, _rows_to_shares(matrix * expected)
+        before = matrix
+        matrix = _rows_to_shares(matrix * expected)
         if np.abs(matrix - before).max() < 1e-9:
             break
     return matrix
@@ -45,8 +47,9 @@ def yearly_matrix(counts: Floats, interval: int) -> Floats:
 def estimate_moves(
     source: Source, panel: pl.DataFrame, states: tuple[str, ...], interval: int, refits: int, rng: np.random.Generator
 ) -> tuple[list[dict[str, Any]], pl.DataFrame, pl.DataFrame]:
-    """The model file's moves, the table of the fit, and the prevalence in the first wave."""
-    panel = panel if "sex" in panel.columns else panel.with_columns(sex=pl.lit("all"))
+    """Return the model file's moves, the table of the fit, and the prevalence in the first wave."""
+    if "sex" not in panel.columns:
+        panel = panel.with_columns(sex=pl.lit("all"))
     strata = panel.select("sex", "ages").unique(maintain_order=True).with_row_index("stratum")
     ends = [*states, DEAD] if DEAD in panel["to"] else list(states)
     index = panel.join(strata, ["sex", "ages"], maintain_order="left").select(
@@ -55,7 +58,9 @@ def estimate_moves(
     counts = np.zeros((len(strata), len(ends), len(ends)))
     counts[tuple(index.to_numpy().T)] = panel["count"]
     seen = counts.sum(-1)
-    for stratum, state in np.argwhere(seen[:, : len(states)] == 0)[:1]:
+    unseen = np.argwhere(seen[:, : len(states)] == 0)
+    if len(unseen):
+        stratum, state = unseen[0]
         raise source.error(
             f"nobody starts in '{states[state]}' among {listed(strata.row(int(stratum))[1:])}, so its moves cannot be "
             "estimated. Join that band to another, or join the state to another."
@@ -66,7 +71,7 @@ def estimate_moves(
     living = np.s_[..., : len(states), :]
     cells = grid(stratum=strata["stratum"].to_list(), state=states, to=ends).cast({"stratum": pl.UInt32})
     cells = strata.join(cells, "stratum", maintain_order="left_right").drop("stratum")
-    chances = matrices[living].reshape(refits + 1, -1).T
+    chances = matrices[living].reshape(refits + 1, -1).T  # [cell, the fit and then its refits]
     moves = [
         {
             "sex": sex,

@@ -1,4 +1,4 @@
-"""A whole calibration to a table of prevalence or to a panel's counts, as a result."""
+"""A calibration to a table of prevalence or to a panel's counts, as a result."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -67,7 +67,8 @@ _EXPECTANCY_OPTIONS = "options expectancy-change and expectancy-year go together
 
 
 def calibrate_to_panel_counts(request: CalibrationRequest) -> ResultData:
-    source, notes, interval = request.source, request.source.notes, request.interval
+    source, interval = request.source, request.interval
+    notes = source.notes
     if (
         request.form != "graded"
         or request.extra_mortality != 0.2
@@ -84,9 +85,8 @@ def calibrate_to_panel_counts(request: CalibrationRequest) -> ResultData:
     years = by_survey_year(panel, request.year)
     request.surveyed.between(min(years), max(years) + 1, notes)
     states = order_states(panel, rejoined(request.care, panel["from"].unique()), source.options.able, notes)
-    model = model_heading(
-        source, "table", request.surveyed, max(years), states, care_states(states, request.care, notes)
-    )
+    care = care_states(states, request.care, notes)
+    model = model_heading(source, "table", request.surveyed, max(years), states, care)
     rng = np.random.default_rng(request.seed)
     model["moves"], fit, prevalence = estimate_moves(source, panel, states, interval, BOOTSTRAP_REFITS, rng)
     notes.append(f"The waves are taken to be {interval} years apart. Doubt about the estimates flows into the bands.")
@@ -97,12 +97,15 @@ def calibrate_to_panel_counts(request: CalibrationRequest) -> ResultData:
 def calibrate_to_prevalence(request: CalibrationRequest, prevalence: pl.DataFrame | None = None) -> ResultData:
     """Fit the model to the latest table; earlier ones give a trend and the drift's sd. `prevalence` is the tidy
     table, if the request's source has been read already."""
-    source, notes, form = request.source, request.source.notes, request.form
+    source, form = request.source, request.form
+    notes = source.notes
     if request.interval != 1:
         raise InputError("option interval: it is for a panel's counts (from, to, count). Leave it out.")
-    prevalence = request.read_prevalence() if prevalence is None else prevalence
+    if prevalence is None:
+        prevalence = request.read_prevalence()
     tables = by_survey_year(prevalence, request.year)
-    last, until, gain = max(tables), request.expectancy_year, request.expectancy_change
+    last = max(tables)
+    until, gain = request.expectancy_year, request.expectancy_change
     if (gain is None) != (until is None) or (until and len(tables) > 1):
         raise InputError(_EXPECTANCY_OPTIONS)
     until = last if until is None else whole_number("expectancy-year", until, last + 1, LAST_YEAR)
@@ -116,12 +119,10 @@ def calibrate_to_prevalence(request: CalibrationRequest, prevalence: pl.DataFram
     fitted = calibration.fit(notes)
     notes += _coverage_notes(calibration, fitted)
     model = model_heading(source, form, request.surveyed, last, states, care) | _parameters(fitted)
-    model["refits"], fit, series, trend = (
-        _refits(request, calibration, fitted),
-        calibration.fit_table(fitted),
-        None,
-        None,
-    )
+    model["refits"] = _refits(request, calibration, fitted)
+    fit = calibration.fit_table(fitted)
+    series = None
+    trend = None
     if len(tables) > 1:
         people = request.surveyed.people_by_year(tables)
         series = PrevalenceSeries.of(tables, care, people, calibration.share_in_care(fitted))
@@ -129,19 +130,22 @@ def calibrate_to_prevalence(request: CalibrationRequest, prevalence: pl.DataFram
         notes += [f"The model is fitted to the latest table, that of {last}.", *series.break_notes()]
         trend = _series_trend(source, series)
     elif gain is not None:
-        key, size = TREND_KEYS[form][0], calibration.trend_for_gain(fitted, gain, until, request.expectancy_age)
+        key = TREND_KEYS[form].key
+        size = calibration.trend_for_gain(fitted, gain, until, request.expectancy_age)
         trend = {key: size}
         notes.append(
             f"The fitted trend is {key} = {size:.4g}, from a steady state in {last}. The scenario carries it on."
         )
     else:
         notes.append(_NO_TREND)
-    model["trends"] |= {} if trend is None else {FITTED: trend}
+    if trend is not None:
+        model["trends"][FITTED] = trend
     return _result(request, model, fit, prevalence, series)
 
 
 def _parameters(model: GradedModel) -> dict[str, Any]:
-    return {sex: own.model_dump(exclude_none=True) for sex, own in zip(SEXES, model.parameters, strict=True)}
+    by_sex = zip(SEXES, model.parameters, strict=True)
+    return {sex: parameters.model_dump(exclude_none=True) for sex, parameters in by_sex}
 
 
 def _refits(request: CalibrationRequest, calibration: SurveyCalibration, fitted: GradedModel) -> list[dict[str, Any]]:
@@ -150,18 +154,20 @@ def _refits(request: CalibrationRequest, calibration: SurveyCalibration, fitted:
             "Without survey sizes (a column n), the bands will not cover the survey's sampling error."
         )
         return []
-    seeds = np.random.default_rng(request.seed).integers(
-        2**31, size=BOOTSTRAP_REFITS if request.refits is None else request.refits
-    )
+    count = BOOTSTRAP_REFITS if request.refits is None else request.refits
+    seeds = np.random.default_rng(request.seed).integers(2**31, size=count)
     return [{"seed": seed} | _parameters(calibration.refit(fitted, seed)) for seed in seeds.tolist()]
 
 
 def _coverage_notes(calibration: SurveyCalibration, fitted: GradedModel) -> list[str]:
-    """What the table has too few bands or ages to show."""
-    survey, notes = calibration.surveys[0], []
-    if calibration.form == "graded" and (typical := unidentified_parameters(survey)):
+    """Return notes on what the table has too few age bands or ages to show."""
+    survey = calibration.surveys[0]
+    notes = []
+    typical = unidentified_parameters(survey)
+    if calibration.form == "graded" and typical:
         notes.append(f"The table has too few bands to fit {listed(typical)}; they keep typical values.")
-    if young := survey.bands[0].low:
+    young = survey.age_bands[0].low
+    if young:
         need = calibration.population.stock[0] * calibration.share_in_care(fitted)
         notes.append(
             f"The table says nothing of those under {young}, so do not rely on the figures for them. "
@@ -206,21 +212,14 @@ def _result(
         request.source.notes.append(
             f"The series gives its own yearly sd for the drift of prevalence: {drift_sd}, not {DRIFT_SD}."
         )
-    model_from(model, SourceDocument("The calibrated model"))
+    model_from(model, SourceDocument("The calibrated model"))  # no file is written that a run would refuse
     gaps = fit.group_by("sex", maintain_order=True).agg(
         gap=((pl.col("observed") - pl.col("fitted")) ** 2).mean().sqrt()
-    )
-    poor = gaps.filter(pl.col("gap") > POOR_FIT)["sex"].to_list()
-    for_whom = {("female",): " for women", ("male",): " for men"}.get(tuple(poor), "")
-    verdict = (
-        f"Warning: the fit is poor{for_whom}, so do not rely on the model's flows. See fit.csv."
-        if poor
-        else "The fit is close."
     )
     record = CalibrationRecord(
         name=model["name"],
         notes=request.source.notes,
-        verdict=verdict,
+        verdict=_verdict(gaps),
         gaps=dict(gaps.rows()),
         states=model["states"],
         care=model["care"],
@@ -230,6 +229,15 @@ def _result(
     )
     scenario = scenario_text(model, request.surveyed, request.out, drift_sd)
     texts = {"model.toml": toml_text(model), "scenario.toml": scenario}
-    return ResultData(
-        record, {"fit": fit, "prevalence": prevalence} | ({"series": series.table()} if series else {}), texts
-    )
+    tables = {"fit": fit, "prevalence": prevalence}
+    if series:
+        tables["series"] = series.table()
+    return ResultData(record, tables, texts)
+
+
+def _verdict(gaps: pl.DataFrame) -> str:
+    poorly_fitted = tuple(gaps.filter(pl.col("gap") > POOR_FIT)["sex"])
+    if not poorly_fitted:
+        return "The fit is close."
+    for_whom = {("female",): " for women", ("male",): " for men"}.get(poorly_fitted, "")
+    return f"Warning: the fit is poor{for_whom}, so do not rely on the model's flows. See fit.csv."

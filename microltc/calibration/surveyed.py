@@ -25,12 +25,17 @@ YEARS_AHEAD = 40  # in the scenario that a calibration writes
 
 
 def by_survey_year(table: pl.DataFrame, year: int | None) -> dict[int, pl.DataFrame]:
-    tables = {own: rows for own, rows in by_year(table) if own is not None}
+    tables = {table_year: rows for table_year, rows in by_year(table) if table_year is not None}
     if not tables and year is None:
         raise InputError("The table has no years. Give the survey's year with the option year.")
     if tables and year is not None and year not in tables:
         raise InputError(f"option year: the table's years are {listed(tables)}. Leave the option out.")
     return tables or {whole_number("year", year, EARLIEST_YEAR, LATEST_YEAR - YEARS_AHEAD): table}
+
+
+def _nearest(year: int, known: Iterable[int]) -> int:
+    """Return the known year that is nearest to `year`, or the earlier of two."""
+    return min(sorted(known), key=lambda candidate: abs(candidate - year))
 
 
 @dataclass(frozen=True)
@@ -49,28 +54,31 @@ class SurveyedPopulation:
     def country_code(self) -> str | None:
         return find_country(self.country).code if self.country else None
 
-    def own_counts(self, notes: list[str]) -> dict[int | None, Floats]:
-        """The user's counts [sex, age] by year; under None if they have no years."""
+    def given_counts(self, notes: list[str]) -> dict[int | None, Floats]:
+        """Return the user's counts [sex, age] by year, or under None if they have no years."""
         table = read_counts(Source(self.files["counts"], notes=notes))
         return {year: counts_by_age(rows, np.array([TYPICAL_PATTERN] * 2)) for year, rows in by_year(table)}
 
     def people_by_year(self, years: Iterable[int]) -> dict[int, Floats]:
-        """[sex, age] in each of the `years`, or in the nearest year that is known."""
+        """Return the people [sex, age] in each of the `years`, or in the nearest year that is known."""
         if "counts" in self.files:
-            known = {year or 0: people for year, people in self.own_counts([]).items()}
+            known = {year or 0: people for year, people in self.given_counts([]).items()}
         else:
             assert self.country_code
             country = country_population(self.country_code)
             known = dict(enumerate(country.stock, country.start))
-        return {year: known[min((abs(each - year), each) for each in known)[1]] for year in years}
+        return {year: known[_nearest(year, known)] for year in years}
 
     def divisors(self, survey_year: int | None, notes: list[str]) -> Callable[[int | None], Floats]:
-        """The people by whom each year's cases are divided. One year's counts cannot serve for several."""
+        """Return a function that gives the people by whom a year's cases are divided.
+
+        One year's counts cannot serve for several.
+        """
         years: set[int | None] = set()
 
         def people(year: int | None) -> Floats:
             years.add(year)
-            if len(years) > 1 and "counts" in self.files and len(self.own_counts([])) == 1:
+            if len(years) > 1 and "counts" in self.files and len(self.given_counts([])) == 1:
                 raise InputError(
                     "option counts: it has one year's people, and the cases are of several years, so a change in the "
                     "population would pass for a trend in disability. Give counts with a column year, add a column "
@@ -81,12 +89,14 @@ class SurveyedPopulation:
         return people
 
     def people(self, year: int | None, survey_year: int | None, notes: list[str]) -> Floats:
-        """[sex, age] in a table's year, or else in the survey's: those by whom cases are divided."""
+        """Return the people [sex, age] by whom cases are divided, in a table's year or else in the survey's."""
         year = year or survey_year
         if "counts" in self.files:
-            counts = self.own_counts(notes)
-            if len(counts) == 1 or year in counts:
-                return counts[year] if year in counts else next(iter(counts.values()))
+            counts = self.given_counts(notes)
+            if year in counts:
+                return counts[year]
+            if len(counts) == 1:
+                return next(iter(counts.values()))
         if year is None or not (self.country or len(self.files) == 2):
             raise InputError(
                 "Cases need a population to divide by. Give the options country and year, or counts; or add a column "

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -24,8 +24,16 @@ from microltc.scenario.inputs import Assumptions, Inputs
 from microltc.schedules.entrants import make_entrants
 from microltc.tables.arrays import shares_by_age_band
 
-# The trend that each form fits to a gain in expectancy, and the range that is searched.
-TREND_KEYS = {"graded": ("onset_shift", -1.5, 1.5), "progressive": ("onset_decline", -0.15, 0.3)}
+
+class TrendSearch(NamedTuple):
+    """The trend that a form fits to a gain in expectancy, and the range that is searched."""
+
+    key: str
+    low: float
+    high: float
+
+
+TREND_KEYS = {"graded": TrendSearch("onset_shift", -1.5, 1.5), "progressive": TrendSearch("onset_decline", -0.15, 0.3)}
 
 
 @dataclass(frozen=True)
@@ -41,39 +49,39 @@ class SurveyCalibration:
 
     @cached_property
     def surveys(self) -> list[Survey]:
-        """[sex]."""
-        surveys, deaths = [], 1 - self.population.survival()[0]
+        """The table of each sex."""
+        deaths = 1 - self.population.survival()[0]
+        surveys = []
         for s, sex in enumerate(SEXES):
-            bands, shares, sizes = shares_by_age_band(self.table, sex)
-            if not bands or bands[-1].low > OLDEST:
+            age_bands, shares, sizes = shares_by_age_band(self.table, sex)
+            if not age_bands or age_bands[-1].low > OLDEST:
                 raise InputError(
                     f"A model needs rows for {sex} in {self.population.start}, with no band that begins above {OLDEST}."
                 )
-            surveys.append(Survey(bands, shares, sizes, band_weights(bands, self.population.stock[0, s]), deaths[s]))
+            weights = band_weights(age_bands, self.population.stock[0, s])
+            surveys.append(Survey(age_bands, shares, sizes, weights, deaths[s]))
         return surveys
 
     def fit(self, notes: list[str]) -> GradedModel:
-        """The model whose stationary prevalence fits the table."""
+        """Return the model whose stationary prevalence fits the table."""
         return self._fitted(self.surveys, notes, None)
 
     def refit(self, near: GradedModel, seed: int) -> GradedModel:
-        """The fit to a resampled survey. A run makes the same sample again from `seed`."""
-        surveys = [
-            survey
-            if survey.sizes is None
-            else replace(survey, shares=resampled_shares(survey.shares, survey.sizes, seed, s * has_sexes(self.table)))
-            for s, survey in enumerate(self.surveys)
-        ]
+        """Return the fit to a resampled survey. A run makes the same sample again from `seed`."""
+        surveys = list(self.surveys)
+        for s, survey in enumerate(self.surveys):
+            if survey.sizes is not None:
+                sample = s if has_sexes(self.table) else 0  # a table without sexes is one sample
+                surveys[s] = replace(survey, shares=resampled_shares(survey.shares, survey.sizes, seed, sample))
         return self._fitted(surveys, [], near)
 
     def _fitted(self, surveys: list[Survey], notes: list[str], near: GradedModel | None) -> GradedModel:
         parameters: list[SexParameters] = []
         for s, survey in enumerate(surveys):
             if self.form == "graded":
-                start = near and near.parameters[s]
-                parameters.append(
-                    fit_graded(survey, self.assumed, start if isinstance(start, GradedParameters) else None)
-                )
+                start = near.parameters[s] if near else None
+                assert start is None or isinstance(start, GradedParameters)
+                parameters.append(fit_graded(survey, self.assumed, start))
                 continue
             solved, falling = fit_progressive(survey, self.assumed)
             parameters.append(solved)
@@ -86,18 +94,21 @@ class SurveyCalibration:
         return kind(name="fitted", states=self.states, care=self.care, parameters=tuple(parameters))
 
     def stationary_shares(self, model: GradedModel) -> Floats:
-        """[sex, age, state]."""
+        """Return the shares [sex, age, state] that the model settles to."""
         return np.array([stationary(*pair) for pair in zip(model.parameters, self.surveys, strict=True)])
 
     def share_in_care(self, model: GradedModel) -> Floats:
-        """[sex, age]."""
+        """Return the share in care [sex, age] that the model settles to."""
         return np.asarray(self.stationary_shares(model)[..., model.groups["care"]].sum(-1))
 
     def trend_for_gain(self, model: GradedModel, gain: float, until: int, age: int) -> float:
-        """The trend under which the years lived able at `age`, averaged over the sexes, rise by `gain` by `until`."""
-        population, (key, low, high) = self.population, TREND_KEYS[self.form]
+        """Return the trend that adds `gain` by `until` to the years lived able at `age`, averaged over the sexes."""
+        population = self.population
+        key, low, high = TREND_KEYS[self.form]
         by_sex = zip(self.surveys, self.stationary_shares(model), population.stock[0], strict=True)
-        shares = np.array([spread_table(own.bands, own.shares, level, people, level) for own, level, people in by_sex])
+        shares = np.array(
+            [spread_table(survey.age_bands, survey.shares, level, people, level) for survey, level, people in by_sex]
+        )
         start = StartingPrevalence(shares, population.start, population.stock[0])
         alignment = alignment_factors(model, population, shares)  # as in the scenario that is written
         inputs = Inputs(population, make_entrants(population), Assumptions(model, Trend()), start.year, start, None)
@@ -115,11 +126,11 @@ class SurveyCalibration:
         return float(brentq(lambda size: gained(size) - gain, low, high, xtol=1e-7))
 
     def fit_table(self, model: GradedModel) -> pl.DataFrame:
-        """Observed and fitted shares by sex, ages and state."""
-        parts = [
-            grid(sex=[sex], ages=list(map(str, survey.bands)), state=self.states).with_columns(
+        """Return the observed and fitted shares by sex, ages and state."""
+        by_sex = [
+            grid(sex=[sex], ages=list(map(str, survey.age_bands)), state=self.states).with_columns(
                 observed=survey.shares.ravel(), fitted=(survey.weights @ shares).ravel()
             )
             for sex, survey, shares in zip(SEXES, self.surveys, self.stationary_shares(model), strict=True)
         ]
-        return pl.concat(parts)
+        return pl.concat(by_sex)

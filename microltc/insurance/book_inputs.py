@@ -55,14 +55,14 @@ def book_in_table(
     source = loaded.source(BOOK_KEY, table)
     file = read_policies(replace(source, key="") if is_option else source, states, dates)
     without_book = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
-    own_people = load_scenario(scenario, (without_book if is_option else settings) | _NOBODY_JOINS)
+    as_written = load_scenario(scenario, (without_book if is_option else settings) | _NOBODY_JOINS)
     if file is None:
         if not is_option:
             resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
         elif has_several_areas(loaded, BOOK_KEY, states):
             resolved = resolve_scenario(scenario, settings | _BOOK_ALONE, with_costs=False, for_persons=True)
         else:
-            resolved = _resolve_without_areas(scenario, settings, own_people, states)
+            resolved = _resolve_without_areas(scenario, settings, as_written, states)
         if dates:
             resolved.loaded.notes.append("The option dates is not used: the table has no dates.")
         return resolved, new_policies(resolved, _holders_in_counts(resolved, table))
@@ -70,7 +70,7 @@ def book_in_table(
     section = section_with_file(loaded.scenario.policy, file)
     policies = place_in_time(file, valuation_date_of(section, loaded.scenario.population.start), section.steps_per_year)
     people = {BOOK_KEY: _as_population(policies, section.steps_per_year)}
-    resolved = _resolve_without_areas(scenario, without_book | people, own_people, states)
+    resolved = _resolve_without_areas(scenario, without_book | people, as_written, states)
     if loaded.scenario.population.size and not is_option:
         loaded.notes.append("size is not used: each row of a policy file is valued as it is.")
     # The record names the file and its hash, and not the people who stood in for it.
@@ -87,22 +87,22 @@ def book_in_table(
 
 
 def _resolve_without_areas(
-    scenario: str | Path, settings: dict[str, Any], own_people: LoadedScenario, states: tuple[str, ...]
+    scenario: str | Path, settings: dict[str, Any], as_written: LoadedScenario, states: tuple[str, ...]
 ) -> ResolvedScenario:
     """The scenario with a book that has no areas in place of its people. Rates by area give their national rows.
 
-    Which rows are national can depend on the names in the scenario's own table of people, which `own_people` has.
+    Which rows are national can depend on the names in the scenario's own table of people, which `as_written` has.
     """
-    population = own_people.scenario.population
-    by_area = tuple(key for key in ("population.mortality", PREVALENCE) if has_several_areas(own_people, key, states))
+    population = as_written.scenario.population
+    by_area = tuple(key for key in ("population.mortality", PREVALENCE) if has_several_areas(as_written, key, states))
     if by_area:
-        with own_people.about("population.country"):
+        with as_written.about("population.country"):
             country = find_country(population.country) if population.country else None
-        read_area_tables(own_people, states, country)
-    area_tables = {key: own_people.area_tables[key] for key in by_area}
+        read_area_tables(as_written, states, country)
+    area_tables = {key: as_written.area_tables[key] for key in by_area}
     settings = settings | _BOOK_ALONE | _NO_AREAS
     resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True, area_tables=area_tables)
-    resolved.loaded.hashes.update({key: digest for key, digest in own_people.hashes.items() if key.startswith(by_area)})
+    resolved.loaded.hashes.update({key: digest for key, digest in as_written.hashes.items() if key.startswith(by_area)})
     for table in area_tables.values():
         resolved.loaded.notes.append(f"{table.source.name}: its national rows are used, not those of the areas.")
     return resolved
@@ -125,10 +125,13 @@ def _require_benefits(loaded: LoadedScenario, file: PolicyFile, product: Product
 
 
 def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> None:
-    """What is assumed where a policy file could mean more than one thing."""
-    note, given, section = file.source.note, set(file.columns), product.section
+    """Note what is assumed where a policy file could mean more than one thing."""
+    note = file.source.note
+    given = set(file.columns)
+    section = product.section
     in_force = (policies["months_since_issue"] > 0).any()
-    if undated := policies["months_since_issue"].null_count():
+    undated = policies["months_since_issue"].null_count()
+    if undated:
         whose = "every policy counts" if undated == len(policies) else f"{undated:,} of its rows count"
         note(f"with no issue date, {whose} as issued on the valuation date.")
     if in_force and (section.indexation or "indexation" in given):
@@ -143,16 +146,18 @@ def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> N
         note("money that is used and years that are used are turned into each other at today's benefit.")
     if used and not limits:
         note("the benefit that is used changes nothing, since no policy has a limit over all claims.")
-    for key in (key for key in ("benefit", "premium") if key in given and file.policies[key].null_count()):
-        stand_in = product.full_benefit if key == "benefit" else section.premium
-        blanks = file.policies[key].null_count()
-        note(f"the {key} is blank in {blanks:,} of its rows, which take the scenario's: {stand_in or 0:,.10g}.")
+    for key, stand_in in (("benefit", product.full_benefit), ("premium", section.premium)):
+        blanks = file.policies[key].null_count() if key in given else 0
+        if blanks:
+            note(f"the {key} is blank in {blanks:,} of its rows, which take the scenario's: {stand_in or 0:,.10g}.")
 
 
 def _holders_in_counts(resolved: ResolvedScenario, table: TableReference) -> dict[tuple[Person, int], int]:
-    """Those at the start, and those of the table's later years, who enter then."""
-    inputs, steps = resolved.inputs, resolved.axes.steps
-    groups, start = inputs.entrants, inputs.population.start
+    """Return the holders at the start, and those of the table's later years, who enter then."""
+    inputs = resolved.inputs
+    steps = resolved.axes.steps
+    groups = inputs.entrants
+    start = inputs.population.start
     if inputs.known is None:
         resolved.loaded.notes.append("The book gives no states, so every holder starts able.")
     holders = {}
@@ -172,10 +177,10 @@ def _holders_in_counts(resolved: ResolvedScenario, table: TableReference) -> dic
             source.note(f"its rows for {year}, which is before the start, are left out.")
         if year <= start:
             continue
-        parts = rows.partition_by("state", as_dict=True) if "state" in rows.columns else {("able",): rows}
-        for (name,), part in parts.items():
+        by_state = rows.partition_by("state", as_dict=True) if "state" in rows.columns else {("able",): rows}
+        for (name,), rows_of_state in by_state.items():
             state = match_states([str(name)], inputs.model)[0]
-            counts = whole_people(tabulated.counts_by_age(part, pattern))
+            counts = whole_people(tabulated.counts_by_age(rows_of_state, pattern))
             for sex, age in np.argwhere(counts).tolist():
                 key = (covered_person(resolved, Person(sex, age, state)), max(year - first_year, 0))
                 holders[key] = holders.get(key, 0) + int(counts[sex, age])

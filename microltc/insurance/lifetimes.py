@@ -24,20 +24,23 @@ PERCENTILES = (10, 25, 50, 75, 90, 95, 99)
 
 
 def _spent(costs: Costs, person: Person, paths: np.ndarray, states: int) -> Floats:
-    """[life, duration]: each year's cost, with inflation."""
+    """Return each year's cost [life, duration], with inflation."""
     years = np.arange(paths.shape[1])
-    held, spent = np.where(paths == ENDED, states + 1, paths), np.zeros(paths.shape)
+    held = np.where(paths == ENDED, states + 1, paths)
+    spent = np.zeros(paths.shape)
     for service in costs.services:
-        ages = np.minimum(person.age + np.maximum(years - bool(service.moves), 0), OLDEST)
-        each = service.cost_per_person[np.minimum(years, len(service.cost_per_person) - 1), person.sex, ages]
-        each = each * ((1 + service.inflation) ** years * costs.counted(service, len(years)))[:, None]
-        table = np.zeros((states + 2, states + 2) if service.moves else (len(years), states + 2))
+        years_older = np.maximum(years - 1, 0) if service.moves else years  # a move is priced at the age before it
+        ages = np.minimum(person.age + years_older, OLDEST)
+        unit_costs = service.cost_per_person[np.minimum(years, len(service.cost_per_person) - 1), person.sex, ages]
+        unit_costs = unit_costs * ((1 + service.inflation) ** years * costs.counted(service, len(years)))[:, None]
         if service.moves:
-            table[tuple(np.array(service.moves).T)] = 1
-            spent[:, 1:] += table[held[:, :-1], held[:, 1:]] * each[1:, 0]
+            is_charged = np.zeros((states + 2, states + 2))  # [from, to]
+            is_charged[tuple(np.array(service.moves).T)] = 1
+            spent[:, 1:] += is_charged[held[:, :-1], held[:, 1:]] * unit_costs[1:, 0]
         else:
-            table[:, service.states] = each
-            spent += table[years, held]
+            cost_by_state = np.zeros((len(years), states + 2))
+            cost_by_state[:, service.states] = unit_costs
+            spent += cost_by_state[years, held]
     return spent
 
 
@@ -46,9 +49,11 @@ def lifetime_tables(
 ) -> dict[str, pl.DataFrame]:
     states = moves.shape[-1]
     chances = transitions_along_life(moves, person.sex, person.age, years_until_extinct(moves, person))
-    needs, durations = np.isin(np.arange(ENDED + 1), care), np.arange(len(chances))
+    needs = np.isin(np.arange(ENDED + 1), care)
+    durations = np.arange(len(chances))
     # Changes happen half way between two birthdays, so the first birthday stands for half a year only.
-    lasting, onset_age = np.where(durations == 0, 0.5, 1.0), person.age + np.maximum(durations - 0.5, 0)
+    lasting = np.where(durations == 0, 0.5, 1.0)
+    onset_age = person.age + np.maximum(durations - 0.5, 0)
     pieces = []
     for first in range(0, lives, _BATCH_SIZE):
         paths = simulate_paths(chances, person.state, person.key(seed), first, min(_BATCH_SIZE, lives - first))
@@ -63,7 +68,8 @@ def lifetime_tables(
         if costs:
             spent = _spent(costs, person, paths, states)
             piece |= {"cost": spent.sum(1), "present_value": spent @ costs.discounts(len(chances))}
-            piece |= {} if cap is None else {"passes_cap": (spent.sum(1) > cap).astype(float)}
+            if cap is not None:
+                piece["passes_cap"] = (spent.sum(1) > cap).astype(float)
         pieces.append(pl.DataFrame(piece).fill_nan(None))
     simulated = pl.concat(pieces)
 
@@ -103,12 +109,16 @@ def _summary(column: pl.Series, exact: float | None) -> list[object]:
     spread = [None] * len(PERCENTILES)
     if column.name not in ("ever_needs_care", "passes_cap"):
         spread = np.percentile(values, PERCENTILES, method="inverted_cdf").tolist()
-    mean, error = float(values.mean()), float(values.std() / len(values) ** 0.5)
-    return [column.name, mean if exact is None else exact, error if exact is None else 0.0, mean, *spread]
+    mean = float(values.mean())
+    if exact is not None:
+        return [column.name, exact, 0.0, mean, *spread]
+    standard_error = float(values.std() / len(values) ** 0.5)
+    return [column.name, mean, standard_error, mean, *spread]
 
 
 def lifetime_result(resolved: ResolvedScenario, person: Person, cap: float | None, lives: int) -> ResultData:
-    seed, moves = resolved.loaded.scenario.simulation.seed, person_transitions(resolved.inputs).moves
+    seed = resolved.loaded.scenario.simulation.seed
+    moves = person_transitions(resolved.inputs).moves
     with resolved.loaded.about("disability"):
         tables = lifetime_tables(moves, resolved.inputs.model.groups["care"], person, resolved.costs, cap, lives, seed)
     notes = [

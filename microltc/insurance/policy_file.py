@@ -1,5 +1,6 @@
 """A policy file on the valuation date: each holder's age and state, and each policy's time since issue or until it."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
@@ -15,7 +16,7 @@ from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
 from microltc.tables.kinds.policies.reader import PolicyFile
 
-_WHOLE_BOOK_KEYS = ("steps_per_year", "valuation_date")
+_BOOK_WIDE_KEYS = ("steps_per_year", "valuation_date")
 _BOUNDED_KEYS = (
     "benefit", "premium", "indexation", "waiting_period", "interest", "lapse", "initial_expense", "yearly_expense",
     "claim_expense", "premium_expense", "mortality_multiplier",
@@ -30,15 +31,26 @@ col = pl.col
 
 
 def section_with_file(section: PolicySection | None, file: PolicyFile) -> PolicySection:
-    """The scenario's policy, with the keys that a file can only give for the whole book."""
-    section, found = section or PolicySection(), {}
-    for key in (key for key in _WHOLE_BOOK_KEYS if key in file.columns and file.policies[key].count()):
+    """The scenario's policy, with the keys that a file can only give for all the book at once."""
+    section = section or PolicySection()
+    from_file = {}
+    for key in _filled(file, _BOOK_WIDE_KEYS):
         values = file.policies[key]
         first = getattr(section, key) if key in section.model_fields_set else values.drop_nulls()[0]
         file.columns[key].refuse(values != first, f"is not the book's {key}, {first}. A book can have only one.")
-        found[key] = int(first) if isinstance(first, float) and first.is_integer() else first
-        _require_valid(file, key, found[key], values.is_not_null().arg_true()[0])
-    return section.model_copy(update=found)
+        from_file[key] = int(first) if isinstance(first, float) and first.is_integer() else first
+        _require_valid(file, key, from_file[key], values.is_not_null().arg_true()[0])
+    return section.model_copy(update=from_file)
+
+
+def _given(file: PolicyFile, keys: Iterable[str]) -> list[str]:
+    """Return those of the `keys` that the file has a column for."""
+    return [key for key in keys if key in file.columns]
+
+
+def _filled(file: PolicyFile, keys: Iterable[str]) -> list[str]:
+    """Return those of the `keys` that some row of the file has a value for."""
+    return [key for key in _given(file, keys) if file.policies[key].count()]
 
 
 def _require_valid(file: PolicyFile, key: str, value: object, at: int) -> None:
@@ -47,7 +59,8 @@ def _require_valid(file: PolicyFile, key: str, value: object, at: int) -> None:
     validate(PolicySection, {key: value}, SourceDocument(place))
 
 
-def _own(file: PolicyFile, key: str, kind: Any = pl.Float64) -> pl.Expr:
+def _column(file: PolicyFile, key: str, kind: Any = pl.Float64) -> pl.Expr:
+    """Return the file's column for `key`, or blanks if it has none."""
     return col(key) if key in file.policies.columns else pl.lit(None, kind)
 
 
@@ -65,18 +78,18 @@ def place_in_time(file: PolicyFile, valuation_date: date, per_year: int) -> pl.D
     """The file's policies with `entry`, `since_issue` and `age` in steps, `time_on_claim` in years, and `count`."""
     _require_bounds(file)
     since_issue = pl.coalesce(
-        _months_since(_own(file, "issue_date", pl.Date), valuation_date), 12 * _own(file, "policy_duration")
+        _months_since(_column(file, "issue_date", pl.Date), valuation_date), 12 * _column(file, "policy_duration")
     )
     first_year = first_year_from(valuation_date)
     _refuse_earlier_years(file, first_year)
-    later = pl.max_horizontal(-since_issue / 12, _own(file, "year") - first_year, 0)
+    later = pl.max_horizontal(-since_issue / 12, _column(file, "year") - first_year, 0)
     frame = file.policies.with_columns(
         months_since_issue=since_issue,
         entry=(later * per_year - 0.5).round(9).ceil().cast(pl.Int64, strict=False),  # the nearest step
         since_issue=_whole_steps(since_issue.fill_null(0).clip(0, 12 * MAX_YEARS), per_year),
-        count=_own(file, "count").fill_null(1),
+        count=_column(file, "count").fill_null(1),
     )
-    for key in (key for key in ("year", "issue_date") if key in file.columns):
+    for key in _given(file, ("year", "issue_date")):
         too_late = (frame["entry"] > MAX_YEARS * per_year).fill_null(True)
         file.columns[key].refuse(too_late, f"is over {MAX_YEARS} years after the valuation date. Mend it.")
     frame = frame.with_columns(age=_ages_in_months(file, frame, valuation_date, per_year))
@@ -88,7 +101,7 @@ def place_in_time(file: PolicyFile, valuation_date: date, per_year: int) -> pl.D
 
 def _require_bounds(file: PolicyFile) -> None:
     """The limits of the scenario's keys hold for the columns too."""
-    for key in (key for key in _BOUNDED_KEYS if key in file.columns and file.policies[key].count()):
+    for key in _filled(file, _BOUNDED_KEYS):
         values = file.policies[key]
         for at in (values.arg_min() or 0, values.arg_max() or 0):
             _require_valid(file, key, values[at], at)
@@ -96,11 +109,12 @@ def _require_bounds(file: PolicyFile) -> None:
         count = file.policies["count"]
         wrong = (count != count.floor()) | (count < 1) | (count > MAX_PEOPLE)
         file.columns["count"].refuse(wrong, "is no whole number of policies from 1 up. Mend it, or leave the row out.")
-    for key in (key for key in _LIMITS if key in file.columns and (file.policies[key] == 0).any()):
-        file.source.note(
-            f"Warning: a 0 in the column '{file.columns[key].heading}' means that nothing is ever paid. For no limit, "
-            "write unlimited."
-        )
+    for key in _given(file, _LIMITS):
+        if (file.policies[key] == 0).any():
+            file.source.note(
+                f"Warning: a 0 in the column '{file.columns[key].heading}' means that nothing is ever paid. "
+                "For no limit, write unlimited."
+            )
 
 
 def _refuse_earlier_years(file: PolicyFile, first_year: int) -> None:
@@ -113,15 +127,15 @@ def _refuse_earlier_years(file: PolicyFile, first_year: int) -> None:
 
 
 def _ages_in_months(file: PolicyFile, frame: pl.DataFrame, valuation_date: date, per_year: int) -> pl.Series:
-    """At entry. An age that is given for a later policy is its age then."""
+    """Return the ages at entry. An age that is given for a later policy is its age then."""
     waited = col("entry") * 12 / per_year
     ages = frame.with_columns(
-        birth_date=_months_since(_own(file, "birth_date", pl.Date), valuation_date) + waited,
-        age=12 * _own(file, "age"),
-        issue_age=12 * _own(file, "issue_age") + col("months_since_issue").fill_null(0).clip(0, None),
-    ).with_columns(found=pl.coalesce("birth_date", "age", "issue_age"), waited=waited)
-    given = [key for key in _AGE_KEYS if key in file.columns]
-    file.columns[given[0]].refuse(ages["found"].is_null(), "leaves the holder with no age. Fill it in.")
+        birth_date=_months_since(_column(file, "birth_date", pl.Date), valuation_date) + waited,
+        age=12 * _column(file, "age"),
+        issue_age=12 * _column(file, "issue_age") + col("months_since_issue").fill_null(0).clip(0, None),
+    ).with_columns(at_entry=pl.coalesce("birth_date", "age", "issue_age"), waited=waited)
+    given = _given(file, _AGE_KEYS)
+    file.columns[given[0]].refuse(ages["at_entry"].is_null(), "leaves the holder with no age. Fill it in.")
     for key in given:
         outside = (ages[key] < 0) | (ages[key] > 12 * OLDEST_IN_A_TABLE)
         file.columns[key].refuse(outside, f"gives no age from 0 to {OLDEST_IN_A_TABLE} on {valuation_date}. Mend it.")
@@ -132,18 +146,18 @@ def _ages_in_months(file: PolicyFile, frame: pl.DataFrame, valuation_date: date,
             f"is not the age that the date of birth gives on {valuation_date}. If the file is of another day, give "
             "that as the option valuation_date.",
         )
-    for key in (key for key in ("issue_date", "policy_duration") if key in file.columns):
-        before_birth = ages["months_since_issue"] > ages["found"] + 12
+    for key in _given(file, ("issue_date", "policy_duration")):
+        before_birth = ages["months_since_issue"] > ages["at_entry"] + 12
         file.columns[key].refuse(before_birth, "puts the policy's issue before its holder's birth. Mend it.")
     if ages.select(((col("entry") > 0) & col("birth_date").is_null() & col("age").is_not_null()).any()).item():
         file.source.note("the age of a policy that begins later is taken as the holder's age at that time.")
-    return ages["found"]
+    return ages["at_entry"]
 
 
 def _times_on_claim(file: PolicyFile, frame: pl.DataFrame, valuation_date: date) -> pl.Series:
-    by_date = _months_since(_own(file, "claim_date", pl.Date), valuation_date) / 12
-    years = frame.with_columns(found=pl.coalesce(_own(file, "time_on_claim"), by_date))["found"]
-    for key in (key for key in ("time_on_claim", "claim_date") if key in file.columns):
+    by_date = _months_since(_column(file, "claim_date", pl.Date), valuation_date) / 12
+    years = frame.with_columns(years=pl.coalesce(_column(file, "time_on_claim"), by_date))["years"]
+    for key in _given(file, ("time_on_claim", "claim_date")):
         wrong = ((years < 0) | (12 * years > frame["age"] + 12)) & file.policies[key].is_not_null()
         file.columns[key].refuse(wrong, f"puts the claim's start after {valuation_date}, or before birth. Mend it.")
     return years
@@ -151,27 +165,27 @@ def _times_on_claim(file: PolicyFile, frame: pl.DataFrame, valuation_date: date)
 
 def with_states(file: PolicyFile, frame: pl.DataFrame, model: Model, product: Product) -> pl.DataFrame:
     """`frame` with each holder's `state` as an index, and with `is_new`: whether its initial expense is still due."""
-    claiming = frame.with_columns(found=(col("time_on_claim") > 0) | _own(file, "on_claim", pl.Boolean))["found"]
-    claiming, states = claiming.fill_null(False), pl.Series([None] * len(frame), dtype=pl.Int64)
-    if column := file.columns.get("state"):
-        states = column.converted(lambda name: _state(file, name, model, product), pl.Int64)
-    evidence = next(
-        (file.columns[key] for key in ("time_on_claim", "claim_date", "on_claim") if key in file.columns), None
-    )
+    is_claiming = (col("time_on_claim") > 0) | _column(file, "on_claim", pl.Boolean)
+    claiming = frame.with_columns(claiming=is_claiming.fill_null(False))["claiming"]
+    if "state" in file.columns:
+        states = file.columns["state"].converted(lambda name: _state(file, name, model, product), pl.Int64)
+    else:
+        states = pl.Series([None] * len(frame), dtype=pl.Int64)
+    claim_keys = _given(file, ("time_on_claim", "claim_date", "on_claim"))
+    evidence = file.columns[claim_keys[0]] if claim_keys else None
     if evidence and len(product.claim_states) > 1:
         evidence.refuse(claiming & states.is_null(), f"is that of a claim, but {_which_state(model, product)}")
-    if unknown := (states.is_null() & ~claiming).sum():
+    unknown = (states.is_null() & ~claiming).sum()
+    if unknown:
         whose = "every holder starts" if unknown == len(frame) else f"{unknown:,} of its rows start"
         file.source.note(f"with no state given, {whose} {model.states[0]}.")
-    states = states.zip_with(states.is_not_null(), claiming.cast(pl.Int64) * product.claim_states[0])
+    implied_states = claiming.cast(pl.Int64) * product.claim_states[0]
+    states = states.zip_with(states.is_not_null(), implied_states)
     if evidence and 0 not in product.claim_states:
         evidence.refuse(claiming & (states == 0), f"is that of a claim, but the holder is {model.states[0]}. Mend one.")
-    has_past = (
-        claiming | frame.with_columns(found=(_own(file, "benefit_used") > 0) | (_own(file, "years_used") > 0))["found"]
-    )
-    is_new = (frame["months_since_issue"] <= 0).zip_with(
-        frame["months_since_issue"].is_not_null(), ~has_past.fill_null(False)
-    )
+    has_past = is_claiming | (_column(file, "benefit_used") > 0) | (_column(file, "years_used") > 0)
+    # Without a date of issue, a policy is new unless it has had a claim.
+    is_new = pl.coalesce(col("months_since_issue") <= 0, ~has_past.fill_null(False))
     return frame.with_columns(state=states, is_new=is_new)
 
 

@@ -74,9 +74,11 @@ def on_liability(book: Book, methods: Methods, valuation: Valuation, lives: int)
         notes.append(f"The option lives is cut to {methods.lives:,}, since so many policies have no exact value.")
     if not book.column("premium").any():
         notes.append("No policy has a premium. Give them in a column annual_premium, or as premium under [policy].")
-    if later := _policies_in(book, book.points["entry"] > 0):
+    later = _policies_in(book, book.points["entry"] > 0)
+    if later:
         notes.append(f"Beginning after the valuation date, and entering the cash flows then: {policies_text(later)}.")
-    if ended := _policies_in(book, valuation.ends == book.points["entry"]):
+    ended = _policies_in(book, valuation.ends == book.points["entry"])
+    if ended:
         notes.append(f"Past their term or their limit, and so worth nothing: {policies_text(ended)}.")
     return notes
 

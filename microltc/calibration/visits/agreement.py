@@ -1,5 +1,7 @@
 """Observed against fitted prevalence and survival, by the years since each person's first visit."""
 
+import math
+
 import numpy as np
 import polars as pl
 
@@ -13,33 +15,31 @@ from microltc.tables.kinds.visits.covariates import covariate_column
 
 _MOST_TIMES = 12
 _SPACINGS = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)  # years
-_PEOPLE_IN_A_BLOCK = 4096
+_PEOPLE_AT_ONCE = 4096
 
 
 def agreement_tables(fit: VisitsFit) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """time, state, visits, observed, fitted; and time, at_risk, observed, fitted.
+    """Return the tables of prevalence (time, state, visits) and survival (time, at_risk), observed and fitted.
 
     Prevalence is among the living, at the visits nearest to each time. Observed survival is Kaplan and Meier's. The
     fitted figures follow each person from their first state alone.
     """
     frame = fit.visits.frame.filter(pl.len().over("person") > 1)
-    entry, weight = (
-        pl.col("time").first().over("person"),
-        pl.col("weight") if "weight" in frame.columns else pl.lit(1.0),
-    )
+    entry = pl.col("time").first().over("person")
+    weight = pl.col("weight") if "weight" in frame.columns else pl.lit(1.0)
     frame = frame.with_columns(since=(pl.col("time") - entry).round(9), weight=weight, is_visit=True)
     longest = float(np.quantile(frame.group_by("person").agg(pl.max("since"))["since"], 0.98))
     usual_gap = np.median(frame["since"].diff().filter(frame["since"] > 0))
-    spacing = next(each for each in _SPACINGS if longest / each <= _MOST_TIMES and 1.5 * each > min(usual_gap, 15))
-    times = np.arange(max(int(longest / spacing + 1e-9), 1) + 1, dtype=np.float64)
-    times = (spacing * times).round(9)
+    spacing = next(gap for gap in _SPACINGS if longest / gap <= _MOST_TIMES and 1.5 * gap > min(usual_gap, 15))
+    later_times = max(int(longest / spacing + 1e-9), 1)
+    times = (spacing * np.arange(later_times + 1, dtype=np.float64)).round(9)
     rows = _with_times(fit, frame, times)
     chances = _chances(fit, rows)
     return _prevalence(fit, rows, chances, spacing, len(times)), _survival(frame, rows, chances, times)
 
 
 def _with_times(fit: VisitsFit, frame: pl.DataFrame, times: Floats) -> pl.DataFrame:
-    """The visits, and among them a row for each person at each of the times."""
+    """Return the visits, and among them a row for each person at each of the times."""
     added = frame.filter(pl.col("since") == 0).select("person", "weight").join(grid(since=times.tolist()), how="cross")
     rows = pl.concat([frame, added.with_columns(is_visit=False)], how="diagonal")
     rows = rows.sort("person", "since", maintain_order=True)
@@ -51,31 +51,37 @@ def _with_times(fit: VisitsFit, frame: pl.DataFrame, times: Floats) -> pl.DataFr
 
 
 def _chances(fit: VisitsFit, rows: pl.DataFrame) -> Floats:
-    """[state, row], with death last."""
-    pieces, graph = cut_into_pieces(rows, fit.rates.covariates), MoveGraph.of(fit.rates.moves, len(fit.states))
+    """Return the chances [state, row] given each person's first state, with death last."""
+    pieces = cut_into_pieces(rows, fit.rates.covariates)
+    graph = MoveGraph.of(fit.rates.moves, len(fit.states))
     rates, _ = levelled(fit.rates.coefficients @ pieces.terms, fit.rates.ceiling)
     person = rows["person"].to_numpy()
-    first_row, counts = np.unique(person, return_index=True)[1], np.unique(person[pieces.row], return_counts=True)[1]
+    _, first_row = np.unique(person, return_index=True)
+    _, pieces_per_person = np.unique(person[pieces.row], return_counts=True)
     chances = np.zeros((len(fit.states) + 1, len(rows)))
     chances[rows["index"].gather(first_row).to_numpy(), first_row] = 1
     # All people's first pieces go together, then their second, and so on. Each carries on from the row's chances.
-    place = places_in_groups(counts)
+    place = places_in_groups(pieces_per_person)
     for same_place in np.split(np.argsort(place, kind="stable"), np.cumsum(np.bincount(place))[:-1]):
-        for own in np.array_split(same_place, -(-len(same_place) // _PEOPLE_IN_A_BLOCK)):
-            row, hazards = pieces.row[own], rates.take(pieces.pattern[own], axis=1) * pieces.length[own]
-            begun = (place[own] > 0) & ~pieces.reaches_next_row[own - 1]
-            chances[:, row + 1] = graph.forward(chances.take(row + begun, axis=1), hazards)
+        for chosen in np.array_split(same_place, math.ceil(len(same_place) / _PEOPLE_AT_ONCE)):
+            row = pieces.row[chosen]
+            hazards = rates.take(pieces.pattern[chosen], axis=1) * pieces.length[chosen]
+            is_begun = (place[chosen] > 0) & ~pieces.reaches_next_row[chosen - 1]
+            chances[:, row + 1] = graph.forward(chances.take(row + is_begun, axis=1), hazards)
     return chances
 
 
 def _prevalence(fit: VisitsFit, rows: pl.DataFrame, chances: Floats, spacing: float, times: int) -> pl.DataFrame:
-    states, index = len(fit.states), rows["index"].fill_null(-1).to_numpy()
+    states = len(fit.states)
+    index = rows["index"].fill_null(-1).to_numpy()
     nearest = np.rint(rows["since"].to_numpy() / spacing).astype(np.int64)
     seen = (index >= 0) & (index < states) & (nearest < times)
-    nearest, weight, living = nearest[seen], rows["weight"].to_numpy()[seen], chances[:-1, seen]
+    nearest = nearest[seen]
+    weight = rows["weight"].to_numpy()[seen]
+    living = chances[:-1, seen]
 
     def means(shares: Floats) -> Floats:
-        sums = np.array([np.bincount(nearest, weight * each, times) for each in shares], dtype=float).T
+        sums = np.array([np.bincount(nearest, weight * share, times) for share in shares], dtype=float).T
         return ratio(sums, sums.sum(-1, keepdims=True), np.nan).ravel()
 
     table = grid(time=[round(spacing * i, 9) for i in range(times)], state=fit.states).with_columns(

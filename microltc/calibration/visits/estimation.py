@@ -47,7 +47,7 @@ class Estimate:
         return self.root @ self.root.T
 
     def standard_errors(self, gradients: Floats) -> Floats:
-        """By the delta method, for gradients [..., coefficient]. NaN where a flat direction would matter."""
+        """Return the delta method's errors for gradients [..., coefficient]; NaN where a flat direction matters."""
         curved, flat = (np.linalg.norm(gradients @ root, axis=-1) for root in (self.root, self.flat_root))
         return np.where(flat > curved, np.nan, curved)
 
@@ -70,7 +70,7 @@ class Scaling:
         return (terms - self.centres[:, None]) / self.scales[:, None]
 
     def to_reported(self, moves: int) -> Floats:
-        """The matrix that takes all the search's coefficients to the reported ones."""
+        """Return the matrix that takes all the search's coefficients to the reported ones."""
         one_move = np.diag(1 / self.scales)
         one_move[0, 1:] = -self.centres[1:] / self.scales[1:]
         return np.asarray(np.kron(np.eye(moves), one_move), dtype=float)
@@ -85,30 +85,37 @@ def maximum_likelihood(
     """
     first = np.zeros((len(crude_rates), len(scaling.scales)))
     first[:, 0] = np.log(crude_rates)
-    coefficients, free = first, np.ones(first.shape, dtype=bool)
+    coefficients = first
+    free = np.ones(first.shape, dtype=bool)
     while True:
         search = _Search(likelihood, coefficients, free, progress)
         coefficients = search.maximum()
         value, gradient, curvatures, directions = search.curvature(coefficients)
         variances = (directions**2 / np.maximum(curvatures, _LEAST_CURVATURE)).sum(axis=1).reshape(free.shape)
         vague = variances > _LARGEST_ERROR_OF_A_SLOPE**2
-        if (slopes := vague & scaling.is_number).any():
+        slopes = vague & scaling.is_number
+        if slopes.any():
+            free = free & ~slopes
             # These moves begin again, since a wild slope may have taken their other terms with it.
-            free, coefficients = free & ~slopes, np.where(slopes.any(axis=1)[:, None], first, coefficients)
-        elif (zero := _ending_at_zero(likelihood, coefficients, value, vague[:, 0])).any():
-            free, coefficients = free & ~zero[:, None], _with_zeros(coefficients, zero)
-        else:
+            coefficients = np.where(slopes.any(axis=1)[:, None], first, coefficients)
+            continue
+        zero = _ending_at_zero(likelihood, coefficients, value, vague[:, 0])
+        if not zero.any():
             break
+        free = free & ~zero[:, None]
+        coefficients = _with_zeros(coefficients, zero)
     flat = curvatures < max(_FLAT, 10 * _DIFFERENCE * curvatures.max(initial=0))
     roots = directions / np.sqrt(np.maximum(curvatures, _LEAST_CURVATURE))
-    root, flat_root = roots[:, ~flat], roots[:, flat]
+    root = roots[:, ~flat]
+    flat_root = roots[:, flat]
     gain = float(((gradient @ root) ** 2).sum()) / 2
     if sandwich:
         scores = likelihood.scores_by_person(coefficients) @ root
         if len(scores) > root.shape[1]:
             root = root @ np.linalg.qr(scores).R.T
         else:  # so few people's scores cannot show a spread in every direction
-            root, flat_root = root[:, :0], roots
+            root = root[:, :0]
+            flat_root = roots
     reported = scaling.to_reported(len(first))
     coefficients = (reported @ coefficients.ravel()).reshape(free.shape)
     return Estimate(coefficients, free, value, gain < _NEGLIGIBLE_GAIN, reported @ root, reported @ flat_root)
@@ -119,7 +126,7 @@ def _with_zeros(coefficients: Floats, zero: Bools) -> Floats:
 
 
 def _ending_at_zero(likelihood: Likelihood, coefficients: Floats, best: float, candidates: Bools) -> Bools:
-    """[move]: those of the candidates without which the data are as likely."""
+    """Return [move], true for those of the candidates without which the data are as likely."""
     zero = np.zeros(len(coefficients), dtype=bool)
     for move in np.flatnonzero(candidates):
         zero[move] = True
@@ -153,15 +160,17 @@ class _Search:
             return -value, -slope
 
         options = {"gtol": _GRADIENT_TOLERANCE, "maxiter": _MOST_ITERATIONS}
-        found = minimize(objective, np.zeros(len(root)), jac=True, method="BFGS", options=options)  # type: ignore[call-overload]
-        return self._moved(near, root @ found.x)
+        solution = minimize(objective, np.zeros(len(root)), jac=True, method="BFGS", options=options)  # type: ignore[call-overload]
+        return self._moved(near, root @ solution.x)
 
     def _scored(self) -> tuple[Floats, Floats]:
-        """A point near the maximum, and a root of the inverse of the information there.
+        """Return a point near the maximum, and a root of the inverse of the information there.
 
         The damping keeps a rate from leaping toward zero, where its logarithm has no gradient to bring it back.
         """
-        free, damping, point = self.free.ravel(), 1.0, self.start
+        free = self.free.ravel()
+        damping = 1.0
+        point = self.start
         value, gradient, information = self.likelihood.with_information(point)
         for done in range(_MOST_SCORING_STEPS):
             self.progress(0.2 * done / _MOST_SCORING_STEPS)
@@ -169,16 +178,19 @@ class _Search:
             if step @ gradient[free] < 1:
                 break
             trial = self._moved(point, step / max(np.abs(step).max(), 1))
-            if (there := self.likelihood.with_information(trial))[0] > value:
-                point, (value, gradient, information), damping = trial, there, max(damping / 10, 1)
+            at_trial = self.likelihood.with_information(trial)
+            if at_trial.log_likelihood > value:
+                point = trial
+                value, gradient, information = at_trial
+                damping = max(damping / 10, 1)
             else:
                 damping *= 10
         sizes, directions = np.linalg.eigh(information[np.ix_(free, free)])
         return point, directions / np.sqrt(sizes + 1)
 
     def curvature(self, coefficients: Floats) -> tuple[float, Floats, Floats, Floats]:
-        """The log-likelihood, its gradient, and the eigenvalues and vectors [coefficient, direction] of the observed
-        information, which comes from differences of the exact gradient."""
+        """Return the log-likelihood, its gradient, and the eigenvalues and vectors [coefficient, direction] of the
+        observed information, which comes from differences of the exact gradient."""
         value, gradient = self.likelihood.with_gradient(coefficients)
         count = int(self.free.sum())
         information = np.empty((count, count))

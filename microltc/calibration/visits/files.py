@@ -17,29 +17,34 @@ from microltc.disability.log_linear import term_names
 from microltc.scenario.schema.document import SCENARIO_FORMAT
 
 STAND_IN_AGE = 65  # for a panel with no ages, whose rates are the same at all of them
-_FEWEST_IN_A_BAND = 50
-_YEARS_OF_OWN_PEOPLE = 20  # few of a panel of older people live longer
+_FEWEST_IN_AN_AGE_BAND = 50
+_YEARS_OF_THE_PANEL = 20  # few of a panel of older people live longer
 
 
 def seen_ages(frame: pl.DataFrame) -> tuple[int, ...]:
+    """Return the youngest and the oldest age in the panel, or nothing if it has no ages."""
     if "age" not in frame.columns or not frame["age"].count():
         return ()
-    return tuple(min(int(each(frame["age"].drop_nulls().to_numpy()) + 1e-6), OLDEST) for each in (np.min, np.max))
+    ages = frame["age"].drop_nulls().to_numpy()
+    return tuple(min(int(age + 1e-6), OLDEST) for age in (ages.min(), ages.max()))
 
 
 def fitted_keys(fit: VisitsFit) -> dict[str, Any]:
-    """The keys of a model file of the fitted form, beside those of every form."""
-    frame, terms = fit.visits.frame, term_names(fit.rates.covariates)[1:]
+    """Return the keys of a model file of the fitted form, beside those of every form."""
+    frame = fit.visits.frame
+    terms = term_names(fit.rates.covariates)[1:]
     factors = np.exp(fit.rates.coefficients)
     factors[fit.estimate.is_zero, 0] = 0
     keys = {
         "sexes": sorted(frame["sex"].drop_nulls().unique()) if "sex" in frame.columns else [],
         "ages": list(seen_ages(frame)),
         "ceiling": fit.rates.ceiling,
-        "covariates": {name: each.model_dump(exclude_unset=True) for name, each in fit.rates.covariates.items()},
+        "covariates": {
+            name: covariate.model_dump(exclude_unset=True) for name, covariate in fit.rates.covariates.items()
+        },
         "moves": [
-            {"from": origin, "to": to, "rate": rate, "hazard_ratios": dict(zip(terms, ratios, strict=True))}
-            for (origin, to), (rate, *ratios) in zip(fit.move_names, factors.tolist(), strict=True)
+            {"from": from_state, "to": to_state, "rate": rate, "hazard_ratios": dict(zip(terms, ratios, strict=True))}
+            for (from_state, to_state), (rate, *ratios) in zip(fit.move_names, factors.tolist(), strict=True)
         ],
         "uncertainty": {"covariance": fit.estimate.covariance.tolist()},
     }
@@ -47,7 +52,7 @@ def fitted_keys(fit: VisitsFit) -> dict[str, Any]:
 
 
 def _first_visits(frame: pl.DataFrame) -> pl.DataFrame:
-    """sex, age, state and weight, whose mean is 1. Those of unknown sex are women and men in turn."""
+    """Return sex, age, state and weight, whose mean is 1. Those of unknown sex are women and men in turn."""
     absent = {"sex": pl.lit(None, pl.String), "age": pl.lit(None, pl.Float64), "weight": pl.lit(1.0)}
     first = frame.filter(pl.col("person").is_first_distinct())
     first = first.with_columns(value.alias(name) for name, value in absent.items() if name not in first.columns)
@@ -57,7 +62,7 @@ def _first_visits(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def starting_people(fit: VisitsFit) -> pl.DataFrame:
-    """sex, age, state, count: the panel at its first visits.
+    """Return the panel at its first visits: sex, age, state and count.
 
     Each has the age at the nearest birthday, since the model's year of age x runs from exactly x.
     """
@@ -66,44 +71,47 @@ def starting_people(fit: VisitsFit) -> pl.DataFrame:
 
 
 def starting_prevalence(fit: VisitsFit) -> pl.DataFrame:
-    """ages, state, share at the first visits, by sex too where each has people in every band."""
+    """Return ages, state and share at the first visits; by sex too, where each has people in every age band."""
     people = _first_visits(fit.visits.frame).filter(pl.col("weight") > 0)
     ages = np.sort(people["age"].to_numpy())
     edges = [min(seen_ages(fit.visits.frame), default=0)]
     for edge in range(edges[0] // 5 * 5 + 5, OLDEST, 5):
         below = np.searchsorted(ages, edge)
-        if min(below - np.searchsorted(ages, edges[-1]), len(ages) - below) >= 2 * _FEWEST_IN_A_BAND:
+        in_age_band = below - np.searchsorted(ages, edges[-1])
+        older = len(ages) - below
+        if min(in_age_band, older) >= 2 * _FEWEST_IN_AN_AGE_BAND:
             edges.append(edge)
-    bands = [str(band) for band in age_bands_from_edges(edges)]
-    band = np.maximum(np.searchsorted(edges, people["age"], side="right") - 1, 0)
-    people = people.with_columns(ages=pl.Series(bands).gather(band))
-    by_sex = "sex" in fit.rates.covariates and people.select("sex", "ages").n_unique() == 2 * len(bands)
-    people = people if by_sex else people.with_columns(sex=pl.lit("all"))
-    cells = grid(sex=SEXES if by_sex else ["all"], ages=bands, state=fit.states)
+    labels = [str(age_band) for age_band in age_bands_from_edges(edges)]
+    age_band = np.maximum(np.searchsorted(edges, people["age"], side="right") - 1, 0)
+    people = people.with_columns(ages=pl.Series(labels).gather(age_band))
+    by_sex = "sex" in fit.rates.covariates and people.select("sex", "ages").n_unique() == 2 * len(labels)
+    if not by_sex:
+        people = people.with_columns(sex=pl.lit("all"))
+    cells = grid(sex=SEXES if by_sex else ["all"], ages=labels, state=fit.states)
     sums = people.group_by(cells.columns).agg(pl.sum("weight"))
     cells = cells.join(sums, cells.columns, how="left", maintain_order="left").fill_null(0)
     return cells.select("sex", "ages", "state", share=pl.col("weight") / pl.sum("weight").over("sex", "ages"))
 
 
 def scenario_text(name: str, fit: VisitsFit, surveyed: SurveyedPopulation, out: str | Path | None, year: int) -> str:
-    """On the country or the counts that were given, and else on the panel's own people."""
+    """Return a scenario for the country or the counts that were given, and else for the panel's own people."""
     population: dict[str, Any] = {"country": surveyed.country_code}
     population |= {key: relative_path(out, path) for key, path in surveyed.files.items()}
     disability: dict[str, Any] = {"model": "model.toml"}
     content = {"format": SCENARIO_FORMAT, "name": name, "population": population, "disability": disability}
-    if is_own_people(surveyed):
+    if follows_the_panel(surveyed):
         population |= {"counts": "people.csv", "closed": True}
         content["output"] = {} if seen_ages(fit.visits.frame) else {"ages": ["all"]}
     else:
         disability |= {"prevalence": "prevalence.csv", "survey_year": year}
-        dies = any(to == len(fit.states) for _, to in fit.rates.moves)
+        dies = any(to_state == len(fit.states) for _, to_state in fit.rates.moves)
         content["uncertainty"] = {"mortality": not dies, "prevalence": True}
-    end = year + (_YEARS_OF_OWN_PEOPLE if is_own_people(surveyed) else YEARS_AHEAD)
+    end = year + (_YEARS_OF_THE_PANEL if follows_the_panel(surveyed) else YEARS_AHEAD)
     population |= {"start": year, "end": min(end, LAST_YEAR) if surveyed.country else end}
-    disability["covariates"] = {key: each.held for key, each in fit.rates.covariates.items() if each.held is not None}
-    whom = "the panel's own people, from their first visits" if is_own_people(surveyed) else "the population"
+    disability["covariates"] = fit.held_covariates
+    whom = "the panel's own people, from their first visits" if follows_the_panel(surveyed) else "the population"
     return f"# A projection of {whom}. Each replicate draws the rates from the fit's covariance.\n{toml_text(content)}"
 
 
-def is_own_people(surveyed: SurveyedPopulation) -> bool:
+def follows_the_panel(surveyed: SurveyedPopulation) -> bool:
     return surveyed.country is None and "counts" not in surveyed.files

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from microltc.base.axes import Floats, Ints
-from microltc.calibration.visits.spells import SpellBlock, Spells
+from microltc.calibration.visits.spells import SpellGroup, Spells
 from microltc.disability.log_linear import levelled
 
 _MOST_JUMPS_IN_A_STEP = 200  # expected; exp of it must stay far from overflow
@@ -28,31 +28,39 @@ class Step(NamedTuple):
     flows: list[Floats]  # [move, life] for each term of the series
 
 
+class Information(NamedTuple):
+    """The log-likelihood at one point, and what a scoring step needs there."""
+
+    log_likelihood: float
+    gradient: Floats  # [coefficient]
+    outer_products: Floats  # of the spells' scores, summed: this is near the Hessian's negative
+
+
 @dataclass(frozen=True)
 class MoveGraph:
     """The allowed moves among the living states and death, which is last."""
 
-    origins: Ints  # [move]
-    leaves: Floats  # [state, move]: 1 at its origin
-    changes: Floats  # [state, move]: -1 at its origin and 1 at its destination
+    from_states: Ints  # [move]
+    leaves: Floats  # [state, move]: 1 at the state that it leaves
+    changes: Floats  # [state, move]: -1 at the state that it leaves and 1 at the one that it enters
 
     @classmethod
     def of(cls, moves: Sequence[tuple[int, int]], states: int) -> "MoveGraph":
-        origins, destinations = np.transpose(moves)
+        from_states, to_states = np.transpose(moves)
         one_hot = np.eye(states + 1)
-        return cls(origins, one_hot[:, origins], one_hot[:, destinations] - one_hot[:, origins])
+        return cls(from_states, one_hot[:, from_states], one_hot[:, to_states] - one_hot[:, from_states])
 
     def forward(self, chances: Floats, hazards: Floats, steps: list[Step] | None = None) -> Floats:
-        """chances [state, life] times exp(Q t). What `backward` needs is added to `steps`."""
+        """Return `chances` [state, life] times exp(Q t). What `backward` needs is added to `steps`."""
         jumps = float((self.leaves @ hazards).max())
-        parts = math.ceil(jumps / _MOST_JUMPS_IN_A_STEP)
-        for _ in range(parts):
-            step = Step(hazards / parts, jumps / parts, [])
+        substeps = math.ceil(jumps / _MOST_JUMPS_IN_A_STEP)
+        for _ in range(substeps):
+            step = Step(hazards / substeps, jumps / substeps, [])
             term = chances * math.exp(-step.jumps)
             chances = term.copy()
             # The terms left out are a Poisson tail below 1e-12, and every path between two states has its own.
             for j in range(1, max(math.ceil(step.jumps + 7 * math.sqrt(step.jumps) + 6), len(term)) + 1):
-                flow = term.take(self.origins, axis=0)
+                flow = term.take(self.from_states, axis=0)
                 flow *= step.hazards
                 term *= step.jumps / j
                 term += (self.changes / j) @ flow
@@ -64,8 +72,8 @@ class MoveGraph:
         return chances
 
     def backward(self, by_chances: Floats, steps: list[Step]) -> tuple[Floats, Floats]:
-        """From derivatives by the chances after `steps`: those by the chances before, and by the log rates."""
-        by_log_rates = np.zeros((len(self.origins), by_chances.shape[1]))
+        """Return derivatives by the chances before `steps` and by the log rates, from those by the chances after."""
+        by_log_rates = np.zeros((len(self.from_states), by_chances.shape[1]))
         for hazards, jumps, flows in reversed(steps):
             by_term = by_chances.copy()
             for j in range(len(flows), 0, -1):
@@ -91,56 +99,64 @@ class Likelihood:
     exact_deaths: bool
 
     def with_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
-        total, gradient = 0.0, np.zeros_like(coefficients)
-        for block, logs, by_log_rates in self._by_block(coefficients):
-            total += float(logs @ block.weight)
-            for pattern, each in zip(block.pattern, by_log_rates, strict=True):
-                gradient += each @ (self.terms.take(pattern, axis=1) * block.weight).T
+        total = 0.0
+        gradient = np.zeros_like(coefficients)
+        for group, logs, by_log_rates in self._by_group(coefficients):
+            total += float(logs @ group.weight)
+            for pattern, of_piece in zip(group.pattern, by_log_rates, strict=True):
+                gradient += of_piece @ (self.terms.take(pattern, axis=1) * group.weight).T
         return total, gradient
 
-    def with_information(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
-        """Also the sum of the outer products of the spells' scores, which is near the Hessian's negative."""
-        total, gradient, information = 0.0, np.zeros(coefficients.size), np.zeros((coefficients.size,) * 2)
-        for block, logs, scores in self._scores(coefficients):
-            total += float(logs @ block.weight)
-            gradient += scores @ block.weight
-            information += (scores * block.weight) @ scores.T
-        return total, gradient, information
+    def with_information(self, coefficients: Floats) -> Information:
+        total = 0.0
+        gradient = np.zeros(coefficients.size)
+        outer_products = np.zeros((coefficients.size, coefficients.size))
+        for group, logs, scores in self._scores(coefficients):
+            total += float(logs @ group.weight)
+            gradient += scores @ group.weight
+            outer_products += (scores * group.weight) @ scores.T
+        return Information(total, gradient, outer_products)
 
     def scores_by_person(self, coefficients: Floats) -> Floats:
-        """[person, coefficient], weighted."""
-        scores = np.hstack([each for _, _, each in self._scores(coefficients)])
+        """Return the weighted scores [person, coefficient]."""
+        scores = np.hstack([of_group for _, _, of_group in self._scores(coefficients)])
         spells = self.spells
         return np.asarray(csr_array((spells.weight, (spells.person, spells.kind))) @ scores.T)
 
-    def _scores(self, coefficients: Floats) -> Iterator[tuple[SpellBlock, Floats, Floats]]:
-        for block, logs, by_log_rates in self._by_block(coefficients):
-            scores = np.einsum("pms,tps->mts", by_log_rates, self.terms.take(block.pattern, axis=1))
-            yield block, logs, scores.reshape(coefficients.size, -1)
+    def _scores(self, coefficients: Floats) -> Iterator[tuple[SpellGroup, Floats, Floats]]:
+        for group, logs, by_log_rates in self._by_group(coefficients):
+            scores = np.einsum("pms,tps->mts", by_log_rates, self.terms.take(group.pattern, axis=1))
+            yield group, logs, scores.reshape(coefficients.size, -1)
 
-    def _by_block(self, coefficients: Floats) -> Iterator[tuple[SpellBlock, Floats, Floats]]:
-        """Each block, its spells' log-likelihoods, and their derivatives [piece, move, spell] by the log rates."""
+    def _by_group(self, coefficients: Floats) -> Iterator[tuple[SpellGroup, Floats, Floats]]:
+        """Yield each group, its spells' log-likelihoods, and their derivatives [piece, move, spell] by log rates."""
         rates, slopes = levelled(coefficients @ self.terms, self.ceiling)
         is_levelled = slopes.min() < 1
-        for block in self.spells.blocks:
-            logs, by_log_rates = self._of_block(block, rates)
-            yield block, logs, by_log_rates * slopes[:, block.pattern].swapaxes(0, 1) if is_levelled else by_log_rates
+        for group in self.spells.groups:
+            logs, by_log_rates = self._of_group(group, rates)
+            if is_levelled:
+                by_log_rates = by_log_rates * slopes[:, group.pattern].swapaxes(0, 1)
+            yield group, logs, by_log_rates
 
-    def _of_block(self, block: SpellBlock, rates: Floats) -> tuple[Floats, Floats]:
-        graph, chances = self.graph, block.start.copy()
-        steps: list[list[Step]] = [[] for _ in block.pattern]
-        for piece, own in enumerate(steps):
-            chances = graph.forward(chances, rates.take(block.pattern[piece], axis=1) * block.length[piece], own)
-            chances[-1] *= block.may_be_dead[piece]
-        end, dying = block.end, np.zeros((len(rates), 1))
+    def _of_group(self, group: SpellGroup, rates: Floats) -> tuple[Floats, Floats]:
+        graph = self.graph
+        chances = group.start.copy()
+        steps: list[list[Step]] = [[] for _ in group.pattern]
+        for piece in range(len(steps)):
+            hazards = rates.take(group.pattern[piece], axis=1) * group.length[piece]
+            chances = graph.forward(chances, hazards, steps[piece])
+            chances[-1] *= group.may_be_dead[piece]
+        end = group.end
+        dying = np.zeros((len(rates), 1))
         if self.exact_deaths:  # alive in any state until then, and dying at that state's rate
-            dying = rates.take(block.pattern[-1], axis=1) * graph.changes[-1, :, None] * end[-1]
+            dying = rates.take(group.pattern[-1], axis=1) * graph.changes[-1, :, None] * end[-1]
             end = end + graph.leaves @ dying
             end[-1] = 0
         likelihoods = np.maximum((chances * end).sum(axis=0), _SMALLEST_LIKELIHOOD)
-        by_chances, by_log_rates = end / likelihoods, np.empty((len(steps), len(rates), len(likelihoods)))
+        by_chances = end / likelihoods
+        by_log_rates = np.empty((len(steps), len(rates), len(likelihoods)))
         for piece in reversed(range(len(steps))):
-            by_chances[-1] *= block.may_be_dead[piece]
+            by_chances[-1] *= group.may_be_dead[piece]
             by_chances, by_log_rates[piece] = graph.backward(by_chances, steps[piece])
-        by_log_rates[-1] += dying * chances.take(graph.origins, axis=0) / likelihoods
+        by_log_rates[-1] += dying * chances.take(graph.from_states, axis=0) / likelihoods
         return np.log(likelihoods), by_log_rates

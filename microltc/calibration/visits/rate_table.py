@@ -20,29 +20,30 @@ _HELD = "A zero has no standard error, and bands hold it at zero."
 
 
 def with_limits(name: str, values: Floats, log_errors: Floats) -> dict[str, pl.Series]:
-    """Positive estimates, with standard errors and 95% limits from those of their logarithms. NaN becomes null."""
+    """Return positive estimates with standard errors and 95% limits, from `log_errors`. NaN becomes null."""
     factor = np.exp(_Z * log_errors)
     columns = {name: values, "standard_error": values * log_errors, "low": values / factor, "high": values * factor}
-    return {key: pl.Series(each.ravel()).fill_nan(None) for key, each in columns.items()}
+    return {key: pl.Series(column.ravel()).fill_nan(None) for key, column in columns.items()}
 
 
 def _log_errors(fit: VisitsFit) -> Floats:
-    """[move, term]; NaN for what the data cannot settle."""
+    """Return the standard errors [move, term] of the coefficients, with NaN for what the data cannot settle."""
     estimate = fit.estimate
     errors = estimate.standard_errors(np.eye(estimate.free.size)).reshape(estimate.free.shape)
     return np.where(estimate.free & (errors * fit.scales < _LARGEST_ERROR), errors, np.nan)
 
 
 def _vanishing(fit: VisitsFit) -> Ints:
-    """[move, term]: -1 where the rate ends at zero for the term's level, and 1 where it does so for the reference."""
+    """Return [move, term]: -1 where the rate ends at zero for the term's level, and 1 where for the reference."""
     sizes = fit.estimate.coefficients * fit.scales
     sizes[:, 0] = 0
     return np.where(np.isnan(_log_errors(fit)) & (np.abs(sizes) > _ALL_BUT_ZERO), np.sign(sizes), 0).astype(np.int64)
 
 
 def rate_table(fit: VisitsFit) -> pl.DataFrame:
-    """from, to, term, estimate, standard_error, low, high. Each term but `rate` is a hazard ratio."""
-    estimate, vanishing = fit.estimate, _vanishing(fit)
+    """Return from, to, term, estimate, standard_error, low and high. Each term but `rate` is a hazard ratio."""
+    estimate = fit.estimate
+    vanishing = _vanishing(fit)
     values = np.select([~estimate.free | (vanishing > 0), vanishing < 0], [np.nan, 0], np.exp(estimate.coefficients))
     is_zero = estimate.is_zero | (vanishing > 0).any(axis=1)
     values[:, 0] = np.where(is_zero, 0, levelled(estimate.coefficients[:, 0], fit.rates.ceiling)[0])
@@ -52,11 +53,14 @@ def rate_table(fit: VisitsFit) -> pl.DataFrame:
 
 
 def unsettled_notes(fit: VisitsFit) -> Iterator[str]:
-    """Notes that name every estimate which has no standard error."""
-    estimate, terms = fit.estimate, np.array(term_names(fit.rates.covariates))
-    errors, vanishing = _log_errors(fit), _vanishing(fit)
-    for move, (origin, to) in enumerate(fit.move_names):
-        rate, free = f"rate from {origin} to {to}", estimate.free[move]
+    """Yield notes that name every estimate which has no standard error."""
+    estimate = fit.estimate
+    terms = np.array(term_names(fit.rates.covariates))
+    errors = _log_errors(fit)
+    vanishing = _vanishing(fit)
+    for move, (from_state, to_state) in enumerate(fit.move_names):
+        rate = f"rate from {from_state} to {to_state}"
+        free = estimate.free[move]
         if estimate.is_zero[move]:
             yield f"The {rate} ends at zero: the data are as likely without that move. {_HELD}"
             continue
@@ -65,9 +69,10 @@ def unsettled_notes(fit: VisitsFit) -> Iterator[str]:
         vague = free & np.isnan(errors[move]) & (vanishing[move] == 0)
         if (vanishing[move] < 0).any():
             yield f"The {rate} ends at zero for {listed(terms[vanishing[move] < 0])}. {_HELD}"
-        if len(others := np.flatnonzero(vanishing[move] > 0).tolist()):
-            own = " and ".join(f"{terms[term]}, where it is {_rate_at(fit, move, term)}" for term in others)
-            yield f"The {rate} ends at zero, except for {own}. {_HELD}"
+        above_zero = np.flatnonzero(vanishing[move] > 0).tolist()
+        if above_zero:
+            exceptions = " and ".join(f"{terms[term]}, where it is {_rate_at(fit, move, term)}" for term in above_zero)
+            yield f"The {rate} ends at zero, except for {exceptions}. {_HELD}"
             vague[0] = False
         if vague.any():
             what = [f"the {rate}" if term == RATE else f"the effect of {term} on the {rate}" for term in terms[vague]]
@@ -78,9 +83,11 @@ def unsettled_notes(fit: VisitsFit) -> Iterator[str]:
 
 
 def _rate_at(fit: VisitsFit, move: int, term: int) -> str:
-    """A move's rate at one term's level, with its standard error if it has one."""
+    """Describe a move's rate at one term's level, with its standard error if it has one."""
     picked = np.zeros_like(fit.estimate.coefficients)
     picked[move, [0, term]] = 1
     rate, _ = levelled((picked * fit.estimate.coefficients).sum(), fit.rates.ceiling)
     error = fit.estimate.standard_errors(picked.ravel())
-    return f"{rate:.3g}" + f" (standard error {rate * error:.2g})" * bool(error < _LARGEST_ERROR)
+    if error < _LARGEST_ERROR:
+        return f"{rate:.3g} (standard error {rate * error:.2g})"
+    return f"{rate:.3g}"

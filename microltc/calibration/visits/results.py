@@ -1,4 +1,4 @@
-"""A whole fit to a panel of visits, as a result."""
+"""A fit to a panel of visits, as a result."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -54,7 +54,9 @@ class VisitsRequest:
 
 
 def calibrate_to_visits(request: VisitsRequest) -> ResultData:
-    source, notes, surveyed = request.columns.source, request.columns.source.notes, request.surveyed
+    source = request.columns.source
+    notes = source.notes
+    surveyed = request.surveyed
     visits = read_visits(request.columns, request.covariates, request.interval)
     year, is_dated = _start_year(request, visits)
     report = _in_percent(request.progress)
@@ -67,10 +69,11 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
     groups = {name: states for name, states in model.groups.items() if name in (*fit.states, "care", "alive")}
     ahead, horizon = years_ahead(fit, groups, model.seen_ages)
     tables = dict(zip(TABLES, (rate_table(fit), ahead, *agreement_tables(fit)), strict=True))
-    if files.is_own_people(surveyed):
+    if files.follows_the_panel(surveyed):
         tables["people"] = files.starting_people(fit)
     else:
         tables["prevalence"] = files.starting_prevalence(fit)
+    gaps = (tables["fit"]["observed"] - tables["fit"]["fitted"]).to_numpy()
     record = CalibrationRecord(
         name=model.name,
         notes=[
@@ -81,7 +84,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
             *notes,
         ],
         verdict=_verdict(fit, tables["rates"]),
-        gaps={"all": float(np.sqrt(np.mean((tables["fit"]["observed"] - tables["fit"]["fitted"]).to_numpy() ** 2)))},
+        gaps={"all": float(np.sqrt(np.mean(gaps**2)))},
         states=list(fit.states),
         care=list(care),
         form="fitted",
@@ -101,7 +104,8 @@ def _in_percent(progress: Progress | None) -> Callable[[float], None]:
 
     def report(share: float) -> None:
         nonlocal shown, begun
-        begun = begun if share else shown
+        if not share:  # another search begins
+            begun = shown
         shown = max(shown, begun + 0.8 * (100 - begun) * share)
         if progress:
             progress(shown, 100)
@@ -110,8 +114,9 @@ def _in_percent(progress: Progress | None) -> Callable[[float], None]:
 
 
 def _start_year(request: VisitsRequest, visits: Visits) -> tuple[int, bool]:
-    """The scenario's first year, and whether it is the panel's."""
-    year, surveyed, notes = request.year, request.surveyed, request.columns.source.notes
+    """Return the scenario's first year, and whether it is the panel's."""
+    year, surveyed = request.year, request.surveyed
+    notes = request.columns.source.notes
     is_dated = year is not None or visits.is_calendar
     if year is None and visits.is_calendar:
         year = int(np.median(visits.frame.filter(pl.col("person").is_first_distinct())["time"]) + 0.005)
@@ -127,7 +132,11 @@ def _start_year(request: VisitsRequest, visits: Visits) -> tuple[int, bool]:
 
 
 def _summary(request: VisitsRequest, fit: VisitsFit, horizon: int | None) -> VisitsSummary:
-    frame, covariates = fit.visits.frame, fit.rates.covariates
+    frame = fit.visits.frame
+    references = {
+        name: covariate.levels[0] if covariate.levels else covariate.reference
+        for name, covariate in fit.rates.covariates.items()
+    }
     return VisitsSummary(
         people=frame["person"].n_unique(),
         rows=len(frame),
@@ -137,25 +146,28 @@ def _summary(request: VisitsRequest, fit: VisitsFit, horizon: int | None) -> Vis
         log_likelihood=fit.estimate.log_likelihood,
         minus_twice_log_likelihood=-2 * fit.estimate.log_likelihood,
         converged=fit.estimate.converged,
-        reference={name: each.levels[0] if each.levels else each.reference for name, each in covariates.items()},
-        held={name: each.held for name, each in covariates.items() if each.held is not None},
+        reference=references,
+        held=fit.held_covariates,
         horizon=horizon,
     )
 
 
 def _verdict(fit: VisitsFit, rates: pl.DataFrame) -> str:
-    estimate, deviance = fit.estimate, -2 * fit.estimate.log_likelihood
+    estimate = fit.estimate
+    deviance = -2 * estimate.log_likelihood
     figure = f"Minus twice the log-likelihood is {deviance:.3f}, with {estimate.free.sum()} coefficients."
     if not estimate.converged:
         return f"Warning: the search stopped short of the maximum, so try fewer moves or covariates. {figure}"
     vague = rates.filter(pl.col("standard_error").is_null()).select("from", "to").n_unique()
-    return figure + f" For {vague} of the {len(fit.move_names)} moves, an estimate has no standard error." * bool(vague)
+    if vague:
+        return f"{figure} For {vague} of the {len(fit.move_names)} moves, an estimate has no standard error."
+    return figure
 
 
 def _notes_on_fit(request: VisitsRequest, fit: VisitsFit) -> Iterator[str]:
     frame = fit.visits.frame
     if DEAD not in frame["state"]:
-        unused = " The option deaths has no effect." * (request.deaths != "exact")
+        unused = "" if request.deaths == "exact" else " The option deaths has no effect."
         yield f"Nobody in the panel dies, so deaths follow the scenario's life table, if it has one.{unused}"
     elif request.deaths == "between":
         yield "Each death is taken to lie between the last sign of life and the time that is given for it."
@@ -166,27 +178,35 @@ def _notes_on_fit(request: VisitsRequest, fit: VisitsFit) -> Iterator[str]:
         )
     else:
         yield "Deaths are taken to be at known times. If they only lie between visits, say so: --deaths between."
-    if never_left := [state for i, state in enumerate(fit.states) if all(origin != i for origin, _ in fit.rates.moves)]:
+    from_states = {from_state for from_state, _ in fit.move_names}
+    never_left = [state for state in fit.states if state not in from_states]
+    if never_left:
         yield (
             f"Warning: no move leads out of {listed(never_left)}, so people stay there. If that is death or loss to "
             f"follow-up, give the option recode: state:{never_left[-1]}=dead or state:{never_left[-1]}=missing."
         )
     if "weight" in frame.columns:
         yield "The likelihood is weighted, and the standard errors are a sandwich's, with each person as a cluster."
-    if (
-        AGE in fit.rates.covariates
-        and (frame.filter(pl.col("person").is_first_distinct())[AGE].round(6) % 1 == 0).all()
-    ):
-        yield "Ages are whole numbers, and are taken as exact. If they are ages last birthday, add 0.5 to them."
+    if AGE in fit.rates.covariates:
+        first_ages = frame.filter(pl.col("person").is_first_distinct())[AGE]
+        if (first_ages.round(6) % 1 == 0).all():
+            yield "Ages are whole numbers, and are taken as exact. If they are ages last birthday, add 0.5 to them."
 
 
 def _notes_on_scenario(request: VisitsRequest, model: FittedRateModel) -> Iterator[str]:
-    if files.is_own_people(request.surveyed):
-        stand_ins = [f"an age of {files.STAND_IN_AGE}"] * (not model.seen_ages) + ["a sex"] * (not model.seen_sexes)
-        yield (
+    if files.follows_the_panel(request.surveyed):
+        stand_ins = []
+        if not model.seen_ages:
+            stand_ins.append(f"an age of {files.STAND_IN_AGE}")
+        if not model.seen_sexes:
+            stand_ins.append("a sex")
+        note = (
             "The scenario follows the panel's own people from their first visits. The options country and counts name "
-            "others." + f" It gives each {' and '.join(stand_ins)}, since the file does not." * bool(stand_ins)
+            "others."
         )
+        if stand_ins:
+            note += f" It gives each {' and '.join(stand_ins)}, since the file does not."
+        yield note
     elif not model.seen_ages:
         yield "Warning: the file has no ages, so the scenario applies its rates and prevalence to people of every age."
     else:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -25,46 +26,55 @@ _BETWEEN_STATES = re.compile(r"\s*(?:-+>|[-–>:→])\s*|\s+to\s+")
 
 
 def ordered_states(source: Source, visits: Visits, care: list[str]) -> tuple[str, ...]:
-    """The able first. The others follow the option states, their names, or else how often death comes next."""
+    """Return the able state first. The rest follow the option states, their names, or else their risk of death."""
     names = sorted(set(visits.frame["state"].drop_nulls().unique()) - {DEAD})
     if len(names) < 2:
         raise source.error(f"'{names[0]}' is its only living state. A model of care needs at least two.")
     spelt = {plain(name): name for name in names}
-    asked, care = rejoined(source.options.states or [], names), rejoined(care, names)
-    for name in (name for name in asked if plain(name) not in spelt):
-        raise source.error(f"option states: nobody is in '{name}'. {suggest(name, names)}")
+    asked = rejoined(source.options.states or [], names)
+    care = rejoined(care, names)
+    for name in asked:
+        if plain(name) not in spelt:
+            raise source.error(f"option states: nobody is in '{name}'. {suggest(name, names)}")
     given = list(dict.fromkeys(spelt[plain(name)] for name in asked))
     dying = dict(visits.pairs().group_by("from").agg((pl.col("to") == DEAD).mean()).rows())
     by_risk = sorted(names, key=lambda name: (name in given, plain(name) in map(plain, care), dying.get(name, 1)))
     if len(given) == len(names) - 1 and not source.options.able:
         able = by_risk[0]
     else:
-        guess, notes = (given if len(given) == len(names) else by_severity(names) or by_risk)[0], source.notes
+        likely_order = given if len(given) == len(names) else by_severity(names) or by_risk
+        guess = likely_order[0]
         table = pl.DataFrame({"from": guess, "to": [name for name in names if name != guess], "count": 1})
-        able = order_states(table, [], source.options.able, notes)[0]
+        able = order_states(table, [], source.options.able, source.notes)[0]
     rest = [name for name in by_risk if name != able]
     if given:
-        for name in (name for name in rest if name not in given):
-            raise source.error(f"option states: it leaves out '{name}'. List every state but the able one.")
+        left_out = [name for name in rest if name not in given]
+        if left_out:
+            raise source.error(f"option states: it leaves out '{left_out[0]}'. List every state but the able one.")
         return (able, *(name for name in given if name != able))
     if len(rest) > 1 and not by_severity(rest):
         source.note(f"from mildest to worst, the states are taken to be {listed(rest)} (option states).")
     return (able, *(by_severity(rest) or rest))
 
 
+def _spelling(state: str) -> str:
+    return DEAD if is_dead(state) else plain(state)
+
+
 def _parse_move(move: MoveName, ends: list[str], recoded: Iterable[tuple[str, str]]) -> Move:
     """A state may go by its name, or by the code that the option recode gave that name."""
     index = {plain(name): i for i, name in enumerate(ends)}
-    named = [(plain(code), DEAD if is_dead(name) else plain(name)) for code, name in recoded]
-    index = {code: index[name] for code, name in named if name in index} | index
+    codes = {plain(code): index[_spelling(name)] for code, name in recoded if _spelling(name) in index}
+    index = codes | index
     if isinstance(move, str):  # a state's own name may hold a dash
         readings = [(move[: cut.start()], move[cut.end() :]) for cut in _BETWEEN_STATES.finditer(move)]
     else:
         readings = [(str(move[0]), str(move[1]))] if len(move) == 2 else []
+    dead = len(ends) - 1
     for reading in readings:
-        origin, to = (index.get(DEAD if is_dead(name) else plain(name)) for name in reading)
-        if origin is not None and to is not None and origin not in (to, len(ends) - 1):
-            return origin, to
+        from_state, to_state = (index.get(_spelling(name)) for name in reading)
+        if from_state is not None and to_state is not None and from_state not in (to_state, dead):
+            return from_state, to_state
     raise InputError(
         f"option moves: '{move}' is no move. Write a living state and another, as in {ends[0]}-{ends[1]}, "
         f"from: {listed(ends, len(ends))}."
@@ -72,24 +82,24 @@ def _parse_move(move: MoveName, ends: list[str], recoded: Iterable[tuple[str, st
 
 
 def allowed_moves(source: Source, visits: Visits, states: tuple[str, ...], given: Sequence[MoveName]) -> list[Move]:
-    """Those that are given, or else every move that is seen between two visits."""
+    """Return the moves that are given, or else every move that is seen between two visits."""
     ends = [*states, DEAD]
     pairs = visits.pairs().filter(pl.col("from") != pl.col("to"))
-    origins, destinations = (pairs[end].replace_strict(ends, range(len(ends))).to_numpy() for end in ("from", "to"))
+    from_states, to_states = (pairs[end].replace_strict(ends, range(len(ends))).to_numpy() for end in ("from", "to"))
     if pairs.is_empty():
         raise source.error(
             "nobody in it changes state, so there is no rate to fit. The option column names the states."
         )
     if not given:
-        return sorted(set(zip(origins.tolist(), destinations.tolist(), strict=True)))
-    recoded = [pair for codes in source.options.recode.values() for pair in codes.items()]
+        return sorted(set(zip(from_states.tolist(), to_states.tolist(), strict=True)))
+    recoded = list(chain.from_iterable(codes.items() for codes in source.options.recode.values()))
     moves = sorted({_parse_move(move, ends, recoded) for move in given})
     direct = np.zeros((len(ends), len(ends)))
     direct[tuple(np.transpose(moves))] = 1
     refuse_person(
         source,
         pairs,
-        pl.Series(np.isinf(shortest_path(direct)[origins, destinations])),
+        pl.Series(np.isinf(shortest_path(direct)[from_states, to_states])),
         lambda pair: (
             f"goes from '{pair['from']}' to '{pair['to']}', and the option moves allows no way there. Add one."
         ),
@@ -130,7 +140,9 @@ def describe_covariates(source: Source, frame: pl.DataFrame, names: list[str]) -
         elif name != AGE and set(shares["value"]) == {0, 1}:
             covariates[name] = Covariate(reference=0.0, held=commonest)
         else:
-            mean, spread = np.average(values, weights=weights), values.to_numpy().std()
-            reference = float(round(mean, 0 if name == AGE else 1 - int(np.floor(np.log10(spread)))))
+            mean = np.average(values, weights=weights)
+            # An age is rounded to the year, and any other number to the second figure of its spread.
+            decimals = 0 if name == AGE else 1 - int(np.floor(np.log10(values.to_numpy().std())))
+            reference = float(round(mean, decimals))
             covariates[name] = Covariate(reference=reference, held=None if name == AGE else reference)
     return covariates

@@ -16,22 +16,25 @@ _STEP = 1e-6
 
 
 def _one_year(rates: Floats) -> Floats:
-    """From rates [..., from, to]: [..., from, 2 * state], the chances after a year beside the years spent in it."""
+    """Return [..., from, 2 * state], the chances after a year of `rates` [..., from, to] beside the years spent."""
     states = rates.shape[-2]
     # Van Loan (1978): the exponential of [[Q, I], [0, 0]] holds exp(Q) and its integral over the year.
-    blocks = np.zeros((*rates.shape[:-2], 2 * states, 2 * states))
-    blocks[..., :states, :states] = rates[..., :-1] - np.eye(states) * rates.sum(-1, keepdims=True)
-    blocks[..., :states, states:] = np.eye(states)
-    return np.asarray(expm(blocks)[..., :states, :], dtype=float)
+    augmented = np.zeros((*rates.shape[:-2], 2 * states, 2 * states))
+    augmented[..., :states, :states] = rates[..., :-1] - np.eye(states) * rates.sum(-1, keepdims=True)
+    augmented[..., :states, states:] = np.eye(states)
+    return np.asarray(expm(augmented)[..., :states, :], dtype=float)
 
 
 def _years(by_age: Floats, starts: Ints, horizon: int | None) -> Floats:
-    """[..., start, from, state], from `_one_year` [..., age, from, 2 * state]. The last age holds for ever."""
+    """Return the years [..., start, from, state], from `_one_year` by age. The last age holds for ever."""
     chances, within = np.split(by_age, 2, axis=-1)
-    last, oldest = by_age.shape[-3] - 1, np.s_[..., -1:, :, :]
-    years = (
-        0 * within[oldest] if horizon else np.linalg.solve(np.eye(by_age.shape[-2]) - chances[oldest], within[oldest])
-    )
+    last = by_age.shape[-3] - 1
+    oldest = np.s_[..., -1:, :, :]
+    years: np.ndarray
+    if horizon:
+        years = np.zeros_like(within[oldest])
+    else:
+        years = np.linalg.solve(np.eye(by_age.shape[-2]) - chances[oldest], within[oldest])
     for ahead in reversed(range(horizon or last + 1)):
         at = np.minimum(starts + ahead, last)
         years = within.take(at, axis=-3) + chances.take(at, axis=-3) @ years
@@ -49,13 +52,17 @@ def _lives_end(by_age: Floats, starts: Ints) -> bool:
 def years_ahead(
     fit: VisitsFit, groups: dict[str, list[int]], seen_ages: tuple[int, ...]
 ) -> tuple[pl.DataFrame, int | None]:
-    """sex, age, from, state, years, standard_error, low, high; and the horizon, unless they are for life."""
-    rates, by_age = fit.rates, AGE in fit.rates.covariates
+    """Return the table of years by sex, age, first state and state; and the horizon, unless they are for life."""
+    rates = fit.rates
+    by_age = AGE in rates.covariates
     ages = np.array([OLDEST])
     if by_age:
-        ages = np.array([age for age in range(seen_ages[0], seen_ages[1] + 1) if age % 5 == 0] or seen_ages[:1])
-    needed = np.s_[: 2 if SEX in rates.covariates else 1, ages[0] :]
-    central, starts = _one_year(rates.by_age()[needed]), ages - ages[0]
+        youngest, oldest = seen_ages
+        ages = np.array([age for age in range(youngest, oldest + 1) if age % 5 == 0] or [youngest])
+    sexes = 2 if SEX in rates.covariates else 1
+    needed = np.s_[:sexes, ages[0] :]
+    central = _one_year(rates.by_age()[needed])
+    starts = ages - ages[0]
     horizon = None if _lives_end(central, starts) else HORIZON
     members = np.array([np.isin(range(rates.states), states) for states in groups.values()], dtype=float).T
     years = _years(central, starts, horizon) @ members
