@@ -37,6 +37,17 @@ def test_a_known_sd_is_recovered_and_covered_and_without_drift_the_band_fails():
     assert off.backtest["covered"].mean() < 0.4
 
 
+def test_a_band_widens_with_the_root_of_the_years_ahead():
+    sd, replicates = 0.05, 150
+    drift_alone = {"uncertainty.prevalence": sd, "uncertainty.mortality": False}
+    series = simulated(0.01, [2012, 2013, 2019])
+    table = microltc.backtest(series, settings=drift_alone, **QUICK | {"replicates": replicates}).backtest
+    assert table.select("origin", "year").rows() == [(2012, 2013), (2012, 2019), (2013, 2019)]
+    # Each end of the band has a standard error of 2.67 sd / sqrt(replicates), and it is 3.92 sd wide.
+    widths = (table["high"] / table["low"]).log().to_numpy()
+    assert widths == pytest.approx(3.92 * sd * np.sqrt([1, 7, 6]), rel=3.5 * 2.67 / 3.92 * (2 / replicates) ** 0.5)
+
+
 def test_each_origin_uses_nothing_later_and_only_as_many_tables_as_asked():
     series = simulated(0.03, [2008, 2012, 2016, 2020])
 
@@ -46,8 +57,9 @@ def test_each_origin_uses_nothing_later_and_only_as_many_tables_as_asked():
             microltc.backtest(changed, **QUICK, **more).backtest.filter(origin=2016).select("expected", "low", "high")
         )
 
-    assert forecasts(2020).equals(forecasts(0))
-    assert not forecasts(2008).equals(forecasts(0))
+    unchanged = forecasts(0)
+    assert forecasts(2020).equals(unchanged)
+    assert not forecasts(2008).equals(unchanged)
     assert forecasts(2008, tables=2).equals(forecasts(0, tables=2))
 
 
@@ -77,15 +89,22 @@ def test_the_command_writes_its_table_and_scores_what_it_wrote(cli):
     assert "chart-fans" in Path("o/report.html").read_text("utf-8")
 
 
+def one_origin(**options):
+    return microltc.backtest(simulated(0.03, [2014, 2015, 2017]), tables=2, **QUICK | options).backtest
+
+
+@pytest.fixture(scope="module")
+def by_default():
+    return one_origin()
+
+
 @pytest.mark.parametrize(
     "option",
     [{"form": "progressive"}, {"recovery": 0.5}, {"extra_mortality": 0.02}, {"seed": 2}, {"replicates": 41}],
     ids=lambda option: next(iter(option)),
 )
-def test_an_option_reaches_the_runs(option):
-    series = simulated(0.03, [2014, 2015, 2017])
-    plain, changed = (microltc.backtest(series, tables=2, **QUICK | each).backtest for each in ({}, option))
-    assert not plain.equals(changed)
+def test_an_option_reaches_the_runs(by_default, option):
+    assert not one_origin(**option).equals(by_default)
 
 
 @pytest.mark.parametrize(

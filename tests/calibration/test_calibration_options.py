@@ -88,6 +88,10 @@ def test_a_panels_interval_and_seed(tmp_path):
     # The counts are those of two years in which 90% stay well, 5% fall ill, and 20% of the ill die.
     found, yearly = moves(interval=2), {("well", "ill"): 0.05, ("well", "dead"): 0.05, ("ill", "dead"): 0.2}
     assert {move: found[move]["probability"] for move in yearly} == pytest.approx(yearly, abs=1e-6)
+    # The refits are yearly too: by the delta method, 1 - sqrt(1 - 0.36) has the error of 0.36 over 2 x 0.8.
+    refits, error = found["ill", "dead"]["refits"], (0.36 * 0.64 / 100) ** 0.5 / 1.6
+    assert np.mean(refits) == pytest.approx(0.2, abs=4 * error / len(refits) ** 0.5)
+    assert np.std(refits) == pytest.approx(error, rel=4 / (2 * len(refits)) ** 0.5)
     one, same, other = (moves(seed=seed)["ill", "dead"]["refits"] for seed in (5, 5, 6))
     assert one == same != other
     assert np.std(one) == pytest.approx((0.36 * 0.64 / 100) ** 0.5, rel=4 / (2 * len(one)) ** 0.5)

@@ -15,7 +15,9 @@ from microltc.demography.countries import country_population
 from microltc.projection.resolved import resolve_scenario
 from microltc.scenario.building import project_general_population
 from microltc.scenario.inputs import model_stationary_prevalence
+from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.labels import parse_ages
+from microltc.tables.source import source_of
 from tests.support import total
 
 SHARES = {"65-74": 0.03, "75-84": 0.1, "85+": 0.3}
@@ -89,6 +91,15 @@ def test_the_sd_of_simulated_walks_is_recovered_net_of_sampling_error(sd, noise)
     walks = np.cumsum(rng.normal(0, sd * 2**0.5, (200, 40)), axis=1) + rng.normal(0, noise, (200, 40))
     found = np.array([PrevalenceSeries(years, walk, np.full(40, noise**2)).observed_sd for walk in walks]) ** 2
     assert found.mean() == pytest.approx(sd**2, abs=4 * found.std() / 200**0.5)
+
+
+@pytest.mark.parametrize("sexes", [["all"], ["female", "male"]], ids=" ".join)
+def test_the_sampling_error_of_a_series_is_that_of_everyone_who_was_asked(sexes):
+    survey = pl.DataFrame({"sex": sexes, "ages": "65+", "prevalence": 0.2, "n": 1000 // len(sexes)})
+    table = read_prevalence(source_of(survey, None, []))
+    level = np.ones((2, AGES))
+    standardised = PrevalenceSeries.of({2020: table}, [table["state"][-1]], {2020: level}, level)
+    assert standardised.sampling_variance == pytest.approx([0.8 / (0.2 * 1000)])  # of a binomial share's logarithm
 
 
 def test_one_resampled_table_gives_the_refit_the_start_and_the_target(tmp_path, monkeypatch):

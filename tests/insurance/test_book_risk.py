@@ -40,6 +40,26 @@ def test_a_book_is_the_sum_of_its_holders_benefits_and_running_expenses(tmp_path
     assert measures(result, "standard_error")["mean"] == pytest.approx(found["sd"] / replicates**0.5, rel=0.17)
 
 
+@pytest.mark.parametrize("wait", [0.0, 0.5])
+def test_the_risk_of_a_books_liability_is_that_of_its_outgo_less_its_premiums(tmp_path, wait):
+    terms = EXPENSES | {"premium": 120.0, "premium_expense": 0.25, "waiting_period": wait, "term": 4}
+    listed = Enumerated(**terms)
+    mean, variance = listed.moments(lambda year: listed.outgo(year) - 120 * 0.75 * year.premium)
+    policies, replicates = 500, 20
+    liability = policies * (mean + terms["initial_expense"])
+    sd = (policies * variance) ** 0.5
+    given = scenario(tmp_path, **terms)
+    risk = measures(microltc.price(**given, age=60, sex="female", policies=policies, replicates=replicates, workers=1))
+    # Without a wait the moments are exact. With one they are estimated from the simulated lives.
+    mean_error = sd / replicates**0.5
+    assert risk["liability_mean"] == pytest.approx(liability, abs=4 * mean_error)
+    assert risk["liability_value_at_risk_pooling_leaves"] == pytest.approx(
+        liability, abs=4 * mean_error if wait else 1e-6
+    )
+    sd_tolerance = 4 / (policies * replicates) ** 0.5 if wait else 1e-9
+    assert risk["liability_sd_pooling_removes"] == pytest.approx(sd, rel=sd_tolerance)
+
+
 def test_the_tail_measures_are_those_of_the_replicates(tmp_path):
     given = scenario(tmp_path, indexation=0.03, term=4)
     result = microltc.price(**given, age=60, sex="female", policies=20, replicates=500, workers=1)

@@ -31,6 +31,31 @@ def test_a_prices_band_is_that_of_its_drawn_chance(tmp_path):
             microltc.price(path, **WOMAN, **refused)
 
 
+def test_a_prices_band_follows_the_time_on_claim(tmp_path):
+    def premium_band(ends_of_claims):
+        moves = f"from,to,duration,probability\nwell,ill,,0.1\nwell,dead,,0.1\n{ends_of_claims}"
+        path = closed_scenario(tmp_path, moves, years=1, more=UNCERTAIN.replace("term = 2", ""))
+        row = band(microltc.price(path, **WOMAN, lives=500, replicates=40))
+        return np.array([row[column] for column in ("expected", "mean", "sd", "low", "high")])
+
+    # Under the same draws of onset, a claim is paid for 1 + 0.4 (1 + 0.6 / 0.2) = 2.6 years in place of 2.
+    by_duration = premium_band("ill,dead,0,0.6\nill,dead,1,0.4\nill,dead,2+,0.2")
+    assert by_duration == pytest.approx(1.3 * premium_band("ill,dead,,0.5"))
+
+
+def test_under_drawn_inputs_each_policy_keeps_its_mortality_multiplier(tmp_path):
+    path = closed_scenario(tmp_path, ONE_CLAIM, years=1, more=UNCERTAIN)
+    standard, impaired = (
+        band(microltc.price(path, **WOMAN, lives=500, replicates=40, settings={"policy.mortality_multiplier": factor}))
+        for factor in (1, 5)
+    )
+    # Five times the deaths leave 0.5 of the holders alive to claim, in place of 0.9.
+    assert impaired["sd"] == pytest.approx(standard["sd"] * 5 / 9)
+    book = pl.DataFrame({"sex": "F", "age": 60, "count": [100, 900], "mortality_multiplier": [1, 5]})
+    risk = measures(microltc.price(path, book=book, replicates=40, workers=1))
+    assert risk["sd_pooling_leaves"] == pytest.approx((100 + 500) * standard["sd"])
+
+
 def test_drift_reaches_a_price_and_a_book_alike():
     price = microltc.price("uk", **WOMAN, lives=500, replicates=40, settings=DRIFT_ALONE)
     book = microltc.price("uk", **WOMAN, policies=10, replicates=40, settings=DRIFT_ALONE)

@@ -45,7 +45,9 @@ def test_the_fit_is_the_maximum_of_an_independent_likelihood(deaths):
     assert max(up.sum(), down.sum()) < best
 
 
-def test_about_95_percent_of_the_limits_hold_the_truth():
+def test_about_95_percent_of_the_limits_hold_the_truth(monkeypatch):
+    # The years ahead take half of each fit's time, and the rates do not depend on them.
+    monkeypatch.setattr("microltc.calibration.visits.results.years_ahead", lambda *_: (pl.DataFrame(), None))
     held, scores = [], []
     for seed in range(40):
         result = fit(simulate(700, seed, TWO_STATES, visits=4))
