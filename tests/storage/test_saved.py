@@ -61,7 +61,8 @@ def test_a_folder_opens_whole_and_gives_a_report_and_a_workbook(record, tmp_path
 @pytest.mark.parametrize(("scenario", "year", "care"), pl.read_csv(FIRST_FORMAT / "projected.csv").rows())
 def test_a_scenario_that_a_command_wrote_gives_the_same_need(scenario, year, care):
     projected = microltc.project(FIRST_FORMAT / scenario, settings={"population.end": year})
-    assert total(projected.summary, year=year).item() == pytest.approx(care, rel=1e-9)
+    # The release itself differs by up to 4e-8 in a calibrated scenario, with the BLAS routines of the processor.
+    assert total(projected.summary, year=year).item() == pytest.approx(care, rel=1e-6)
 
 
 @pytest.mark.parametrize("form", ["graded", "progressive", "table", "fitted"])
