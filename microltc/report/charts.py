@@ -63,17 +63,21 @@ def colour(field: str, names: Sequence[str], colours: Sequence[str] | None = Non
     scale: Spec = {"range": list(colours or COLOURS)}
     if not colours and (ordered or len(names) > len(COLOURS)):
         scale = {"scheme": {"name": "viridis", "extent": [0.85, 0.05]}}
-    each = 48 + 7 * min(max(map(len, names), default=1), 36)
-    legend = {"columns": max(1, (WIDTH - 70) // each)}
+    longest_name = min(max(map(len, names), default=1), 36)
+    column_width = 48 + 7 * longest_name  # in pixels
+    legend = {"columns": max(1, (WIDTH - 70) // column_width)}
     return {"field": field, "type": "ordinal", "scale": scale | {"domain": list(names)}, "legend": legend}
 
 
 def tips(**forms: str) -> list[Spec]:
     """Tooltips for these fields; an empty format marks a label."""
-    return [
-        {"field": field, "title": field.replace("_", " ")} | ({"type": "quantitative", "format": form} if form else {})
-        for field, form in forms.items()
-    ]
+    tooltips = []
+    for field, form in forms.items():
+        tooltip = {"field": field, "title": field.replace("_", " ")}
+        if form:
+            tooltip |= {"type": "quantitative", "format": form}
+        tooltips.append(tooltip)
+    return tooltips
 
 
 def with_rounded(
@@ -82,12 +86,12 @@ def with_rounded(
     """The frame with the text of `centre`, `low`, `high` and `others`, rounded to the band; and their tooltips."""
     written = [precision(x or 0, low, high, people) for x, low, high in frame.select(centre, "low", "high").rows()]
     names = (centre, "low", "high", *others)
-    texts = {
-        f"{name}_text": ["" if x is None else each.words(x) for each, x in zip(written, frame[name], strict=True)]
-        for name in names
-    }
-    told: list[Spec] = [{"field": f"{name}_text", "title": name.replace("_", " ")} for name in names]
-    return frame.hstack(pl.DataFrame(texts, schema=dict.fromkeys(texts, pl.String))), told
+    texts = {}
+    for name in names:
+        cells = zip(written, frame[name], strict=True)
+        texts[f"{name}_text"] = ["" if value is None else rounding.words(value) for rounding, value in cells]
+    tooltips: list[Spec] = [{"field": f"{name}_text", "title": name.replace("_", " ")} for name in names]
+    return frame.hstack(pl.DataFrame(texts, schema=dict.fromkeys(texts, pl.String))), tooltips
 
 
 def choice(name: str, label: str, options: Sequence[Any], value: Any, labels: Sequence[str] | None = None) -> Spec:
@@ -97,8 +101,8 @@ def choice(name: str, label: str, options: Sequence[Any], value: Any, labels: Se
 
 
 def layer(mark: str, style: Spec | None = None, frame: pl.DataFrame | None = None, **encoding: Any) -> Spec:
-    own = {} if frame is None else {"data": data(frame)}
-    return own | {"mark": {"type": mark} | (style or {}), "encoding": encoding}
+    source = {} if frame is None else {"data": data(frame)}
+    return source | {"mark": {"type": mark} | (style or {}), "encoding": encoding}
 
 
 def chart(frame: pl.DataFrame, *layers: Spec, height: int = 280, **more: Any) -> Spec:
@@ -112,7 +116,8 @@ def names_in(frame: pl.DataFrame, column: str) -> list[str]:
 def dashed(hue: Spec, dashes: Sequence[list[int]] = _DASHES) -> Spec:
     """The encodings of lines that are told apart by their dashes as well as their colours."""
     names = hue["scale"]["domain"]
-    hue = hue | {"legend": hue["legend"] | {"symbolSize": 600, "symbolStrokeWidth": 2.5} if len(names) > 1 else None}
+    legend = hue["legend"] | {"symbolSize": 600, "symbolStrokeWidth": 2.5}
+    hue = hue | {"legend": legend if len(names) > 1 else None}
     return {"stroke": hue, "strokeDash": hue | {"scale": {"domain": names, "range": list(dashes)}}}
 
 
@@ -123,10 +128,10 @@ def lines(
     names = names_in(frame, by)
     fill = colour(by, names) | {"legend": None}
     point = {by: "", x["field"]: "d", y["field"]: form}
-    told = tips(**point, **dict.fromkeys(("low", "high") if band else (), form))
+    tooltips = tips(**point, low=form, high=form) if band else tips(**point)
     layers = [
         layer("line", {"strokeWidth": 2.2}, x=x, y=y, **dashed(colour(by, names))),
-        layer("circle", {"size": 220, "opacity": 0}, x=x, y=y, tooltip=told),
+        layer("circle", {"size": 220, "opacity": 0}, x=x, y=y, tooltip=tooltips),
     ]
     if band:
         low = y | {"field": "low", "stack": None}
@@ -143,10 +148,10 @@ def stack(frame: pl.DataFrame, y: Spec, by: str, form: str) -> Spec:
     names = names_in(frame, by)
     frame = frame.with_columns(order=pl.col(by).replace_strict(names, range(len(names))))
     shared: Spec = {"x": steps(), "y": y | {"stack": "zero"}, "order": {"field": "order"}}
-    told = tips(**{by: "", "year": "d", y["field"]: form})
+    tooltips = tips(**{by: "", "year": "d", y["field"]: form})
     return chart(
         frame,
         layer("area", {"stroke": "white", "strokeWidth": 0.5}, **shared, fill=colour(by, names)),
-        layer("bar", {"opacity": 0, "size": 16, "clip": True}, **shared, detail={"field": by}, tooltip=told),
+        layer("bar", {"opacity": 0, "size": 16, "clip": True}, **shared, detail={"field": by}, tooltip=tooltips),
         height=230,
     )

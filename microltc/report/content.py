@@ -34,15 +34,15 @@ class KeyFigure:
     detail: str = ""
 
 
-Part = str | list[str] | Figure | SummaryTable | SortableTable
+Element = str | list[str] | Figure | SummaryTable | SortableTable
 
 
 @dataclass(frozen=True)
 class ReportSection:
-    """Each part is a paragraph, a list of points, a figure or a table. All text is plain."""
+    """Each element is a paragraph, a list of points, a figure or a table. All text is plain."""
 
     title: str
-    parts: Sequence[Part]
+    elements: Sequence[Element]
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,8 @@ class ReportContent:
 
     @property
     def figures(self) -> list[Figure]:
-        return [part for section in self.sections for part in section.parts if isinstance(part, Figure)]
+        elements = [element for section in self.sections for element in section.elements]
+        return [element for element in elements if isinstance(element, Figure)]
 
 
 def title(record: Record) -> str:
@@ -91,19 +92,21 @@ def scope(record: Record) -> str:
     if not isinstance(record, ScenarioRecord):
         return ""
     people = record.scenario["population"]
-    own = any(key in people for key in ("counts", "projection", "size"))
-    place = record.place and (f"A population in {record.place}" if own else record.place)
-    place = None if place == title(record) else place
+    place = record.place
+    if place and any(key in people for key in ("counts", "projection", "size")):
+        place = f"A population in {place}"
+    if place == title(record):
+        place = None
     return ", ".join(filter(None, [place, f"{people['start']} to {people['end']}"]))
 
 
 def check_section(record: Record, tables: Tables) -> list[ReportSection]:
     columns = ("check", "cells", "statistic", "limit", "verdict")
-    checks = [
-        tables[name].select(columns).with_columns(pl.col("check") + ", by area" * name.startswith("area_"))
-        for name in tables
-        if name.endswith("validation")
-    ]
+    checks = []
+    for name in tables:
+        if name.endswith("validation"):
+            suffix = ", by area" if name.startswith("area_") else ""
+            checks.append(tables[name].select(columns).with_columns(pl.col("check") + suffix))
     if not checks:
         return []
     rows = (
@@ -150,22 +153,25 @@ def named(table: object) -> str:
 def _scenario_in_words(record: Record) -> list[str]:
     if not isinstance(record, ScenarioRecord):
         return []
-    people, disability = record.scenario["population"], record.scenario["disability"]
+    people = record.scenario["population"]
+    disability = record.scenario["disability"]
 
     kinds = ("counts", "mortality", "fertility", "births", "migration", "projection")
-    origins = [f"the UN's projection for {record.place}"] if record.place else []
-    origins += [f"{key} from {named(people[key])}" for key in kinds if key in people]
+    sources = [f"the UN's projection for {record.place}"] if record.place else []
+    sources += [f"{key} from {named(people[key])}" for key in kinds if key in people]
     size = f", scaled to {people['size']:,.0f} people" if "size" in people else ""
     closed = " Nobody is born, and nobody migrates." if people["closed"] else ""
     trend = ", ".join(f"{key.replace('_', ' ')} {value:.4g}" for key, value in record.trend.items())
     if shift := record.trend.get("onset_shift"):
         direction = "later" if shift > 0 else "earlier"
         trend += f". So with each decade, disability comes {abs(120 * shift):.3g} months {direction} in life"
-    first = f"the table '{named(disability['prevalence'])}'"
-    first = "the model's own level" if disability["prevalence"] == "stationary" else first
+    if disability["prevalence"] == "stationary":
+        first = "the model's own level"
+    else:
+        first = f"the table '{named(disability['prevalence'])}'"
     kind = "model" if "model" in disability else "transitions"
     return [
-        f"The population, {people['start']} to {people['end']}: {'; '.join(origins)}{size}.{closed}",
+        f"The population, {people['start']} to {people['end']}: {'; '.join(sources)}{size}.{closed}",
         f"People move between {len(record.states)} states by the {kind} '{named(disability[kind])}'. "
         f"Where their states are not given, they start from {first}.",
         f"The states that count as needing care: {', '.join(record.care)}.",

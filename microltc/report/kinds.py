@@ -74,8 +74,8 @@ def headline(record: Record, tables: Tables) -> str:
 
 def report_content(record: Record, tables: Tables) -> ReportContent:
     """The kind's own page, or else its summary tables and notes."""
-    if own_page := VIEWS[record.kind].page:
-        return own_page(record, tables)
+    if page := VIEWS[record.kind].page:
+        return page(record, tables)
     results = ReportSection("Results", summary_tables(record, tables))
     sections = [results, *check_section(record, tables), *assumptions_and_sources(record)]
     return ReportContent(record.kind.replace("-", " "), "", sections)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from microltc.report.chart_script import chart_script
-from microltc.report.content import KeyFigure, Part, SortableTable, scope, title
+from microltc.report.content import Element, KeyFigure, SortableTable, scope, title
 from microltc.report.kinds import report_content, summary_tables
 from microltc.report.summaries import SummaryTable, Tables
 from microltc.storage.records.common import Record
@@ -19,40 +19,46 @@ _POLICY = "default-src 'none'; script-src 'unsafe-inline' 'unsafe-eval'; style-s
 _HERE = Path(__file__).parent
 
 
-def _table(block: SummaryTable) -> str:
+def _table(table: SummaryTable) -> str:
+    def cell(text: str, numeric: bool, tag: str) -> str:
+        kind = ""
+        if numeric:
+            kind = ' class="number"'
+        elif len(text) > 30:
+            kind = ' class="long"'
+        return f"<{tag}{kind}>{escape(text)}</{tag}>"
+
     def row(cells: list[str], tag: str) -> str:
-        kinds = (
-            ' class="number"' if numeric else ' class="long"' * (len(cell) > 30)
-            for cell, numeric in zip(cells, block.numeric, strict=True)
-        )
-        marked = (f"<{tag}{kind}>{escape(cell)}</{tag}>" for cell, kind in zip(cells, kinds, strict=True))
+        marked = (cell(text, numeric, tag) for text, numeric in zip(cells, table.numeric, strict=True))
         return f"<tr>{''.join(marked)}</tr>"
 
-    body = "\n".join(row(cells, "td") for cells in block.rows)
+    body = "\n".join(row(cells, "td") for cells in table.rows)
     return (
-        f'<figure><figcaption>{escape(block.title)}</figcaption><div class="scroll" tabindex="0"><table>'
-        f"<thead>{row(block.header, 'th')}</thead><tbody>{body}</tbody></table></div></figure>"
+        f'<figure><figcaption>{escape(table.title)}</figcaption><div class="scroll" tabindex="0"><table>'
+        f"<thead>{row(table.header, 'th')}</thead><tbody>{body}</tbody></table></div></figure>"
     )
 
 
-def _sortable_table(part: SortableTable) -> str:
+def _sortable_table(sortable: SortableTable) -> str:
     """The first column labels the rows. Figures sort by `data-value`, since their text is rounded."""
 
     def figure(text: str, value: Any) -> str:
         key = f' data-value="{value:.7g}"' if isinstance(value, int | float) and math.isfinite(value) else ""
         return f'<td class="number"{key}>{escape(text)}</td>'
 
-    block, rows = part.table, []
-    for i, (texts, values) in enumerate(zip(block.rows, block.values, strict=True)):
-        label = f'<button data-choice="{i}">{escape(texts[0])}</button>' if part.chooses else escape(texts[0])
+    table = sortable.table
+    rows = []
+    for i, (texts, values) in enumerate(zip(table.rows, table.values, strict=True)):
+        label = f'<button data-choice="{i}">{escape(texts[0])}</button>' if sortable.chooses else escape(texts[0])
         rows.append(f"<tr><td>{label}</td>{''.join(map(figure, texts[1:], values[1:]))}</tr>")
-    kinds = ["", *[' class="number"'] * (len(block.header) - 1)]
+    kinds = ["", *[' class="number"'] * (len(table.header) - 1)]
     head = "".join(
         f'<th scope="col"{kind}><button>{escape(name)}</button></th>'
-        for name, kind in zip(block.header, kinds, strict=True)
+        for name, kind in zip(table.header, kinds, strict=True)
     )
     return (
-        f'<figure class="sortable" data-chooses="{part.chooses or ""}"><figcaption>{escape(block.title)}</figcaption>'
+        f'<figure class="sortable" data-chooses="{sortable.chooses or ""}">'
+        f"<figcaption>{escape(table.title)}</figcaption>"
         '<label class="search">Find <input type="search"></label><div class="scroll" tabindex="0">'
         f"<table><thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody></table></div></figure>"
     )
@@ -66,9 +72,9 @@ def _json(content: Any) -> str:
 
 def _key_figures(figures: Sequence[KeyFigure]) -> str:
     cards = "".join(
-        f'<div><dt>{escape(each.label)}</dt><dd class="value">{escape(each.value)}</dd>'
-        f"<dd>{escape(each.detail)}</dd></div>"
-        for each in figures
+        f'<div><dt>{escape(figure.label)}</dt><dd class="value">{escape(figure.value)}</dd>'
+        f"<dd>{escape(figure.detail)}</dd></div>"
+        for figure in figures
     )
     return f'<dl class="key-figures">{cards}</dl>' if figures else ""
 
@@ -78,19 +84,19 @@ def _point(text: str) -> str:
     return "<li>" + re.sub(r"(?<!\S)`([a-z-][\w .=-]*)`", r"<code>\1</code>", escape(text)) + "</li>"
 
 
-def _part(part: Part) -> str:
-    if isinstance(part, str):
-        return f"<p>{escape(part)}</p>"
-    if isinstance(part, list):
-        return f"<ul>{''.join(map(_point, part))}</ul>"
-    if isinstance(part, SummaryTable):
-        return _table(part)
-    if isinstance(part, SortableTable):
-        return _sortable_table(part)
-    reading = f'<p class="reading" aria-live="polite">{_json(part.readings)}</p>' if part.readings else ""
+def _element(element: Element) -> str:
+    if isinstance(element, str):
+        return f"<p>{escape(element)}</p>"
+    if isinstance(element, list):
+        return f"<ul>{''.join(map(_point, element))}</ul>"
+    if isinstance(element, SummaryTable):
+        return _table(element)
+    if isinstance(element, SortableTable):
+        return _sortable_table(element)
+    reading = f'<p class="reading" aria-live="polite">{_json(element.readings)}</p>' if element.readings else ""
     return (
-        f'<figure><figcaption>{escape(part.caption)}</figcaption><div class="chart" id="chart-{part.name}">'
-        f"{_json(part.spec)}</div>{reading}</figure>"
+        f'<figure><figcaption>{escape(element.caption)}</figcaption><div class="chart" id="chart-{element.name}">'
+        f"{_json(element.spec)}</div>{reading}</figure>"
     )
 
 
@@ -99,9 +105,10 @@ def _warning(record: Record, failed: bool) -> str:
 
 
 def page(record: Record, tables: Tables, failed: bool) -> str:
-    content, name = report_content(record, tables), escape(title(record))
+    content = report_content(record, tables)
+    name = escape(title(record))
     sections = "\n".join(
-        f"<section><h2>{escape(section.title)}</h2>\n{''.join(map(_part, section.parts))}</section>"
+        f"<section><h2>{escape(section.title)}</h2>\n{''.join(map(_element, section.elements))}</section>"
         for section in content.sections
     )
     return f"""<!doctype html>
@@ -121,20 +128,22 @@ def page(record: Record, tables: Tables, failed: bool) -> str:
 
 def notebook_view(record: Record, tables: Tables, failed: bool) -> str:
     """The answer, its first chart as a picture, the short tables and the notes. It needs no script."""
-    content, picture = report_content(record, tables), ""
-    for figure in content.figures[:1]:
+    content = report_content(record, tables)
+    picture = ""
+    if content.figures:
         import vl_convert
 
+        figure = content.figures[0]
         drawn = base64.b64encode(vl_convert.vegalite_to_svg(figure.spec).encode()).decode()
         picture = f'<img alt="{escape(figure.caption)}" src="data:image/svg+xml;base64,{drawn}">'
-    parts = [
+    elements = [
         *summary_tables(record, tables),
         record.verdict,
         record.notes,
         f"Tables: {', '.join(tables)}.",
     ]
     head = f"{_warning(record, failed)}<p><strong>{escape(content.headline)}</strong></p>{picture}"
-    return f"<div>{head}{''.join(_part(part) for part in parts if part)}</div>"
+    return f"<div>{head}{''.join(_element(element) for element in elements if element)}</div>"
 
 
 def altair_charts(record: Record, tables: Tables) -> dict[str, Any]:

@@ -3,9 +3,11 @@
 import math
 from dataclasses import dataclass
 
-_SCALES = ((12, "trillion"), (9, "billion"), (6, "million"))
+_SCALES = {6: "million", 9: "billion", 12: "trillion"}  # by their powers of ten
 _STEPS_IN_A_BAND = 5  # at least; so rounding moves a figure by at most a tenth of its band's width
-_LEAST_DIGITS, _DIGITS_WITHOUT_A_BAND, _MOST_DIGITS = 2, 4, 9
+_LEAST_DIGITS = 2
+_DIGITS_WITHOUT_A_BAND = 4
+_MOST_DIGITS = 9
 _MOST_DECIMALS_OF_A_SCALE = 2  # "3.312 million" is harder to read than 3,312,000
 _FINEST_PLACE = -6
 
@@ -37,7 +39,9 @@ class Precision:
 
     def _written(self, value: float, scale: int, signed: bool) -> str:
         rounded = round(value, -self.place) / 10**scale
-        return f"{rounded:{'+' * signed},.{max(scale - self.place, 0)}f}" if rounded else "0"
+        sign = "+" if signed else ""
+        decimals = max(scale - self.place, 0)
+        return f"{rounded:{sign},.{decimals}f}" if rounded else "0"
 
 
 def precision(value: float, low: float | None = None, high: float | None = None, people: bool = False) -> Precision:
@@ -47,7 +51,8 @@ def precision(value: float, low: float | None = None, high: float | None = None,
     """
     ends = [end for end in (low, high) if end is not None and math.isfinite(end)]
     value = value if math.isfinite(value) else 0
-    size, width = max(map(abs, [value, *ends])), abs(ends[1] - ends[0]) if len(ends) == 2 else 0
+    size = max(map(abs, [value, *ends]))
+    width = abs(ends[1] - ends[0]) if len(ends) == 2 else 0
     if size < 10**_FINEST_PLACE:
         return Precision(0)
     if width > size * 10**-_MOST_DIGITS:
@@ -60,10 +65,12 @@ def precision(value: float, low: float | None = None, high: float | None = None,
             place += 1
     if people:
         place = max(place, 0 if abs(value) >= 10 else -2)
-    scale, word = next((each for each in _SCALES if max(abs(value), size / 10) >= 10 ** each[0]), (0, ""))
-    if scale - place > _MOST_DECIMALS_OF_A_SCALE + (0 if people else 1):
-        scale, word = (0, "") if scale <= 6 else (scale - 3, dict(_SCALES)[scale - 3])
-    return Precision(max(place, _FINEST_PLACE), scale, word)
+    said = max(abs(value), size / 10)
+    scale = max((power for power in _SCALES if said >= 10**power), default=0)
+    most_decimals = _MOST_DECIMALS_OF_A_SCALE if people else _MOST_DECIMALS_OF_A_SCALE + 1
+    if scale - place > most_decimals:
+        scale = max((power for power in _SCALES if power < scale), default=0)
+    return Precision(max(place, _FINEST_PLACE), scale, _SCALES.get(scale, ""))
 
 
 def rough(value: float, signed: bool = False) -> str:
@@ -73,7 +80,11 @@ def rough(value: float, signed: bool = False) -> str:
 
 def chance_in_words(chance: float) -> str:
     """No projection supports a chance of 0% or 100%."""
-    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"
+    if chance < 0.01:
+        return "under 1%"
+    if chance > 0.99:
+        return "over 99%"
+    return f"{chance:.0%}"
 
 
 @dataclass(frozen=True)
@@ -82,6 +93,11 @@ class Estimate:
 
     value: str
     between: str  # empty if the band has no width
+
+    @property
+    def in_brackets(self) -> str:
+        """The band as it follows a phrase, with its space; nothing if it has no width."""
+        return f" ({self.between})" if self.between else ""
 
     def __str__(self) -> str:
         return f"{self.value}, {self.between}" if self.between else self.value

@@ -58,7 +58,12 @@ def write_cell(sheet: Any, row: int, column: int, value: Any, style: Any = None)
         sheet.write_number(row, column, value, style)
     elif value is None:
         sheet.write_blank(row, column, None, style)
-    elif (text := str(value)[:_LONGEST_TEXT]).startswith("<r>"):  # XlsxWriter would take it for its own markup
+    else:
+        _write_text(sheet, row, column, str(value)[:_LONGEST_TEXT], style)
+
+
+def _write_text(sheet: Any, row: int, column: int, text: str, style: Any) -> None:
+    if text.startswith("<r>"):  # XlsxWriter would take it for its own markup
         sheet.write_rich_string(row, column, text[0], text[1], text[2:], *([style] if style else []))
     else:
         sheet.write_string(row, column, text, style)

@@ -1,5 +1,6 @@
 """Short tables of formatted figures, which the terminal and the page both show."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -56,15 +57,17 @@ def banded_table(title: str, frame: pl.DataFrame, centre: str = "expected", /, *
     The band of the column `centre` is in the columns `low` and `high`, which need not be shown. Other columns of
     the same quantity are rounded as `centre` is.
     """
-    table, people = summary_table(title, frame, **formats), formats[centre] in (PEOPLE, CHANGE)
+    table = summary_table(title, frame, **formats)
+    people = formats[centre] in (PEOPLE, CHANGE)
     rounded = (PEOPLE, CHANGE) if people else (MONEY, MONEY_CHANGE)
 
     def cell(written: Precision, value: float, form: str) -> str:
         return (written.digits if people else written.words)(value, signed=form.startswith("+"))
 
     rows = []
-    for band, values, texts in zip(frame.select(centre, "low", "high").rows(), table.values, table.rows, strict=True):
-        written = precision(band[0] or 0, band[1], band[2], people)
+    bands = frame.select(centre, "low", "high").rows()
+    for (middle, low, high), values, texts in zip(bands, table.values, table.rows, strict=True):
+        written = precision(middle or 0, low, high, people)
         cells = zip(values, texts, table.formats, strict=True)
         rows.append([cell(written, x, form) if form in rounded and x is not None else text for x, text, form in cells])
     return replace(table, rows=rows)
@@ -72,14 +75,16 @@ def banded_table(title: str, frame: pl.DataFrame, centre: str = "expected", /, *
 
 def side_by_side(first: SummaryTable, *others: SummaryTable) -> SummaryTable:
     """One table from several with the same rows, under the first's title."""
-    parts = (first, *others)
-    return SummaryTable(
-        first.title,
-        [name for part in parts for name in part.header],
-        [[cell for row in rows for cell in row] for rows in zip(*(part.rows for part in parts), strict=True)],
-        [tuple(cell for row in rows for cell in row) for rows in zip(*(part.values for part in parts), strict=True)],
-        [form for part in parts for form in part.formats],
-    )
+    joined = first
+    for other in others:
+        joined = SummaryTable(
+            title=first.title,
+            header=joined.header + other.header,
+            rows=[left + right for left, right in zip(joined.rows, other.rows, strict=True)],
+            values=[left + right for left, right in zip(joined.values, other.values, strict=True)],
+            formats=joined.formats + other.formats,
+        )
+    return joined
 
 
 def headed(table: SummaryTable, *header: str) -> SummaryTable:
@@ -92,11 +97,13 @@ def first_rows(table: SummaryTable, title: str, count: int) -> SummaryTable:
 
 def years_by_name(title: str, frame: pl.DataFrame, by: str, column: str, form: str) -> SummaryTable:
     """A row for each year, and a column for each name in `by`. Users' names are headings, never a frame's columns."""
-    years, parts = frame.select("year").unique().sort("year"), frame.partition_by(by)
-    columns = [years.join(part, "year", "left", maintain_order="left")[column].to_list() for part in parts]
-    values, formats = list(zip(years["year"], *columns, strict=True)), ["d", *[form] * len(parts)]
+    years = frame.select("year").unique().sort("year")
+    by_name = frame.partition_by(by)
+    columns = [years.join(series, "year", "left", maintain_order="left")[column].to_list() for series in by_name]
+    values = list(zip(years["year"], *columns, strict=True))
+    formats = ["d", *[form] * len(by_name)]
     rows = [list(map(format_number, row, formats)) for row in values]
-    return SummaryTable(title, ["year", *(part[by][0] for part in parts)], rows, values, formats)
+    return SummaryTable(title, ["year", *(series[by][0] for series in by_name)], rows, values, formats)
 
 
 def in_last_year(frame: pl.DataFrame) -> pl.DataFrame:
@@ -114,4 +121,4 @@ def all_ages_and_sexes(table: pl.DataFrame, state: str = "care") -> pl.DataFrame
 
 
 def shortened(table: pl.DataFrame, most: int = 40) -> pl.DataFrame:
-    return table.gather_every(max(-(-len(table) // most), 1))
+    return table.gather_every(max(math.ceil(len(table) / most), 1))

@@ -26,16 +26,16 @@ def workbook(record: Record, tables: Tables) -> bytes:
     failure = record.verdict if check_passed(tables) is False else None
     opening = [text for text in (failure, content.headline) if text]
     subtitle = ". ".join(filter(None, [content.subject[:1].upper() + content.subject[1:], scope(record)]))
-    blocks = content.first_sheet or [SheetTable(table) for table in summary_tables(record, tables)]
+    sheet_tables = content.first_sheet or [SheetTable(table) for table in summary_tables(record, tables)]
     long_tables, omissions = _fitted_to_sheets(tables)
     with io.BytesIO() as file:
         with xlsxwriter.Workbook(file, {"in_memory": True, "nan_inf_to_errors": True}) as book:
             styles = Styles(book)
-            write_first_sheet(
-                book, styles, title(record), subtitle, opening, [each for each in blocks if not each.own_sheet]
-            )
-            for block in (each for each in blocks if each.own_sheet):
-                write_own_sheet(book.add_worksheet(block.own_sheet), styles, block)
+            short = [placed for placed in sheet_tables if not placed.own_sheet]
+            long = [placed for placed in sheet_tables if placed.own_sheet]
+            write_first_sheet(book, styles, title(record), subtitle, opening, short)
+            for placed in long:
+                write_own_sheet(book.add_worksheet(placed.own_sheet), styles, placed)
             _write_about(book.add_worksheet("about"), styles, record, omissions)
             for name, table in long_tables.items():
                 _write_long_table(book.add_worksheet(name), styles, table)
@@ -51,8 +51,11 @@ def _fitted_to_sheets(tables: Tables) -> tuple[dict[str, pl.DataFrame], list[str
             kept[name] = table
             continue
         what = "it is only in its own file"
-        if {"sex", "ages"} <= set(table.columns) and 0 < len(totals := table.filter(sex="all", ages="all")) <= most:
-            kept[name], what = totals, "its sheet has only the rows for both sexes and all ages; its own file has all"
+        if {"sex", "ages"} <= set(table.columns):
+            totals = table.filter(sex="all", ages="all")
+            if 0 < len(totals) <= most:
+                kept[name] = totals
+                what = "its sheet has only the rows for both sexes and all ages; its own file has all"
         omissions.append(f"The table {name} has over {most:,} rows, so {what}.")
     return kept, omissions
 

@@ -54,26 +54,29 @@ def _last_capacity(tables: Tables, need: pl.DataFrame) -> pl.DataFrame | None:
 
 
 def _area_table(record: RunRecord, tables: Tables, need: pl.DataFrame) -> SummaryTable:
-    first, last = need.filter(pl.col("year") == pl.col("year").min()), in_last_year(need)
+    first = need.filter(pl.col("year") == pl.col("year").min())
+    last = in_last_year(need)
     start, end = first["year"][0], last["year"][0]
     rates = pl.DataFrame(
         {"change": last["expected"] / first["expected"] - 1, "per_thousand": 1000 * last["expected"] / last["alive"]}
     ).select(pl.when(pl.all().is_finite()).then(pl.all()))
     title = f"People who need care in each area, with the 95% band in {end}"
-    parts = [
+    columns = [
         headed(banded_table(title, first, area="", expected=PEOPLE), "area", f"in {start}"),
         headed(banded_table("", last, expected=PEOPLE, low=PEOPLE, high=PEOPLE), f"in {end}", "low", "high"),
         summary_table("", rates.rename({"per_thousand": "per_1,000"}), **{"change": "+.0%", "per_1,000": ".0f"}),
     ]
-    if (costs := _last_costs(tables, need)) is not None:
-        parts.append(headed(banded_table("", costs, expected=MONEY), f"cost in {end}"))
-    if (capacity := _last_capacity(tables, need)) is not None:
-        parts += [
+    costs = _last_costs(tables, need)
+    if costs is not None:
+        columns.append(headed(banded_table("", costs, expected=MONEY), f"cost in {end}"))
+    capacity = _last_capacity(tables, need)
+    if capacity is not None:
+        columns += [
             headed(summary_table("", capacity, places=PEOPLE), f"places in {end}"),
             headed(summary_table("", with_band(capacity), places_needed=PEOPLE), f"to be {confidence(record)} sure"),
             summary_table("", capacity.rename({"first_year_short": "too_few_from"}), too_few_from="d"),
         ]
-    return side_by_side(*parts)
+    return side_by_side(*columns)
 
 
 def area_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
@@ -85,17 +88,21 @@ def area_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
 
 def _readings(record: RunRecord, tables: Tables, need: pl.DataFrame) -> list[str]:
     """A few sentences on each area."""
-    readings = [[need_sentence(own, f" in {own['area'][0]}")] for own in need.partition_by("area")]
-    if (costs := _last_costs(tables, need)) is not None:
+    readings = [[need_sentence(area, f" in {area['area'][0]}")] for area in need.partition_by("area")]
+    costs = _last_costs(tables, need)
+    if costs is not None:
         basis = "with illustrative unit costs" if has_illustrative_costs(record) else prices(record)
         for sentences, band in zip(readings, costs.select("expected", "low", "high").rows(), strict=True):
             cost = estimate(*band)
-            between = f" ({cost.between})" * bool(cost.between)
-            sentences.append(f"That year's services cost about {cost.value}{currency(record)}{between}, {basis}.")
-    if (capacity := _last_capacity(tables, need)) is not None:
+            amount = f"{cost.value}{currency(record)}{cost.in_brackets}"
+            sentences.append(f"That year's services cost about {amount}, {basis}.")
+    capacity = _last_capacity(tables, need)
+    if capacity is not None:
         measure = capacity["measure"][0]
         for sentences, row in zip(readings, with_band(capacity).rows(named=True), strict=True):
-            sentences += [f"The places are for {measure}."] * (measure != "care") + [capacity_sentence(record, row)]
+            if measure != "care":
+                sentences.append(f"The places are for {measure}.")
+            sentences.append(capacity_sentence(record, row))
     return [" ".join(sentences) for sentences in readings]
 
 
@@ -123,7 +130,8 @@ def area_sheets(record: RunRecord, tables: Tables) -> list[SheetTable]:
     if "areas" not in tables:
         return []
     need = _need_by_area(tables)
-    table, years = _area_table(record, tables, need), [str(year) for year in c.names_in(need, "year")]
+    table = _area_table(record, tables, need)
+    years = [str(year) for year in c.names_in(need, "year")]
     wide = need.pivot("year", index="area", values="expected")
     by_year = summary_table("Expected to need care", wide, area="", **dict.fromkeys(years, PEOPLE))
     largest = first_rows(table, "The areas with most need; the next sheet has them all", _MOST_IN_A_SUMMARY)

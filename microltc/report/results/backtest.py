@@ -1,5 +1,6 @@
 """A back-test: its bands against what happened."""
 
+import math
 from collections.abc import Iterator
 
 import polars as pl
@@ -21,13 +22,15 @@ def backtest_summary(record: BacktestRecord, tables: Tables) -> Iterator[Summary
 
 def _fans(tables: Tables) -> c.Spec:
     """Each fan opens from the number observed at its origin."""
-    outcomes, observed = tables["backtest"], tables["backtest_series"].select("year", people="observed").drop_nulls()
+    outcomes = tables["backtest"]
+    observed = tables["backtest_series"].select("year", people="observed").drop_nulls()
     origins = outcomes["origin"].unique().sort()
-    origins = origins.gather_every(-(-len(origins) // _MAX_FANS))
+    origins = origins.gather_every(math.ceil(len(origins) / _MAX_FANS))
     starts = observed.select(origin="year", year="year", people="people", low="people", high="people")
     fans = pl.concat([starts, outcomes.rename({"expected": "people"}).select(starts.columns)])
     fans = fans.filter(pl.col("origin").is_in(origins.implode())).with_columns(origin=pl.format("From {}", "origin"))
-    x, y = c.steps(), c.amount("people", "People who need care", zero=False)
+    x = c.steps()
+    y = c.amount("people", "People who need care", zero=False)
     spec = c.lines(fans, x, y, "origin", PEOPLE, band=True)
     style = {"size": 45, "opacity": 1, "color": c.INK}
     spec["layer"].append(c.layer("circle", style, observed, x=x, y=y, tooltip=c.tips(year="d", people=PEOPLE)))
@@ -35,11 +38,14 @@ def _fans(tables: Tables) -> c.Spec:
 
 
 def backtest_opening(record: BacktestRecord, tables: Tables) -> str:
-    outcomes, overall = tables["backtest"], tables["backtest_scores"].row(-1, named=True)
+    outcomes = tables["backtest"]
+    overall = tables["backtest_scores"].row(-1, named=True)
     origins = sorted(set(outcomes["origin"]))
     when = f"each of {len(origins)} past years, {origins[0]} to {origins[-1]}" if len(origins) > 1 else origins[0]
     too_high = int((outcomes["expected"] > outcomes["observed"]).sum())
-    side, times = max(("high", too_high), ("low", len(outcomes) - too_high), key=lambda each: each[1])
+    too_low = len(outcomes) - too_high
+    side = "high" if too_high >= too_low else "low"
+    times = max(too_high, too_low)
     return (
         f"The number in care at ages {record.ages} was projected from {when}, and set against what followed. "
         f"The 95% band held {outcomes['covered'].sum()} of {len(outcomes)} later figures, and on average it reached "

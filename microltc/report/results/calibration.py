@@ -7,12 +7,7 @@ import polars as pl
 from microltc.report import charts as c
 from microltc.report.content import Figure, ReportContent, ReportSection, assumptions_and_sources
 from microltc.report.results.visits import visits_page, visits_summary
-from microltc.report.summaries import (
-    SummaryTable,
-    Tables,
-    shortened,
-    summary_table,
-)
+from microltc.report.summaries import SummaryTable, Tables, in_last_year, shortened, summary_table
 from microltc.report.wording import and_joined
 from microltc.storage.records.calibration import CalibrationRecord
 
@@ -22,12 +17,10 @@ _PEOPLE = {"female": "women", "male": "men", "all": "men and women"}
 def _fit_by_age(rows: pl.DataFrame, states: list[str], top: float) -> c.Spec:
     axis = {"labelAngle": 0, "labelOverlap": "greedy", "labelSeparation": 6}
     x = {"field": "ages", "type": "ordinal", "title": "Age", "sort": c.names_in(rows, "ages"), "axis": axis}
-    y, hue = (
-        c.amount("fitted", "Share of the age group", "%", scale={"domain": [0, top]}),
-        c.colour("state", states, ordered=len(states) > 4),
-    )
-    told = c.tips(ages="", state="", observed=".2%", fitted=".2%")
-    dots = c.layer("circle", {"size": 60, "opacity": 1}, x=x, y=y | {"field": "observed"}, color=hue, tooltip=told)
+    y = c.amount("fitted", "Share of the age group", "%", scale={"domain": [0, top]})
+    hue = c.colour("state", states, ordered=len(states) > 4)
+    tooltips = c.tips(ages="", state="", observed=".2%", fitted=".2%")
+    dots = c.layer("circle", {"size": 60, "opacity": 1}, x=x, y=y | {"field": "observed"}, color=hue, tooltip=tooltips)
     return c.chart(rows, c.layer("line", {"strokeWidth": 1.8}, x=x, y=y, color=hue), dots, height=240)
 
 
@@ -53,21 +46,24 @@ def _opening(record: CalibrationRecord, cells: pl.DataFrame) -> str:
     return " ".join(filter(None, sentences))
 
 
-def calibration_page(record: CalibrationRecord, tables: Tables) -> ReportContent:
-    if record.visits:
-        return visits_page(record, record.visits, tables)
-    fit, figures, panel = tables["fit"], [], "to" in tables["fit"].columns
-    cells = fit if panel else fit.filter(pl.col("state") != record.states[0])
-    top = 1.05 * cells.select(pl.max_horizontal("observed", "fitted").max()).item()
-    latest = cells.filter(pl.col("year") == pl.col("year").max()) if "year" in cells.columns else cells
-    for sex in [] if panel else c.names_in(latest, "sex"):
-        when = f" in {latest['year'][0]}" if "year" in cells.columns else ""
+def _figures_by_sex(record: CalibrationRecord, cells: pl.DataFrame, top: float) -> list[Figure]:
+    """Each sex's prevalence by age, in the table's last year."""
+    when = ""
+    if "year" in cells.columns:
+        cells = in_last_year(cells)
+        when = f" in {cells['year'].max()!s}"
+    figures = []
+    for sex in c.names_in(cells, "sex"):
         caption = f"{_PEOPLE[sex].capitalize()}{when}: dots are observed, lines are fitted"
-        figures.append(Figure(sex, caption, _fit_by_age(latest.filter(sex=sex), record.states[1:], top)))
+        figures.append(Figure(sex, caption, _fit_by_age(cells.filter(sex=sex), record.states[1:], top)))
+    return figures
+
+
+def _agreement_chart(cells: pl.DataFrame, top: float) -> c.Spec:
     x, y = (c.amount(name, f"{name.title()} share", "%", scale={"domain": [0, top]}) for name in ("observed", "fitted"))
-    told = c.tips(**dict.fromkeys(cells.drop("observed", "fitted").columns, ""), observed=".2%", fitted=".2%")
+    tooltips = c.tips(**dict.fromkeys(cells.drop("observed", "fitted").columns, ""), observed=".2%", fitted=".2%")
     sexes: c.Spec = c.colour("sex", c.names_in(cells, "sex")) | {"type": "nominal"}
-    agreement = c.chart(
+    return c.chart(
         cells,
         c.layer("line", {"color": "#aab4bb"}, pl.DataFrame({"observed": [0.0, top], "fitted": [0.0, top]}), x=x, y=y),
         c.layer(
@@ -77,10 +73,20 @@ def calibration_page(record: CalibrationRecord, tables: Tables) -> ReportContent
             y=y,
             color=sexes,
             shape=sexes | {"scale": {"domain": sexes["scale"]["domain"]}},
-            tooltip=told,
+            tooltip=tooltips,
         ),
     )
-    figures.append(Figure("fit", "Every cell; a perfect fit lies on the line", agreement))
+
+
+def calibration_page(record: CalibrationRecord, tables: Tables) -> ReportContent:
+    if record.visits:
+        return visits_page(record, record.visits, tables)
+    fit = tables["fit"]
+    panel = "to" in fit.columns
+    cells = fit if panel else fit.filter(pl.col("state") != record.states[0])
+    top = 1.05 * cells.select(pl.max_horizontal("observed", "fitted").max()).item()
+    figures = [] if panel else _figures_by_sex(record, cells, top)
+    figures.append(Figure("fit", "Every cell; a perfect fit lies on the line", _agreement_chart(cells, top)))
     headline = _opening(record, cells)
     limit = "A close fit does not show that the transitions are right: other assumptions can fit as closely."
     sections = [
@@ -104,12 +110,10 @@ def calibration_summary(record: CalibrationRecord, tables: Tables) -> Iterator[S
             .group_by(keys, maintain_order=True)
             .agg(pl.sum("observed", "fitted"))
         )
-        rows = (
-            need.filter(pl.col("year").is_in(need.select(pl.col("year").min(), last=pl.max("year")).row(0)))
-            if "year" in keys
-            else need
-        )
-        rows = shortened(rows)
+        if "year" in keys:
+            year = pl.col("year")
+            need = need.filter((year == year.min()) | (year == year.max()))
+        rows = shortened(need)
         yield summary_table(
             f"{record.name}: the share who need care", rows, year="", sex="", ages="", observed=".2%", fitted=".2%"
         )

@@ -41,7 +41,8 @@ def _rounded_need(expected: float, needed: int, places: float) -> tuple[float, f
     reach = 1.5 * abs(needed - expected)
     step = 10 ** max(precision(expected, expected - reach, expected + reach, people=True).place, 0)
     while needed <= places < math.ceil(needed / step) * step:
-        reach, step = step / 4, step // 10
+        reach = step / 4
+        step //= 10
     return expected - reach, expected + reach, math.ceil(needed / step) * step
 
 
@@ -86,7 +87,8 @@ def _capacity_table(record: RunRecord, rows: pl.DataFrame) -> SummaryTable:
         for name in headings
         if name.endswith("shortfall")
     ]
-    need, needed = banded_table("", rows, expected=PEOPLE), summary_table("", rows, places_needed=PEOPLE)
+    need = banded_table("", rows, expected=PEOPLE)
+    needed = summary_table("", rows, places_needed=PEOPLE)
     return headed(side_by_side(given, need, *shortfalls, needed), *headings.values())
 
 
@@ -133,15 +135,16 @@ def capacity_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     axis = c.amount("chance", "Chance", "%", scale={"domain": [0, 1]})
     risk = c.lines(chances, c.steps(), axis, "measure", ".0%") | {"height": 150}
     text = capacity_sentence(record, with_band(capacity.tail(1)).row(0, named=True))
-    text += " This allows only for chance in individual lives." * (record.band == "exact" or not record.uncertain)
+    if record.band == "exact" or not record.uncertain:
+        text += " This allows only for chance in individual lives."
     meaning = "The expected shortfall is the average number without a place, over futures with and without enough."
     if "local_shortfall" in capacity.columns:
         meaning += " It pools all areas' places; area by area, a spare place in one is of no use to another."
-    parts = [
+    figures = [
         Figure("capacity", "Need against places", against),
         Figure("shortage", "The chance that need passes the places", risk),
     ]
-    return [ReportSection(_whose_places(capacity), [text, *parts, *capacity_summary(record, tables), meaning])]
+    return [ReportSection(_whose_places(capacity), [text, *figures, *capacity_summary(record, tables), meaning])]
 
 
 def capacity_sheets(record: RunRecord, tables: Tables) -> list[SheetTable]:

@@ -34,7 +34,8 @@ from microltc.report.summaries import (
 from microltc.report.wording import and_joined
 from microltc.storage.records.projection import ComparisonRecord
 
-_MOST_SETTINGS, _MOST_NAMED_SETTINGS = 60, 4
+_MOST_SETTINGS = 60
+_MOST_NAMED_SETTINGS = 4
 _DIFFERENCE_SPREAD = 0.1  # a band of this share either way keeps two or three digits
 
 
@@ -45,18 +46,22 @@ def comparison_opening(record: ComparisonRecord, tables: Tables) -> str:
     if ends["expected"][-1] - ends["expected"][0] <= 1e-9 * ends["expected"][-1]:
         text = f"In {record.year}, every run expects about {need_estimate(ends.row(0, named=True)).value} to need care."
     if "comparison_cost_totals" in tables:
-        whole = tables["comparison_cost_totals"]
-        largest = whole.filter(pl.col("difference") != 0).sort(pl.col("difference").abs()).tail(1)
-        for run, difference in largest.select("run", "difference").rows():
-            more = " ".join(
-                filter(None, [rough(abs(difference)), record.currency, "more" if difference > 0 else "less"])
-            )
-            text += f" In present value, '{run}' costs {more} than '{whole['run'][0]}'"
-            text += ", which is the largest gap." if len(whole) > 2 else "."
+        text += _largest_cost_gap(record, tables["comparison_cost_totals"])
     settings = c.names_in(tables["differences"], "setting")
     if len(settings) > _MOST_NAMED_SETTINGS:
         return f"{text} The runs differ in {len(settings)} settings, which are listed below."
     return f"{text} The runs differ in {and_joined(settings)}." if settings else f"{text} Their scenarios are the same."
+
+
+def _largest_cost_gap(record: ComparisonRecord, totals: pl.DataFrame) -> str:
+    """A sentence, after a space, on the run whose cost is furthest from the first's; nothing if all cost the same."""
+    differing = totals.filter(pl.col("difference") != 0)
+    if differing.is_empty():
+        return ""
+    run, difference = differing.sort(pl.col("difference").abs()).select("run", "difference").row(-1)
+    more = " ".join(filter(None, [rough(abs(difference)), record.currency, "more" if difference > 0 else "less"]))
+    text = f" In present value, '{run}' costs {more} than '{totals['run'][0]}'"
+    return f"{text}, which is the largest gap." if len(totals) > 2 else f"{text}."
 
 
 def _against_first(title: str, rows: pl.DataFrame, form: str, change: str) -> SummaryTable:
@@ -78,10 +83,10 @@ def _cost_tables(record: ComparisonRecord, tables: Tables) -> list[SummaryTable]
     if "comparison_cost_totals" not in tables:
         return []
     yearly = every_tenth_year(tables["comparison_costs"]).sort("year", maintain_order=True).cast({"year": pl.String})
-    whole = tables["comparison_cost_totals"].with_columns(year=pl.lit("present value"))
+    totals = tables["comparison_cost_totals"].with_columns(year=pl.lit("present value"))
     unit = f" in {record.currency}" if record.currency else ""
-    title = f"Cost of all services{unit}, with the 95% band and the difference from {whole['run'][0]}"
-    return [_against_first(title, pl.concat([yearly, whole], how="diagonal"), MONEY, MONEY_CHANGE)]
+    title = f"Cost of all services{unit}, with the 95% band and the difference from {totals['run'][0]}"
+    return [_against_first(title, pl.concat([yearly, totals], how="diagonal"), MONEY, MONEY_CHANGE)]
 
 
 def _settings_tables(tables: Tables) -> list[SummaryTable]:
@@ -105,7 +110,8 @@ def comparison_page(record: ComparisonRecord, tables: Tables) -> ReportContent:
     sections = [ReportSection("People who need care", [figure, _need_table(tables)])]
     sheet = [_by_year("People expected to need care", need, PEOPLE)]
     if "comparison_costs" in tables:
-        costs, axis = tables["comparison_costs"], c.amount("cost", "Cost in the year", zero=False)
+        costs = tables["comparison_costs"]
+        axis = c.amount("cost", "Cost in the year", zero=False)
         spec = c.lines(costs.rename({"expected": "cost"}), c.steps(), axis, "run", c.ROUGH, band=True)
         figure = Figure("costs", "The cost of all services, with its 95% band", spec)
         sections.append(ReportSection("What it costs", [figure, *_cost_tables(record, tables)]))

@@ -22,17 +22,16 @@ from microltc.storage.records.insurance import LifetimeRecord, PriceRecord
 def price_page(record: PriceRecord, tables: Tables) -> ReportContent:
     if "reserves" in tables:
         *prices, reserves = _policy_summary(record, tables)
-        headline, sheet = _policy_headline(record, tables), [SheetTable(each) for each in (*prices, reserves)]
+        headline = _policy_headline(record, tables)
+        sheet = [SheetTable(table) for table in (*prices, reserves)]
         sections = [
             ReportSection("The price", [*prices]),
             ReportSection("Reserves", [_reserves(record, tables), reserves]),
         ]
     else:
-        headline, sections, sheet = (
-            book.headline(record, tables),
-            book.sections(record, tables),
-            book.sheet(record, tables),
-        )
+        headline = book.headline(record, tables)
+        sections = book.sections(record, tables)
+        sheet = book.sheet(record, tables)
     if "price_stress" in tables:
         sections.insert(2, book.stress_section(tables))
         sheet.append(book.stress_sheet(tables))
@@ -70,7 +69,8 @@ def _policy_in_words(record: PriceRecord) -> list[str]:
     ]
     if "benefit" in policy:
         benefit = policy["benefit"] if isinstance(policy["benefit"], dict) else {"care": policy["benefit"]}
-        about.append(f"Its yearly benefit: {', '.join(f'{each:,.10g} in {state}' for state, each in benefit.items())}.")
+        amounts = [f"{amount:,.10g} in {state}" for state, amount in benefit.items()]
+        about.append(f"Its yearly benefit: {', '.join(amounts)}.")
     return about
 
 

@@ -6,9 +6,9 @@ import polars as pl
 
 from microltc.report import charts as c
 from microltc.report.content import (
+    Element,
     Figure,
     KeyFigure,
-    Part,
     ReportContent,
     ReportSection,
     SheetChart,
@@ -57,8 +57,8 @@ def _need_table(record: RunRecord, tables: Tables) -> SummaryTable:
 
 def _cost_table(record: RunRecord, tables: Tables) -> SummaryTable:
     yearly = every_tenth_year(_yearly_costs(tables)).cast({"year": pl.String})
-    whole = tables["cost_totals"].filter(service="total", measure="present_value")
-    rows = pl.concat([yearly, whole.with_columns(year=pl.lit("present value"))], how="diagonal")
+    total = tables["cost_totals"].filter(service="total", measure="present_value")
+    rows = pl.concat([yearly, total.with_columns(year=pl.lit("present value"))], how="diagonal")
     title = f"Cost of all services, {money_unit(record)}"
     return banded_table(title, rows, year="", expected=MONEY, low=MONEY, high=MONEY)
 
@@ -107,10 +107,11 @@ def _cost_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     services = c.names_in(by_service, "service")
     costed = and_joined(services) if len(services) <= _MOST_NAMED_SERVICES else f"{len(services)} services"
     text = f"The scenario puts a cost on {costed}, and on nothing else."
-    text += f" In {year} that is expected to be about {cost.value}{currency(record)}"
-    text += f" ({cost.between})" * bool(cost.between) + f", {prices(record)}."
+    amount = f"{cost.value}{currency(record)}{cost.in_brackets}"
+    text += f" In {year} that is expected to be about {amount}, {prices(record)}."
     text += " The band covers the numbers of people, and takes the unit costs as known."
-    text += " Those of the scenario's package are illustrations, in no real currency." * has_illustrative_costs(record)
+    if has_illustrative_costs(record):
+        text += " Those of the scenario's package are illustrations, in no real currency."
     figure = Figure("costs", "Expected cost by service", spec)
     return [ReportSection("What it costs", [text, figure, _cost_table(record, tables)])]
 
@@ -124,25 +125,26 @@ def _decomposition_section(tables: Tables) -> ReportSection:
         "change": "All together",
     }
     words = {column: name for column, name in words.items() if column in tables["decomposition"].columns}
-    parts = (
+    causes = (
         tables["decomposition"]
         .rename(words)
         .unpivot(list(words.values()), index="year", variable_name="cause", value_name="people")
     )
-    spec = c.lines(parts, c.steps(), c.amount("people", "Change in people"), "cause", c.ROUGH_CHANGE)
+    spec = c.lines(causes, c.steps(), c.amount("people", "Change in people"), "cause", c.ROUGH_CHANGE)
     return ReportSection("Why need changes", [Figure("causes", "The change in need since the start, by cause", spec)])
 
 
 def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
-    parts: list[Part] = [
+    elements: list[Element] = [
         "The band is chance in individual lives alone. Prevalence, mortality and the model are taken as known, "
         "so what is truly unknown is wider."
     ]
     if doubt := largest_doubt(record, tables):
+        source, share = doubt
         shares = _variance_shares(record, tables)
         axis = c.amount("share", "Share of the variance", "%", scale={"domain": [0, 1]})
-        parts = [
-            f"In {shares['year'][-1]} the largest source is {doubt[0]}, with {doubt[1]:.0%} of the variance. Chance "
+        elements = [
+            f"In {shares['year'][-1]} the largest source is {source}, with {share:.0%} of the variance. Chance "
             "means the luck of individual lives, once everything else is known.",
             Figure(
                 "uncertainty",
@@ -152,8 +154,8 @@ def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
         ]
     if "band_error" in tables:
         title = "How far the band's ends would typically move with another seed"
-        parts.append(summary_table(title, _monte_carlo_errors(tables), year="", Monte_Carlo_error=PEOPLE))
-    return ReportSection("Where the uncertainty comes from", parts)
+        elements.append(summary_table(title, _monte_carlo_errors(tables), year="", Monte_Carlo_error=PEOPLE))
+    return ReportSection("Where the uncertainty comes from", elements)
 
 
 def _key_figures(record: RunRecord, tables: Tables) -> list[KeyFigure]:
@@ -174,17 +176,17 @@ def _first_sheet(record: RunRecord, tables: Tables) -> list[SheetTable]:
         return SheetTable(table, across=True, chart=SheetChart(["expected"], axis, band=["low", "high"]))
 
     need = all_ages_and_sexes(tables["summary"])
-    blocks = [over_the_years(_NEED_TITLE.capitalize(), need, PEOPLE, "People who need care")]
-    blocks += area_sheets(record, tables) + capacity_sheets(record, tables)
+    sheet_tables = [over_the_years(_NEED_TITLE.capitalize(), need, PEOPLE, "People who need care")]
+    sheet_tables += area_sheets(record, tables) + capacity_sheets(record, tables)
     if "costs" in tables:
         title = f"Cost of all services, {money_unit(record)}"
-        blocks.append(over_the_years(title, _yearly_costs(tables), MONEY, "Cost in the year"))
+        sheet_tables.append(over_the_years(title, _yearly_costs(tables), MONEY, "Cost in the year"))
     by_age = tables["summary"].filter(pl.col("ages") != "all", sex="all", state="care")
     if len(by_age):
         by_age = by_age.with_columns(ages="aged " + pl.col("ages"))
         table = years_by_name("Expected to need care, by age", by_age, "ages", "expected", PEOPLE)
-        blocks.append(SheetTable(table, across=True))
-    return blocks
+        sheet_tables.append(SheetTable(table, across=True))
+    return sheet_tables
 
 
 def run_page(record: RunRecord, tables: Tables) -> ReportContent:
@@ -205,5 +207,6 @@ def run_page(record: RunRecord, tables: Tables) -> ReportContent:
         *assumptions_and_sources(record, [how], PROJECTION_LIMITS),
         *check_section(record, tables),
     ]
-    opening, sheet = run_opening(record, tables), _first_sheet(record, tables)
+    opening = run_opening(record, tables)
+    sheet = _first_sheet(record, tables)
     return ReportContent("Projection of long-term care", opening, sections, sheet, _key_figures(record, tables))

@@ -1,5 +1,8 @@
 """The charts of a projection: need over the years with its bands, and who needs care."""
 
+import math
+from typing import NamedTuple
+
 import polars as pl
 
 from microltc.base.axes import age_bands_from_edges
@@ -14,6 +17,13 @@ _NOBODY = 1e-9  # as a share of the longest bar
 _SAME_COURSE = 0.02  # alignment meets its target within this share
 
 
+class _Line(NamedTuple):
+    label: str
+    column: str
+    colour: str
+    dashes: list[int]
+
+
 def need_with_baselines(tables: Tables) -> pl.DataFrame:
     """Each year's need and its band, beside the prevalence method. A line that would hide behind need is left out."""
     need = all_ages_and_sexes(tables["summary"]).select("year", "expected", "median", "low", "high")
@@ -26,28 +36,31 @@ def need_with_baselines(tables: Tables) -> pl.DataFrame:
 
 
 def fan_chart(record: RunRecord, tables: Tables) -> c.Spec:
-    frame, change = need_with_baselines(tables), record.scenario["output"]["baseline_change"]
-    series = {
-        "Expected": ("expected", c.INK, [1, 0]),
-        "Prevalence held constant": ("at_constant_prevalence", c.RED, [7, 4]),
-        f"Prevalence {change * 100:+.3g}% a year": ("at_changing_prevalence", c.GREEN, [2, 3]),
-    }
-    series = {name: each for name, each in series.items() if each[0] in frame.columns}
+    frame = need_with_baselines(tables)
+    change = record.scenario["output"]["baseline_change"]
+    lines = [
+        _Line("Expected", "expected", c.INK, [1, 0]),
+        _Line("Prevalence held constant", "at_constant_prevalence", c.RED, [7, 4]),
+        _Line(f"Prevalence {change * 100:+.3g}% a year", "at_changing_prevalence", c.GREEN, [2, 3]),
+    ]
+    lines = [line for line in lines if line.column in frame.columns]
     bands = {"95% band": frame.select("year", people="low", top="high")}
-    if record.band == "simulated" and (quartiles := _quartiles(record, tables)) is not None:
+    quartiles = _quartiles(record, tables) if record.band == "simulated" else None
+    if quartiles is not None:
         bands["50% band"] = quartiles.select("year", people="low", top="high")
-    shades = pl.concat((each.with_columns(band=pl.lit(name)) for name, each in bands.items()), how="vertical_relaxed")
-    drawn = pl.concat(frame.select("year", line=pl.lit(name), people=each[0]) for name, each in series.items())
-    hue, x = c.colour("line", list(series), [each[1] for each in series.values()]), c.steps()
-    strokes = c.dashed(hue, [each[2] for each in series.values()])
+    shades = pl.concat((rows.with_columns(band=pl.lit(name)) for name, rows in bands.items()), how="vertical_relaxed")
+    drawn = pl.concat(frame.select("year", line=pl.lit(line.label), people=line.column) for line in lines)
+    x = c.steps()
+    hue = c.colour("line", [line.label for line in lines], [line.colour for line in lines])
+    strokes = c.dashed(hue, [line.dashes for line in lines])
     # Two legends do not fit side by side on a phone.
     fill = c.colour("band", list(bands), BAND_COLOURS) | {"legend": {"orient": "top", "offset": 6}}
-    frame, told = c.with_rounded(frame, *(each[0] for each in series.values()))
+    frame, tooltips = c.with_rounded(frame, *(line.column for line in lines))
     return c.chart(
         frame,
         c.layer("area", None, shades, x=x, y=NEED_AXIS | {"stack": None}, y2={"field": "top"}, fill=fill),
         c.layer("line", {"strokeWidth": 2.2}, drawn, x=x, y=NEED_AXIS, **strokes),
-        c.layer("rule", {"strokeWidth": 18, "opacity": 0}, x=x, tooltip=c.tips(year="d") + told),
+        c.layer("rule", {"strokeWidth": 18, "opacity": 0}, x=x, tooltip=c.tips(year="d") + tooltips),
         height=320,
     )
 
@@ -64,9 +77,12 @@ def _quartiles(record: RunRecord, tables: Tables) -> pl.DataFrame | None:
 
 
 def pyramid_chart(record: RunRecord, tables: Tables) -> c.Spec:
-    labels, care = [str(band) for band in age_bands_from_edges(range(0, 101, 5))], record.care
-    every = tables["expected"]["year"].unique().sort().to_list()
-    years = sorted({*every[:: -(-len(every) * 2 * len(labels) * len(care) // _MAX_PYRAMID_ROWS)], every[-1]})
+    labels = [str(age_band) for age_band in age_bands_from_edges(range(0, 101, 5))]
+    care = record.care
+    every_year = tables["expected"]["year"].unique().sort().to_list()
+    rows_in_a_year = 2 * len(labels) * len(care)
+    stride = math.ceil(len(every_year) * rows_in_a_year / _MAX_PYRAMID_ROWS)
+    years = sorted({*every_year[::stride], every_year[-1]})
     frame = (
         tables["expected"]
         .filter(pl.col("year").is_in(years), pl.col("state").is_in(care))

@@ -34,15 +34,15 @@ def need_estimate(row: dict[str, float]) -> Estimate:
 def need_sentence(need: pl.DataFrame, where: str = "") -> str:
     """`need` has a row for each year, with its expected count and band."""
     first, last = need.row(0, named=True), need.row(-1, named=True)
-    peak, then = need.row(need["expected"].arg_max() or 0, named=True), need_estimate(last)
+    peak = need.row(need["expected"].arg_max() or 0, named=True)
+    then = need_estimate(last)
 
     def as_roughly(row: dict[str, float]) -> str:
         """Figures in one sentence read best with like digits."""
-        widest = max(each["high"] - each["low"] for each in (row, last))
+        widest = max(row["high"] - row["low"], last["high"] - last["low"])
         return precision(row["expected"], 0, min(widest, 2 * row["expected"]), people=True).words(row["expected"])
 
-    text = f"In {last['year']}, about {then.value} people{where} are expected to need care"
-    text += f" ({then.between})" * bool(then.between)
+    text = f"In {last['year']}, about {then.value} people{where} are expected to need care{then.in_brackets}"
     text += f", against {as_roughly(first)} in {first['year']}"
     if peak["expected"] > _CLEAR_PEAK * max(first["expected"], last["expected"]):
         text += f" and a peak of {as_roughly(peak)} in {peak['year']}"
@@ -61,8 +61,9 @@ def _how_sure(record: RunRecord, tables: Tables) -> str:
     doubt = largest_doubt(record, tables)
     if doubt is None:
         return "The 95% band allows only for chance in individual lives, so the real uncertainty is greater."
-    part = "most" if doubt[1] > 0.5 else "the largest part"
-    text = f"That is a 95% band, and {part} of its width comes from {doubt[0]}"
+    source, share = doubt
+    how_much = "most" if share > 0.5 else "the largest part"
+    text = f"That is a 95% band, and {how_much} of its width comes from {source}"
     if "prevalence" not in record.uncertain:
         text += "; it leaves out drift in how common need is, so the real uncertainty is greater"
     return f"{text}."
@@ -117,16 +118,20 @@ def _what_drives_it(record: RunRecord, tables: Tables, people: float) -> str:
         return f"The total barely changes, as the net effect of {and_joined(list(words.values()))}."
     along = [text for cause, text in words.items() if row[cause] * row["change"] > 0]
     against = [text for text in words.values() if text not in along]
-    offset = f", partly offset by {and_joined(against)}" * bool(against)
+    offset = f", partly offset by {and_joined(against)}" if against else ""
     return f"The {'rise' if row['change'] > 0 else 'fall'} comes from {and_joined(along)}{offset}."
 
 
 def what_it_rests_on(record: ScenarioRecord) -> str:
-    people, disability = record.scenario["population"], record.scenario["disability"]
-    own = next((people[key] for key in ("projection", "counts") if key in people), None)
-    population = f"the UN's population projection ({record.place}{', scaled' * ('size' in people)})"
-    if own is not None:
-        population = f"the population in {_quoted(own)}"
+    people = record.scenario["population"]
+    disability = record.scenario["disability"]
+    table = people.get("projection", people.get("counts"))
+    if table is not None:
+        population = f"the population in {_quoted(table)}"
+    elif "size" in people:
+        population = f"the UN's population projection ({record.place}, scaled)"
+    else:
+        population = f"the UN's population projection ({record.place})"
     if record.survey:
         source = record.survey
     elif disability["prevalence"] != "stationary":
@@ -140,7 +145,10 @@ def what_it_rests_on(record: ScenarioRecord) -> str:
 
 def _quoted(table: object) -> str:
     name = named(table)
-    return "a data frame" if name == "(a data frame)" else f"'{name.replace(chr(92), '/').rpartition('/')[2]}'"
+    if name == "(a data frame)":
+        return "a data frame"
+    file_name = name.replace("\\", "/").rpartition("/")[2]
+    return f"'{file_name}'"
 
 
 def run_opening(record: RunRecord, tables: Tables) -> str:

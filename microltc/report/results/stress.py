@@ -34,7 +34,8 @@ from microltc.report.summaries import (
 from microltc.report.wording import currency, money_unit
 from microltc.storage.records.projection import StressRecord
 
-_MOST_DRAWN, _MOST_AREAS_IN_A_SUMMARY = 6, 15
+_MOST_DRAWN = 6
+_MOST_AREAS_IN_A_SUMMARY = 15
 _ROUNDING_ERROR = 1e-12  # as a share of the base
 
 
@@ -56,15 +57,16 @@ def _present_values(tables: Tables) -> pl.DataFrame:
 
 def _tornado(rows: pl.DataFrame, title: str, people: bool) -> c.Spec:
     effect = pl.when(pl.col("difference") < 0).then(pl.lit("less")).otherwise(pl.lit("more"))
-    rows, told = c.with_rounded(_largest_first(rows).with_columns(effect=effect), "difference", people=people)
+    rows, tooltips = c.with_rounded(_largest_first(rows).with_columns(effect=effect), "difference", people=people)
     y: c.Spec = {"field": "stress", "type": "nominal", "title": None, "scale": {"domain": rows["stress"].to_list()}}
     y["axis"] = {"ticks": False, "domain": False, "labelLimit": 140, "labelPadding": 6}
-    x, told = c.amount("difference", title), c.tips(stress="") + told
+    x = c.amount("difference", title)
+    tooltips = c.tips(stress="") + tooltips
     band = {"color": c.INK, "strokeWidth": 1.5}
     return c.chart(
         rows,
-        c.layer("bar", None, x=x, y=y, fill=c.colour("effect", ["less", "more"], [c.SKY, c.ORANGE]), tooltip=told),
-        c.layer("rule", band, x=x | {"field": "low"}, x2={"field": "high"}, y=y, tooltip=told),
+        c.layer("bar", None, x=x, y=y, fill=c.colour("effect", ["less", "more"], [c.SKY, c.ORANGE]), tooltip=tooltips),
+        c.layer("rule", band, x=x | {"field": "low"}, x2={"field": "high"}, y=y, tooltip=tooltips),
         c.layer("rule", {"color": c.INK}, pl.DataFrame({"difference": [0]}), x=x),
         height=26 * len(rows) + 10,
     )
@@ -75,37 +77,53 @@ def _size(row: dict[str, float], people: bool) -> tuple[str, str]:
     sign = -1 if row["difference"] < 0 else 1
     low, high = sorted([sign * row["low"], sign * row["high"]])
     size = estimate(sign * row["difference"], low, high, people)
-    return size.value, f" (95% band: {size.between})" * bool(size.between)
+    band = f" (95% band: {size.between})" if size.between else ""
+    return size.value, band
+
+
+def _need_sentence(need: pl.DataFrame) -> str:
+    year = need["year"][0]
+    base = rough(need["base"][0])
+    moved = _moved(need)
+    if moved.is_empty():
+        return f"No stress changes the {base} people who need care in {year}."
+    top = _largest_first(moved).row(0, named=True)
+    size, band = _size(top, people=True)
+    return (
+        f"The stress that changes need most is '{top['stress']}': in {year}, about {size} "
+        f"{'fewer' if top['difference'] < 0 else 'more'} people need care{band}, on a base of {base}."
+    )
+
+
+def _cost_sentence(record: StressRecord, moved: pl.DataFrame) -> str:
+    top = _largest_first(moved).row(0, named=True)
+    size, band = _size(top, people=False)
+    return (
+        f"Cost is changed most by '{top['stress']}', which {'saves' if top['difference'] < 0 else 'adds'} about "
+        f"{size}{currency(record)} in present value{band}, on a base of {rough(top['base'])}."
+    )
 
 
 def stress_opening(record: StressRecord, tables: Tables) -> str:
-    need = _last_need(tables)
-    year, base = need["year"][0], rough(need["base"][0])
-    sentences = [f"No stress changes the {base} people who need care in {year}."]
-    for top in _largest_first(_moved(need)).head(1).rows(named=True):
-        size, band = _size(top, people=True)
-        sentences = [
-            f"The stress that changes need most is '{top['stress']}': in {year}, about {size} "
-            f"{'fewer' if top['difference'] < 0 else 'more'} people need care{band}, on a base of {base}."
-        ]
-    costs = _largest_first(_moved(_present_values(tables))).head(1) if "stress_costs" in tables else pl.DataFrame()
-    for top in costs.rows(named=True):
-        size, band = _size(top, people=False)
-        sentences.append(
-            f"Cost is changed most by '{top['stress']}', which {'saves' if top['difference'] < 0 else 'adds'} about "
-            f"{size}{currency(record)} in present value{band}, on a base of {rough(top['base'])}."
-        )
+    sentences = [_need_sentence(_last_need(tables))]
+    if "stress_costs" in tables:
+        moved = _moved(_present_values(tables))
+        if len(moved):
+            sentences.append(_cost_sentence(record, moved))
     sentences.append("A stress shows what would follow if it happened, and not how likely it is.")
     return " ".join([*sentences, what_it_rests_on(record)])
 
 
 def _descriptions(record: StressRecord, tables: Tables) -> pl.DataFrame:
     """What each stress does, with its years unless it lasts for the whole run."""
-    people, rows = record.scenario["population"], []
+    people = record.scenario["population"]
+    rows = []
     for name, first, last, change in tables["stresses"].select("stress", "first_year", "last_year", "change").rows():
-        when = f", from {first}" * (first > people["start"])
+        when = ""
         if last < people["end"] - 1:
             when = f", in {first}" if first == last else f", from {first} to {last}"
+        elif first > people["start"]:
+            when = f", from {first}"
         rows.append((name, change + when))
     return pl.DataFrame(rows, schema=["stress", "what_it_does"], orient="row")
 
@@ -119,11 +137,12 @@ def _need_table(record: StressRecord, tables: Tables) -> SummaryTable:
 
 
 def _cost_table(record: StressRecord, tables: Tables) -> SummaryTable:
-    last, whole = in_last_year(tables["stress_costs"].filter(measure="cost")), _present_values(tables)
-    title = f"Change in cost, {money_unit(record)}, from a present value of {rough(whole['base'][0])}"
+    last = in_last_year(tables["stress_costs"].filter(measure="cost"))
+    totals = _present_values(tables)
+    title = f"Change in cost, {money_unit(record)}, from a present value of {rough(totals['base'][0])}"
     table = side_by_side(
         banded_table(title, last, "difference", stress="", difference=MONEY_CHANGE),
-        banded_table("", whole, "difference", **dict.fromkeys(("difference", "low", "high"), MONEY_CHANGE)),
+        banded_table("", totals, "difference", **dict.fromkeys(("difference", "low", "high"), MONEY_CHANGE)),
     )
     return headed(table, "stress", f"cost in {last['year'][0]}", "present value", "low", "high")
 
@@ -152,8 +171,10 @@ def stress_summary(record: StressRecord, tables: Tables) -> Iterator[SummaryTabl
         yield _cost_table(record, tables)
     if "area_stress" in tables:
         areas = _area_table(tables)
-        some = f", for the {_MOST_AREAS_IN_A_SUMMARY} with most need" * (len(areas.rows) > _MOST_AREAS_IN_A_SUMMARY)
-        yield first_rows(areas, areas.title + some, _MOST_AREAS_IN_A_SUMMARY)
+        title = areas.title
+        if len(areas.rows) > _MOST_AREAS_IN_A_SUMMARY:
+            title += f", for the {_MOST_AREAS_IN_A_SUMMARY} with most need"
+        yield first_rows(areas, title, _MOST_AREAS_IN_A_SUMMARY)
     if "reverse" in tables:
         yield _reverse_table(tables)
 
@@ -164,7 +185,8 @@ def _course(rows: pl.DataFrame, last: pl.DataFrame, axis: str) -> c.Spec:
 
 
 def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
-    last, need = _last_need(tables), tables["stress"].filter(state="care")
+    last = _last_need(tables)
+    need = tables["stress"].filter(state="care")
     if _moved(need).is_empty() and "stress_costs" in tables:
         yield ReportSection("People who need care", [_need_table(record, tables)])
     else:
@@ -177,9 +199,9 @@ def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
         under = f"'{last['stress'][0]}'" if len(last) == 1 else "the largest stresses"  # one line has no legend
         yield ReportSection("Over the years", [Figure("course", f"The change in need under {under}", course)])
     if "stress_costs" in tables:
-        whole = _present_values(tables)
-        spec = _tornado(whole, "Change in present value", people=False)
-        yearly = _course(tables["stress_costs"].filter(measure="cost"), whole, "Change in the year's cost")
+        totals = _present_values(tables)
+        spec = _tornado(totals, "Change in present value", people=False)
+        yearly = _course(tables["stress_costs"].filter(measure="cost"), totals, "Change in the year's cost")
         figures = [
             Figure("costs", "The change in the present value of cost; each line is a 95% band", spec),
             Figure("cost_course", "The stresses that change it most, year by year", yearly),

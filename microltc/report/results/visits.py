@@ -1,5 +1,6 @@
 """A fit to a panel of visits: its rates, hazard ratios and years ahead, and observed against fitted."""
 
+import math
 from collections.abc import Iterator, Mapping
 
 import polars as pl
@@ -41,8 +42,10 @@ def _hazard_ratio_table(ratios: pl.DataFrame) -> SummaryTable:
 
 def _years_ahead(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> SummaryTable:
     rows = tables["years_ahead"].filter(pl.col("from") == record.states[0], pl.col("state") != "care")
-    if ages := rows["age"].drop_nulls().unique().sort().to_list():
-        rows = rows.filter(pl.col("age").is_in(ages[:: -(-len(ages) // _MOST_AGES)]))
+    ages = rows["age"].drop_nulls().unique().sort().to_list()
+    if ages:
+        stride = math.ceil(len(ages) / _MOST_AGES)
+        rows = rows.filter(pl.col("age").is_in(ages[::stride]))
     span = f"In the next {visits.horizon} years, those" if visits.horizon else "Years ahead"
     title = f"{span} in each state, for a person who is now {record.states[0]}{_at(visits.held)}"
     return summary_table(title, rows, sex="", age="d", state="", **dict.fromkeys(("years", *_LIMITS), ".2f"))
@@ -50,7 +53,8 @@ def _years_ahead(record: CalibrationRecord, visits: VisitsSummary, tables: Table
 
 def visits_summary(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> Iterator[SummaryTable]:
     yield _rates(record, visits, tables)
-    if len(ratios := _hazard_ratios(tables)):
+    ratios = _hazard_ratios(tables)
+    if len(ratios):
         yield _hazard_ratio_table(ratios)
     yield _years_ahead(record, visits, tables)
 
@@ -59,8 +63,10 @@ def _against_time(rows: pl.DataFrame, title: str, count: str, hue: c.Spec | None
     x = c.amount("time", "Years since the first visit")
     y = c.amount("fitted", title, "%", scale={"domain": [0, 1]})
     colour = hue or {"value": c.BLUE}
-    told = c.tips(time="~r", **({"state": ""} if hue else {}), observed=".1%", fitted=".1%", **{count: ",d"})
-    dots = c.layer("circle", {"size": 60, "opacity": 1}, x=x, y=y | {"field": "observed"}, color=colour, tooltip=told)
+    tooltips = c.tips(time="~r", **({"state": ""} if hue else {}), observed=".1%", fitted=".1%", **{count: ",d"})
+    dots = c.layer(
+        "circle", {"size": 60, "opacity": 1}, x=x, y=y | {"field": "observed"}, color=colour, tooltip=tooltips
+    )
     return c.chart(rows, c.layer("line", {"strokeWidth": 1.8}, x=x, y=y, color=colour), dots)
 
 
@@ -69,37 +75,35 @@ def _hazard_ratio_chart(rows: pl.DataFrame) -> c.Spec:
     x = {"field": "hazard_ratio", "type": "quantitative", "title": "Hazard ratio", "axis": {"tickCount": 6}}
     x |= {"scale": {"type": "log", "nice": False, "padding": 12}}
     y = {"field": "move", "type": "nominal", "title": None, "sort": c.names_in(rows, "move")}
-    told = c.tips(move="", hazard_ratio=".4r", low=".4r", high=".4r")
+    tooltips = c.tips(move="", hazard_ratio=".4r", low=".4r", high=".4r")
     return c.chart(
         rows,
         c.layer("rule", {"color": "#aab4bb"}, pl.DataFrame({"hazard_ratio": [1.0]}), x=x),
         c.layer("rule", {"color": c.BLUE, "strokeWidth": 2}, x=x | {"field": "low"}, x2={"field": "high"}, y=y),
-        c.layer("circle", {"color": c.BLUE, "size": 70, "opacity": 1}, x=x, y=y, tooltip=told),
+        c.layer("circle", {"color": c.BLUE, "size": 70, "opacity": 1}, x=x, y=y, tooltip=tooltips),
         height=26 * len(rows),
     )
 
 
 def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> ReportContent:
     hue = c.colour("state", record.states, ordered=len(record.states) > 4)
-    lag = " Deaths are drawn when they were reported, so between waves the dots lie too high."
+    survival_caption = "Survival: dots are Kaplan and Meier's estimate, and the line is fitted."
+    if visits.deaths != "exact":
+        survival_caption += " Deaths are drawn when they were reported, so between waves the dots lie too high."
     agreement = [
         Figure(
             "prevalence",
             "Prevalence among the living: dots are observed, and lines are fitted from each person's first state",
             _against_time(tables["fit"], "Share of those seen", "visits", hue),
         ),
-        Figure(
-            "survival",
-            "Survival: dots are Kaplan and Meier's estimate, and the line is fitted."
-            + lag * (visits.deaths != "exact"),
-            _against_time(tables["survival"], "Share alive", "at_risk"),
-        ),
+        Figure("survival", survival_caption, _against_time(tables["survival"], "Share alive", "at_risk")),
     ]
     sections = [
         ReportSection("Observed against fitted", agreement),
         ReportSection("Rates", [_rates(record, visits, tables)]),
     ]
-    if len(ratios := _hazard_ratios(tables)):
+    ratios = _hazard_ratios(tables)
+    if len(ratios):
         figures = [
             Figure(f"hazard ratio {term}", f"Hazard ratios for {term}, with 95% limits", _hazard_ratio_chart(rows))
             for (term,), rows in ratios.drop_nulls("low").group_by("term", maintain_order=True)
