@@ -28,7 +28,8 @@ class _LazyTables:
         return result._frames
 
     def __set__(self, result: "Result", tables: dict[str, pl.DataFrame]) -> None:
-        result._frames, result._array_tables = tables, {}
+        result._frames = tables
+        result._array_tables = {}
 
 
 @dataclass(repr=False, eq=False)

@@ -66,13 +66,16 @@ def _in_series(matrices: Floats) -> Floats:
 @inlined
 def _copied(given: Floats, out: Floats, a: int, b: int, other_a: int, other_b: int) -> bool:
     """Copy an earlier answer, if that matrix equals this one."""
-    same = other_a >= 0 and other_b >= 0
+    if other_a < 0 or other_b < 0:
+        return False
+    same = True
     for i in range(given.shape[2]):
-        for j in range(given.shape[3] if same else 0):
-            same &= given[a, b, i, j] == given[other_a, other_b, i, j]
-    for i in range(given.shape[2] if same else 0):
         for j in range(given.shape[3]):
-            out[a, b, i, j] = out[other_a, other_b, i, j]
+            same &= given[a, b, i, j] == given[other_a, other_b, i, j]
+    if same:
+        for i in range(given.shape[2]):
+            for j in range(given.shape[3]):
+                out[a, b, i, j] = out[other_a, other_b, i, j]
     return same
 
 
@@ -102,20 +105,28 @@ def _exponentials(rates: Floats, out: Floats) -> None:
     the smallest probability keeps its digits. The Taylor series to the power 11 is summed three terms at a time."""
     states, size = rates.shape[2], rates.shape[3]
     work = np.zeros((5, size, size))
-    first, second, third, series, product = work[0], work[1], work[2], work[3], work[4]
+    first = work[0]  # the scaled matrix, and then its second and third powers
+    second = work[1]
+    third = work[2]
+    series = work[3]
+    product = work[4]
     for a in range(rates.shape[0]):
         for b in range(rates.shape[1]):
             if _copied(rates, out, a, b, a - 1, b) or _copied(rates, out, a, b, a, b - 1):
                 continue
-            largest, scale, squarings = 0.0, 1.0, 0
+            largest = 0.0
             for i in range(size):
                 outflow = 0.0
                 for j in range(size):
                     first[i, j] = rates[a, b, i, j] if i < states and j != i else 0.0
                     outflow += first[i, j]
-                first[i, i], largest = -outflow, max(largest, outflow)
+                first[i, i] = -outflow
+                largest = max(largest, outflow)
+            scale = 1.0
+            squarings = 0
             while largest * scale > 0.25 and squarings < 1000:
-                scale, squarings = scale / 2, squarings + 1
+                scale /= 2
+                squarings += 1
             _assign(first, first, scale, largest * scale)
             _multiply(first, first, second)
             _multiply(second, first, third)
@@ -156,14 +167,17 @@ def _invert(matrix: Floats, out: Floats) -> None:
     for column in range(size):
         best = column
         for i in range(column + 1, size):
-            best = i if abs(matrix[i, column]) > abs(matrix[best, column]) else best
+            if abs(matrix[i, column]) > abs(matrix[best, column]):
+                best = i
         inverse = 1 / matrix[best, column]
         for j in range(size):
             matrix[best, j], matrix[column, j] = matrix[column, j], matrix[best, j] * inverse
             out[best, j], out[column, j] = out[column, j], out[best, j] * inverse
         for i in range(size):
             factor = matrix[i, column]
-            for j in range(size if i != column and factor != 0 else 0):
+            if i == column or factor == 0:
+                continue
+            for j in range(size):
                 matrix[i, j] -= factor * matrix[column, j]
                 out[i, j] -= factor * out[column, j]
 
@@ -183,7 +197,9 @@ def _norm(matrix: Floats) -> float:
 @kernel
 def _square_root(root: Floats, work: Floats) -> bool:
     """In place, by the product form of Denman and Beavers' iteration. False if it finds none."""
-    product, inverse, spare = work[0], work[1], work[2]
+    product = work[0]
+    inverse = work[1]
+    spare = work[2]
     _assign(product, root, 1.0, 0.0)
     for _ in range(50):
         _assign(spare, product, 1.0, -1.0)
@@ -203,7 +219,9 @@ def _square_root(root: Floats, work: Floats) -> bool:
 def _log(matrix: Floats, out: Floats, work: Floats) -> bool:
     """Gregory's series, log P = 2 (Z + Z^3 / 3 + ..) with Z = (P - I) / (P + I), after enough square roots to make it
     converge. It spoils `matrix`, and returns False if there is no real logarithm."""
-    term, square, spare = work[0], work[1], work[2]
+    term = work[0]
+    square = work[1]
+    spare = work[2]
     for roots in range(40):
         _assign(spare, matrix, 1.0, 1.0)
         _invert(spare, term)
@@ -230,7 +248,9 @@ def _log(matrix: Floats, out: Floats, work: Floats) -> bool:
 def _logarithms(probabilities: Floats, out: Floats) -> None:
     states, size = probabilities.shape[2], probabilities.shape[3]
     arrays = np.zeros((5, size, size))
-    matrix, log, work = arrays[0], arrays[1], arrays[2:]
+    matrix = arrays[0]
+    log = arrays[1]
+    work = arrays[2:]
     for a in range(probabilities.shape[0]):
         for b in range(probabilities.shape[1]):
             if _copied(probabilities, out, a, b, a - 1, b) or _copied(probabilities, out, a, b, a, b - 1):
@@ -242,11 +262,14 @@ def _logarithms(probabilities: Floats, out: Floats) -> None:
             if not _log(matrix, log, work):
                 log.fill(0)
             for i in range(states):
-                negative, positive = max(-log[i, states], 0.0), 0.0
+                negative = max(-log[i, states], 0.0)
+                positive = 0.0
                 for j in range(states):
-                    negative += max(-log[i, j], 0.0) * (j != i)
-                    positive += max(log[i, j], 0.0) * (j != i)
+                    if j != i:
+                        negative += max(-log[i, j], 0.0)
+                        positive += max(log[i, j], 0.0)
                 kept = max(1 - negative / (positive + abs(log[i, i])), 0.0) if positive > 0 else 0.0
                 for j in range(states):
-                    out[a, b, i, j] = max(log[i, j], 0.0) * kept * (j != i)
+                    out[a, b, i, j] = max(log[i, j], 0.0) * kept
+                out[a, b, i, i] = 0.0
                 out[a, b, i, states] = max(log[i, states], 0.0)

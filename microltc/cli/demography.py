@@ -10,7 +10,8 @@ import microltc
 from microltc.base.errors import InputError
 from microltc.cli import options as o
 
-app, population = typer.Typer(), typer.Typer(no_args_is_help=True, help="Project a population, or estimate one.")
+app = typer.Typer()
+population = typer.Typer(no_args_is_help=True, help="Project a population, or estimate one.")
 app.add_typer(population, name="population")
 
 AnyTable = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="CSV, TSV, Excel or Parquet.")]

@@ -11,7 +11,8 @@ from microltc.cli.terminal import progress_bar
 
 app = typer.Typer()
 
-_AGE, _SEX = typer.Option(help="The exact age in the start year."), typer.Option(help="female or male.")
+_AGE = typer.Option(help="The exact age in the start year.")
+_SEX = typer.Option(help="female or male.")
 State = Annotated[str | None, typer.Option(metavar="NAME", help="The state at that age. [default: able]")]
 Lives = Annotated[int, typer.Option(metavar="N", help="How many times to live the one life.")]
 

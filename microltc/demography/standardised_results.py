@@ -173,11 +173,14 @@ def _standard_rates(
 ) -> tuple[str, StandardPopulation, Floats]:
     """Whose rates give the expected events, that standard, and its rates [age band]."""
     if given is not None:
-        against, rated = "the standard rates", _from_table(Source(given, notes=notes), "rate", age_bands)
+        against = "the standard rates"
+        rated = _from_table(Source(given, notes=notes), "rate", age_bands)
     elif weights.rates is None:
-        against, rated = "all groups pooled", pooled.as_standard(age_bands)
+        against = "all groups pooled"
+        rated = pooled.as_standard(age_bands)
     else:
-        against, rated = name, weights
+        against = name
+        rated = weights
     rates = np.where(pooled.people > 0, rated.rates_in(age_bands), 0)
     if np.isnan(rates).any():
         age_band = age_bands[np.isnan(rates).argmax()]

@@ -34,7 +34,7 @@ class Accumulated(NamedTuple):
 
     def filled(self) -> "Accumulated":
         """Without the room that is left over."""
-        return self._replace(per_replicate={name: each[: self.done] for name, each in self.per_replicate.items()})
+        return self._replace(per_replicate={name: rows[: self.done] for name, rows in self.per_replicate.items()})
 
     def plus(self, replicate: ReplicateResult, room: int) -> "Accumulated":
         per_replicate = self.per_replicate or {
@@ -42,11 +42,8 @@ class Accumulated(NamedTuple):
         }
         for name, values in replicate.per_replicate.items():
             per_replicate[name][self.done] = values
-        return Accumulated(
-            self.done + 1,
-            per_replicate,
-            {name: self.summed.get(name, 0) + each for name, each in replicate.summed.items()},
-        )
+        summed = {name: self.summed.get(name, 0) + values for name, values in replicate.summed.items()}
+        return Accumulated(self.done + 1, per_replicate, summed)
 
 
 Producer = Callable[[range, Workers], Iterator[ReplicateResult | float]]
@@ -79,7 +76,8 @@ class CheckpointedAccumulator:
         """
         self._batch += 1
         accumulated = self._restore(counts[-1])
-        self._saved, self.resumed = accumulated.done, self.resumed + accumulated.done
+        self._saved = accumulated.done
+        self.resumed += accumulated.done
         for count in counts:
             if count >= accumulated.done:  # a lower count was not enough before the run was interrupted
                 accumulated = self._extended(accumulated, produce, count, counts[-1])
@@ -91,12 +89,16 @@ class CheckpointedAccumulator:
         try:
             with closing(produce(range(accumulated.done, count), self.workers)) as items:  # type: ignore[type-var]
                 for item in items:
-                    part = 0.0 if isinstance(item, ReplicateResult) else item
-                    accumulated = accumulated.plus(item, room) if isinstance(item, ReplicateResult) else accumulated
+                    if isinstance(item, ReplicateResult):
+                        accumulated = accumulated.plus(item, room)
+                        share_of_next = 0.0
+                    else:
+                        share_of_next = item
                     if time.monotonic() > self._due or (self._is_long and accumulated.done == count):
                         self._saved = self._save(accumulated, self._saved)
                     if self.progress:
-                        self.progress((self._batch - 1) * count + accumulated.done + part, self.batches * count)
+                        in_earlier_batches = (self._batch - 1) * count
+                        self.progress(in_earlier_batches + accumulated.done + share_of_next, self.batches * count)
         except (KeyboardInterrupt, InputError, MemoryError):
             with suppress(OSError, MemoryError):
                 self._save(accumulated, self._saved)
@@ -112,25 +114,29 @@ class CheckpointedAccumulator:
         if self.folder is None or accumulated.done == saved:
             return saved
         began = time.monotonic()
-        write_arrays(
-            self._file(saved),
-            {name: values[saved : accumulated.done] for name, values in accumulated.per_replicate.items()},
-        )
+        unsaved = {name: rows[saved : accumulated.done] for name, rows in accumulated.per_replicate.items()}
+        write_arrays(self._file(saved), unsaved)
         write_arrays(self._file("sums"), accumulated.summed | {"done": np.array(accumulated.done)})
         # On a slow disk, saving takes no more than a twentieth of the time.
-        self._due, self._is_long = time.monotonic() + max(SECONDS_BETWEEN_SAVES, 20 * (time.monotonic() - began)), True
+        ended = time.monotonic()
+        self._due = ended + max(SECONDS_BETWEEN_SAVES, 20 * (ended - began))
+        self._is_long = True
         return accumulated.done
 
     def _restore(self, count: int) -> Accumulated:
         if self.folder is None or not self._file("sums").exists():
             return Accumulated(0, {}, {})
         try:
-            summed, per_replicate = read_arrays(self._file("sums")), Arrays()
-            missing = np.arange(count) < (done := int(summed.pop("done")))
+            summed = read_arrays(self._file("sums"))
+            done = int(summed.pop("done"))
+            per_replicate: Arrays = {}
+            missing = np.arange(count) < done
             for path in self.folder.glob(f"{self._batch}-[0-9]*.npz"):
                 first = int(path.stem.partition("-")[2])
                 for name, rows in read_arrays(path).items():
-                    per_replicate.setdefault(name, np.empty((count, *rows.shape[1:])))[first : first + len(rows)] = rows
+                    if name not in per_replicate:
+                        per_replicate[name] = np.empty((count, *rows.shape[1:]))
+                    per_replicate[name][first : first + len(rows)] = rows
                     missing[first : first + len(rows)] = False
             if missing.any():
                 raise ValueError

@@ -20,7 +20,8 @@ from microltc.base.errors import InputError, MicroltcError
 from microltc.base.sources import package_fingerprint
 from microltc.execution.workers import Answer, Workers
 
-_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 4, 10
+_SECONDS_TO_CONNECT = 4
+_SECONDS_FOR_A_WORKER = 10
 SECONDS_FOR_ANOTHER_WORKER = 30  # after the last is lost
 _SECONDS_BETWEEN_LOOKS = 1
 _TASKS_PER_WORKER = 3
@@ -98,7 +99,8 @@ class Cluster(Workers):
                 self._await_worker()
 
     def _await_worker(self) -> None:
-        say, seconds = logging.getLogger("microltc").warning, SECONDS_FOR_ANOTHER_WORKER
+        say = logging.getLogger("microltc").warning
+        seconds = SECONDS_FOR_ANOTHER_WORKER
         say(f"The cluster at {self.address} has lost its last worker. Waiting {seconds:g} seconds for another.")
         deadline = time.monotonic() + seconds
         while not self.client.nthreads():
@@ -135,10 +137,8 @@ def connect(address: str) -> Iterator[Cluster]:
 @contextmanager
 def _quiet() -> Iterator[None]:
     """Dask logs a traceback for each failure that is also reported here in a sentence."""
-    loggers = {
-        logger: logger.level
-        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado", "asyncio"))
-    }
+    names = ("distributed", "distributed.client", "tornado", "asyncio")
+    loggers = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in loggers:
         logger.setLevel(logging.CRITICAL + 1)
     try:
@@ -154,9 +154,9 @@ def _require_workers(client: Any, address: str) -> None:
     except TimeoutError:
         raise InputError(f"The cluster at {address} has no workers. Start some with `dask worker {address}`.") from None
     for package in _MUST_MATCH:
-        for worker, found in client.run(version, package, on_error="return").items():
-            if found != version(package):
-                has = f"{package} {found}" if isinstance(found, str) else f"no {package}"
+        for worker, installed in client.run(version, package, on_error="return").items():
+            if installed != version(package):
+                has = f"{package} {installed}" if isinstance(installed, str) else f"no {package}"
                 raise InputError(
                     f"The worker at {worker} has {has}. Install {package} {version(package)} there, as here."
                 )

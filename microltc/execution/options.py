@@ -53,5 +53,7 @@ class ExecutionOptions:
         with ExitStack() as stack:
             folder = None if self.out is None else given_path(self.out)
             workers = stack.enter_context(self._workers())
-            saved = folder and stack.enter_context(checkpoint_folder(folder, kind, identity, self.resume, notes))
+            saved = None
+            if folder is not None:
+                saved = stack.enter_context(checkpoint_folder(folder, kind, identity, self.resume, notes))
             yield CheckpointedAccumulator(workers, self.progress, saved)

@@ -56,7 +56,8 @@ def _prepare(saved: Path, identity: dict[str, str], resume: bool, notes: list[st
                 f"{saved.parent.parent} holds replicates that were made before the code of microltc changed, by an "
                 "upgrade or an edit. Go back to that code, or start afresh without --resume."
             )
-        if changed := [key for key in identity | earlier if identity.get(key) != earlier.get(key)]:
+        changed = [key for key in identity | earlier if identity.get(key) != earlier.get(key)]
+        if changed:
             raise InputError(
                 f"{saved.parent.parent} holds replicates of another run, which differs in {listed(changed)}. Put "
                 "that back, or start afresh without --resume."

@@ -137,7 +137,8 @@ def _capped(paths: Floats, age_bands: Sequence[AgeBand], cap: float) -> Floats:
     for _ in range(36):  # bisection on the logarithm of the factor
         middle = (low + high) / 2
         too_long = closed_expectancy(paths[over] * np.exp(middle)[:, None], age_bands) > cap
-        low, high = np.where(too_long, middle, low), np.where(too_long, high, middle)
+        low = np.where(too_long, middle, low)
+        high = np.where(too_long, high, middle)
     raised = paths.copy()
     raised[over] *= np.exp(high)[:, None]
     return raised

@@ -30,7 +30,8 @@ def graded_models(draw: st.DrawFn) -> GradedModel:
 @st.composite
 def any_inputs(draw: st.DrawFn) -> Inputs:
     """A random model and trend on a random small population, with births and migration both ways."""
-    model, steps = draw(graded_models()), draw(st.integers(1, 6))
+    model = draw(graded_models())
+    steps = draw(st.integers(1, 6))
     rng = np.random.default_rng(draw(st.integers(0, 10**6)))
     size = draw(st.sampled_from([0.3, 5, 200]))
     rates = rng.uniform(0.5, 2, (steps + 1, 2, 1)) * np.exp(np.linspace(-7, draw(between(-3, 1)), AGES))
@@ -42,10 +43,8 @@ def any_inputs(draw: st.DrawFn) -> Inputs:
         stock[t + 1] = advance(stock[t], population.births[t], survival, early[t], late[t])
     shares = rng.dirichlet(np.ones(len(model.states)), (2, AGES))
     known = stock[0][:, :, None] * shares[::-1] if draw(st.booleans()) else None
-    central, survey = (
-        Assumptions(model, Trend(**draw(trends(graded=True)))),
-        StartingPrevalence(shares, _START, stock[0]),
-    )
+    central = Assumptions(model, Trend(**draw(trends(graded=True))))
+    survey = StartingPrevalence(shares, _START, stock[0])
     return Inputs(population, make_entrants(population, known), central, _START, survey, None, known)
 
 

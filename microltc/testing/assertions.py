@@ -119,7 +119,7 @@ def expected(
     sex : {"all", "female", "male"}
         Whose.
     ages : str
-        A band of ages, such as "85+".
+        An age band, such as "85+".
 
     Returns
     -------
@@ -138,9 +138,9 @@ def expected(
     """
     resolved = _resolved(scenario, stress, settings)
     keys = {"measure": measure, "sex": sex, "ages": ages, "at_least": 0}
-    origin = SourceDocument("expected", overridden=tuple(keys))
-    own = resolve_measure(resolved, validate(PropertySection, keys, origin), origin, "", [])
-    values = own.of(resolved.axes, resolved.costs, Projection.of(resolved.inputs, resolved.axes).exact.mean)
+    document = SourceDocument("expected", overridden=tuple(keys))
+    wanted = resolve_measure(resolved, validate(PropertySection, keys, document), document, "", [])
+    values = wanted.of(resolved.axes, resolved.costs, Projection.of(resolved.inputs, resolved.axes).exact.mean)
     return dict(zip(resolved.axes.years, values.tolist(), strict=True))
 
 
@@ -167,5 +167,6 @@ def assert_verified(
     """
     __tracebackhide__ = True
     data = verify_scenario(resolve_for_verify(scenario, settings, cases, seed=seed), Workers.here(), None)
-    if failures := data.tables["verify"].filter(~pl.col("held")).select("property", "finding").rows():
+    failures = data.tables["verify"].filter(~pl.col("held")).select("property", "finding").rows()
+    if failures:
         raise AssertionError("\n".join(f"'{name}' failed. {sentence}" for name, sentence in failures))

@@ -54,13 +54,18 @@ def between(low: float, high: float) -> st.SearchStrategy[float]:
 
 def _age_bands(first: int) -> st.SearchStrategy[list[str]]:
     edges = st.sets(st.integers(first + 1, 100), max_size=2)
-    return edges.map(lambda more: [str(band) for band in age_bands_from_edges([first, *sorted(more)])])
+    return edges.map(lambda more: [str(age_band) for age_band in age_bands_from_edges([first, *sorted(more)])])
 
 
 def _shares(count: int) -> st.SearchStrategy[list[float]]:
     """Shares that add up to 1, and shrink toward all in the first."""
-    weights = st.lists(st.integers(0, 1000), min_size=count, max_size=count)
-    return weights.map(lambda each: [weight / sum(each) for weight in each] if any(each) else [1.0, *each[1:]])
+
+    def as_shares(weights: list[int]) -> list[float]:
+        if not any(weights):
+            return [1.0, *weights[1:]]
+        return [weight / sum(weights) for weight in weights]
+
+    return st.lists(st.integers(0, 1000), min_size=count, max_size=count).map(as_shares)
 
 
 def _states(states: Sequence[str] | None) -> st.SearchStrategy[Sequence[str]]:
@@ -83,12 +88,17 @@ def transition_tables(draw: st.DrawFn, states: Sequence[str] | None = None, deat
     polars.DataFrame
         sex, ages, from, to, probability, for both sexes and all ages.
     """
-    names, rows = draw(_states(states)), list[tuple[str, str, str, str, float]]()
+    names = draw(_states(states))
+    rows = []
     for ages in draw(_age_bands(0)):
         for sex in SEXES:
-            for origin in names:
-                ends = [origin, *(name for name in names if name != origin), *[DEAD] * deaths]
-                rows += [(sex, ages, origin, *move) for move in zip(ends, draw(_shares(len(ends))), strict=True)]
+            for from_state in names:
+                # Staying comes first, so that a table shrinks toward one in which nobody moves.
+                to_states = [from_state, *(name for name in names if name != from_state)]
+                if deaths:
+                    to_states.append(DEAD)
+                probabilities = draw(_shares(len(to_states)))
+                rows += [(sex, ages, from_state, *move) for move in zip(to_states, probabilities, strict=True)]
     table = pl.DataFrame(rows, schema=["sex", "ages", "from", "to", "probability"], orient="row")
     return table.with_columns(pl.col("probability").cast(pl.Float64))
 
@@ -107,11 +117,12 @@ def prevalence_tables(draw: st.DrawFn, states: Sequence[str] | None = None) -> p
     polars.DataFrame
         sex, ages, state, share, for both sexes and all ages.
     """
-    names, bands = draw(_states(states)), draw(_age_bands(0))
+    names = draw(_states(states))
+    age_bands = draw(_age_bands(0))
     rows = [
         (sex, ages, state, float(share))
         for sex in SEXES
-        for ages in bands
+        for ages in age_bands
         for state, share in zip(names, draw(_shares(len(names))), strict=True)
     ]
     return pl.DataFrame(rows, schema=["sex", "ages", "state", "share"], orient="row")
@@ -180,9 +191,8 @@ def models(draw: st.DrawFn, states: Sequence[str] | None = None) -> DrawnFile:
     """
     names = list(draw(_states(states)))
     content = {"name": "drawn", "states": names, "care": names[-1:]}
-    return DrawnFile.of(
-        {"model.toml": tomli_w.dumps(content | {s: draw(graded_parameters(len(names) - 1)) for s in SEXES})}
-    )
+    by_sex = {sex: draw(graded_parameters(len(names) - 1)) for sex in SEXES}
+    return DrawnFile.of({"model.toml": tomli_w.dumps(content | by_sex)})
 
 
 def trends(graded: bool = False) -> st.SearchStrategy[dict[str, float]]:
@@ -252,7 +262,9 @@ def scenarios(draw: st.DrawFn, years: int = 5) -> DrawnFile:
     DrawnFile
         The file's path, which any function of microltc takes as its scenario.
     """
-    states, start, files = draw(_states(None)), draw(st.integers(1990, 2040)), {}
+    states = draw(_states(None))
+    start = draw(st.integers(1990, 2040))
+    files = {}
     population: dict[str, Any] = {"start": start, "end": start + draw(st.integers(1, years))}
     population["country"] = draw(st.sampled_from(_COUNTRIES))
     if draw(st.booleans()):
@@ -263,13 +275,12 @@ def scenarios(draw: st.DrawFn, years: int = 5) -> DrawnFile:
     graded = draw(st.booleans())
     disability: dict[str, Any] = {"care": list(states[-1:]), "trend": draw(trends(graded))}
     if graded:
-        disability["model"], files["model.toml"] = "model.toml", draw(models(states)).files["model.toml"]
+        disability["model"] = "model.toml"
+        files["model.toml"] = draw(models(states)).files["model.toml"]
     else:
         disability["transitions"] = "transitions.csv"
         files["transitions.csv"] = draw(transition_tables(states, draw(st.booleans()))).write_csv()
     if draw(st.booleans()):
-        disability["prevalence"], files["prevalence.csv"] = (
-            "prevalence.csv",
-            draw(prevalence_tables(states)).write_csv(),
-        )
+        disability["prevalence"] = "prevalence.csv"
+        files["prevalence.csv"] = draw(prevalence_tables(states)).write_csv()
     return DrawnFile.of({"scenario.toml": tomli_w.dumps({"population": population, "disability": disability})} | files)

@@ -32,21 +32,30 @@ class Measure:
     def of(self, axes: ResultAxes, costs: Costs | None, mean: Floats) -> Floats:
         """[year], from the means [sex, cohort, year, tally]."""
         whose = np.zeros((2, AGES))
-        whose[slice(None) if self.sex == "all" else ALL_SEXES.index(self.sex), (self.ages or AgeBand(0, None)).ages] = 1
+        sexes = slice(None) if self.sex == "all" else ALL_SEXES.index(self.sex)
+        age_band = self.ages or AgeBand(0, None)
+        whose[sexes, age_band.ages] = 1
         if self.name in axes.stock_names:
             people = by_age(np.ascontiguousarray(mean[..., [axes.index(self.name)]]))
             return np.asarray((people[..., 0] * whose).sum(axis=(1, 2)))
         assert costs is not None
         if not whose.all():
-            own = [replace(each, per_person=each.per_person * whose[:, :, None]) for each in costs.services]
-            costs = replace(costs, services=own)
+            counted = whose[:, :, None]
+            services = [replace(service, per_person=service.per_person * counted) for service in costs.services]
+            costs = replace(costs, services=services)
         return spending(costs, axes, mean)[:-1, -1, MEASURES.index("cost")]
 
     def __str__(self) -> str:
         what = {"care": "need", COST: "the cost", "alive": "the population", "disabled": "the number disabled"}
-        who = {"female": "women", "male": "men"}.get(self.sex, "those" if self.ages else "")
-        among = f" among {who}" * bool(who) + f" aged {self.ages}" * bool(self.ages)
-        return what.get(self.name, f"the number in {self.name}") + among + f" in {self.area}" * bool(self.area)
+        words = what.get(self.name, f"the number in {self.name}")
+        if self.sex != "all" or self.ages:
+            who = {"female": "women", "male": "men", "all": "those"}[self.sex]
+            words += f" among {who}"
+        if self.ages:
+            words += f" aged {self.ages}"
+        if self.area:
+            words += f" in {self.area}"
+        return words
 
 
 @dataclass(frozen=True)
@@ -103,30 +112,36 @@ def as_written(limit: float) -> str:
 
 
 def resolve_measure(
-    resolved: ResolvedScenario, section: PropertySection, origin: SourceDocument, within: str, areas: Sequence[str]
+    resolved: ResolvedScenario, section: PropertySection, document: SourceDocument, within: str, areas: Sequence[str]
 ) -> Measure:
     """A mistake is placed at the section's key, after the prefix `within`."""
-    names, ages = [*resolved.axes.stock_names, *[COST] * bool(resolved.costs)], parse_ages(section.ages)
+    names = list(resolved.axes.stock_names)
+    if resolved.costs:
+        names.append(COST)
+    ages = parse_ages(section.ages)
     if section.measure == COST and COST not in names:
-        raise origin.error(f"{within}measure", "the scenario has no costs. Add a service under [costs].")
+        raise document.error(f"{within}measure", "the scenario has no costs. Add a service under [costs].")
     if section.measure not in names:
         hint = suggest(section.measure, names)
-        raise origin.error(f"{within}measure", f"'{section.measure}' is no state or group. {hint}")
+        raise document.error(f"{within}measure", f"'{section.measure}' is no state or group. {hint}")
     if section.ages != "all" and (ages is None or ages.low > OLDEST):
-        raise origin.error(
+        raise document.error(
             f"{within}ages", f"'{section.ages}' is no band of ages from 0 to {OLDEST}. Write '65-74', '80' or '85+'."
         )
     if section.area is not None and not areas:
-        raise origin.error(f"{within}area", "the scenario has no areas. Remove the key, or set population.by.")
+        raise document.error(f"{within}area", "the scenario has no areas. Remove the key, or set population.by.")
     if section.area not in (None, *areas):
-        raise origin.error(f"{within}area", f"there is no area '{section.area}'. {suggest(section.area, areas)}")
+        raise document.error(f"{within}area", f"there is no area '{section.area}'. {suggest(section.area, areas)}")
     return Measure(section.measure, section.sex, None if section.ages == "all" else ages, section.area)
 
 
 def resolve_claims(
     resolved: ResolvedScenario, sections: Sequence[PropertySection], ranges: Sequence[InputRange], areas: Sequence[str]
 ) -> list[Claim]:
-    claims, years, names = list[Claim](), resolved.axes.years, [each.name for each in ranges]
+    """One claim for each rule of each section."""
+    claims = []
+    years = resolved.axes.years
+    input_names = [span.name for span in ranges]
     for number, section in enumerate(sections):
         key = f"verify.properties.{number}"
         if section.year is not None and section.year not in years:
@@ -134,14 +149,24 @@ def resolve_claims(
                 f"{key}.year", f"{section.year} is outside the run. Choose one from {years[0]} to {years[-1]}."
             )
         measure = resolve_measure(resolved, section, resolved.loaded.origin, f"{key}.", areas)
-        own_years = years if section.year is None else range(section.year, section.year + 1)
+        claim_years = years if section.year is None else range(section.year, section.year + 1)
         rules = {rule: getattr(section, rule) for rule in RULES if getattr(section, rule) is not None}
         for rule, given in rules.items():
-            is_limit = not isinstance(given, str)
-            words = f"{rule.replace('_', ' ')} {as_written(given) if is_limit else given}"
-            name = f"{measure}{f' in {section.year}' * bool(section.year)} {'is ' * is_limit}{words}"
-            name = name if section.name is None else section.name + f" ({words})" * (len(rules) > 1)
+            name = _claim_name(section, measure, rule, is_only_rule=len(rules) == 1)
             alone = section.model_copy(update={other: None for other in RULES if other != rule} | {"name": name})
-            claim = Claim(name, alone, measure, rule, own_years)
-            claims.append(replace(claim, limit=given) if is_limit else replace(claim, input=names.index(given)))
+            if isinstance(given, str):
+                claims.append(Claim(name, alone, measure, rule, claim_years, input=input_names.index(given)))
+            else:
+                claims.append(Claim(name, alone, measure, rule, claim_years, limit=given))
     return claims
+
+
+def _claim_name(section: PropertySection, measure: Measure, rule: str, is_only_rule: bool) -> str:
+    """The name that the user gave, or else the claim in words."""
+    given = getattr(section, rule)
+    is_direction = isinstance(given, str)
+    words = f"{rule.replace('_', ' ')} {given if is_direction else as_written(given)}"
+    if section.name is not None:
+        return section.name if is_only_rule else f"{section.name} ({words})"
+    subject = f"{measure} in {section.year}" if section.year else str(measure)
+    return f"{subject} {words}" if is_direction else f"{subject} is {words}"

@@ -21,22 +21,23 @@ def counterexample_files(
     subject: Subject, rule: Claim | Invariant, case: Case, sentence: str, name: str
 ) -> dict[str, str]:
     """The scenario file `name`, and a CSV file for each table that was given as a data frame."""
-    loaded, cases = subject.resolved.loaded, {"counterexample": case}
+    loaded = subject.resolved.loaded
+    cases = {"counterexample": case}
     if isinstance(rule, Claim) and rule.input is not None:
         cases = dict(zip(("before", "counterexample"), subject.pair(rule, case), strict=True))
-    values = {label: changes_in(subject.ranges, each) for label, each in cases.items()}
+    values = {label: changes_in(subject.ranges, shown) for label, shown in cases.items()}
     content = loaded.scenario.model_dump(by_alias=True, exclude_unset=True, exclude_none=True, exclude={"stresses"})
     files = {f"counterexample-{key}.csv": frame.write_csv() for key, frame in loaded.frames.items()}
     for key, holder, last in _file_keys(loaded.scenario, content):
         holder[last] = f"./counterexample-{key}.csv" if key in loaded.frames else _absolute(loaded, key, holder[last])
     ends = zip(subject.ranges, zip(*cases.values(), strict=True), strict=True)
-    verify: dict[str, Any] = {"vary": {each.name: [min(own), max(own)] for each, own in ends}}
+    verify: dict[str, Any] = {"vary": {span.name: [min(taken), max(taken)] for span, taken in ends}}
     if isinstance(rule, Claim):
         verify["properties"] = [rule.section.model_dump(exclude_defaults=True)]
     content |= {"name": f"{loaded.scenario.name or loaded.stem}: counterexample", "what_if": values["counterexample"]}
     content |= {"simulation": content.get("simulation", {}) | {"seed": subject.seed}, "verify": verify}
     ways = ["`microltc verify` on this file fails again.", "`run`, `project` and `transitions` follow [what_if]."]
-    if all(each.keys() <= set(FACTORS) for each in values.values()):
+    if all(changes.keys() <= set(FACTORS) for changes in values.values()):
         content["stresses"] = values
         ways.append("`stress` sets the case against the central inputs.")
     comment = [line for text in (sentence, " ".join(ways)) for line in textwrap.wrap(text, 116)]
@@ -49,7 +50,8 @@ def _file_keys(
 ) -> Iterator[tuple[str, dict[str, Any], str]]:
     """Each key that may name a file, with the table of `content` that holds the name, and its key there."""
     for name, field in type(section).model_fields.items():
-        last, value = field.alias or name, getattr(section, name)
+        value = getattr(section, name)
+        last = field.alias or name
         key = within + last
         if last not in content:
             continue
@@ -65,7 +67,7 @@ def _file_keys(
 
 def _absolute(loaded: LoadedScenario, key: str, name: Any) -> Any:
     if isinstance(name, list):
-        return [_absolute(loaded, key, each) for each in name]
+        return [_absolute(loaded, key, item) for item in name]
     if not isinstance(name, str) or (key.startswith("disability.") and name in (*BUNDLED, "stationary")):
         return name
     return loaded.locate(key, name).resolve().as_posix()

@@ -23,24 +23,23 @@ def counterexample_of(trials: Trials, rule: Claim | Invariant) -> Case | None:
     return shrink(trials.subject.ranges, failing, lambda case: trials.fails(rule, case)) if failing else None
 
 
-def finding(trials: Trials, rule: Claim | Invariant, counterexample: Case | None) -> Finding:
-    subject, tried = trials.subject, len(trials.tried(rule))
+def finding_for(trials: Trials, rule: Claim | Invariant, counterexample: Case | None) -> Finding:
+    subject = trials.subject
+    tried = len(trials.tried(rule))
     if not tried:
         return Finding(rule, None, "It could not be tried, since no case had valid probabilities.")
-    held = f"It held in {f'all {tried:,} cases' if tried > 1 else 'the one case'} tried."
+    held = f"It held in all {tried:,} cases tried." if tried > 1 else "It held in the one case tried."
     if isinstance(rule, Invariant):
         if counterexample is None:
             return Finding(rule, True, held)
         fault = trials.outcomes[counterexample].faults[rule]
-        return Finding(
-            rule, False, _sentence(f"{fault} {describe_case(subject.ranges, counterexample)}"), counterexample
-        )
+        sentence = _sentence(f"{fault} {describe_case(subject.ranges, counterexample)}")
+        return Finding(rule, False, sentence, counterexample)
     if counterexample is not None:
         reading = trials.reading(rule, counterexample)
         assert reading is not None
-        return Finding(
-            rule, False, _sentence(_failure(subject, rule, counterexample, reading)), counterexample, reading
-        )
+        sentence = _sentence(_failure(subject, rule, counterexample, reading))
+        return Finding(rule, False, sentence, counterexample, reading)
     nearest = trials.nearest_miss(rule)
     assert nearest is not None
     return Finding(rule, True, f"{held} {_sentence(_near_miss(subject, rule, *nearest))}", *nearest)
@@ -53,7 +52,8 @@ def _sentence(text: str) -> str:
 def _failure(subject: Subject, claim: Claim, case: Case, reading: Reading) -> str:
     if claim.input is not None:
         return _movement(subject, claim, case, reading)
-    verb, where = "passes" if claim.rule == "at_most" else "falls below", describe_case(subject.ranges, case)
+    verb = "passes" if claim.rule == "at_most" else "falls below"
+    where = describe_case(subject.ranges, case)
     value = figure(reading.value, claim.limit)
     return f"{claim.measure} {verb} {as_written(claim.limit)} in {reading.year} {where}: it is then {value}"
 
@@ -74,11 +74,10 @@ def _movement(subject: Subject, claim: Claim, case: Case, reading: Reading) -> s
     assert claim.input is not None
     rising = subject.ranges[claim.input]
     before, after = rising.rise_at(case[claim.input])
-    others = [each for each in subject.ranges if each is not rising]
+    others = [span for span in subject.ranges if span is not rising]
     where = describe_case(others, tuple(value for i, value in enumerate(case) if i != claim.input))
-    return (
+    movement = (
         f"{claim.measure} {'rises' if reading.value > 0 else 'falls'} by {figure(abs(reading.value))} "
         f"in {reading.year} when {rising.label} rises from {before:.10g} to {after:.10g}"
-        + f", {where}"
-        * where.startswith("if ")
     )
+    return f"{movement}, {where}" if where.startswith("if ") else movement

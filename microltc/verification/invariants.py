@@ -19,10 +19,12 @@ from microltc.scenario.changes.what_if import whole_run_stress
 from microltc.scenario.inputs import Inputs
 
 _ROUNDING = 1e-9
-_NUDGE, _EFFECT_OF_A_NUDGE = 1 + 1e-9, 1e-6
+_NUDGE = 1 + 1e-9
+_EFFECT_OF_A_NUDGE = 1e-6
 _FALSE_ALARM_RATE = 1e-7  # of one engine in one case
 # The counts engine costs no more for more people, so it takes enough to show an error of a part in a thousand.
-_COUNTED_PEOPLE, _SIMULATED_LIVES = 1e10, 200_000
+_COUNTED_PEOPLE = 1e10
+_SIMULATED_LIVES = 200_000
 
 
 @dataclass(frozen=True)
@@ -47,16 +49,20 @@ class Projection:
 def invalid_probabilities(projection: Projection) -> str | None:
     """Every probability lies from 0 to 1, and those out of a state add up to 1."""
     schedule, model = projection.schedule, projection.inputs.model
-    if (fault := _first_invalid(schedule.moves)) is not None:
-        (step, sex, row, origin), to, value = fault
-        who = f"{SEXES[sex]}s {f'aged {row - 1}' if row else 'born'} in {schedule.start + step}"
-        state = model.states[model.space.state[origin]]
+    fault = _first_invalid(schedule.moves)
+    if fault is not None:
+        (step, sex, row, substate), to, value = fault
+        age = f"aged {row - 1}" if row else "born"
+        who = f"{SEXES[sex]}s {age} in {schedule.start + step}"
+        state = model.states[model.space.state[substate]]
         if to is None:
             return f"the probabilities from {state} add up to {value:.10g} for {who}"
         return f"the probability from {state} to {(*model.states, 'emigrated', 'dead')[to]} is {value:.4g} for {who}"
-    if (fault := _first_invalid(schedule.entry_probabilities)) is not None:
-        year = schedule.start + schedule.entrants.moment[fault[0][0]] // 2
-        return f"the shares of the states among those who enter in {year} are no probabilities ({fault[2]:.10g})"
+    fault = _first_invalid(schedule.entry_probabilities)
+    if fault is not None:
+        (group, *_), _, value = fault
+        year = schedule.start + schedule.entrants.moment[group] // 2
+        return f"the shares of the states among those who enter in {year} are no probabilities ({value:.10g})"
     return None
 
 
@@ -75,14 +81,18 @@ def _first_invalid(rows: Floats) -> tuple[tuple[int, ...], int | None, float] | 
 
 def people_not_conserved(projection: Projection) -> str | None:
     """All who have entered a cohort are in one of the states, dead or emigrated."""
-    axes, groups, mean = projection.axes, projection.schedule.entrants, projection.exact.mean
+    axes = projection.axes
+    groups = projection.schedule.entrants
+    mean = projection.exact.mean
     exits = mean[..., axes.index(FLOW_MARK + "deaths")] + mean[..., axes.index(FLOW_MARK + "emigrants")]
     arrivals = np.zeros(exits.shape)  # [sex, cohort, year]
     np.add.at(arrivals, (groups.sex, groups.cohort, (groups.moment + 1) // 2), groups.count)
-    entered, left = arrivals.cumsum(2), exits.cumsum(2) - exits
+    entered = arrivals.cumsum(2)
+    left = exits.cumsum(2) - exits
     for present in (mean[..., axes.index("alive")], mean[..., : len(axes.states)].sum(-1)):
         gap = entered - left - present
-        if (wrong := ~(np.abs(gap) <= _ROUNDING * (entered + 1))).any():
+        wrong = ~(np.abs(gap) <= _ROUNDING * (entered + 1))  # so written that NaN is wrong too
+        if wrong.any():
             year = int(wrong.any(axis=(0, 1)).argmax())
             return f"{np.abs(gap[..., year]).sum():,.4g} people are not accounted for in {axes.years[year]}"
     return None
@@ -91,12 +101,12 @@ def people_not_conserved(projection: Projection) -> str | None:
 def engines_disagree(projection: Projection) -> str | None:
     """Both simulating engines match the exact means and variances, by the check that every run has."""
     schedule, tallies, seed = projection.schedule, projection.axes.tallies, projection.seed
-    counted, sampled = (_with_people(schedule, people) for people in (_COUNTED_PEOPLE, _SIMULATED_LIVES))
-    return _disagreement("counts", projection.axes, counted, simulate_counts(counted, tallies, seed, 0)) or (
-        _disagreement(
-            "lives", projection.axes, sampled, simulate_lives(sampled, tallies, sampled.entrants.count, seed, 0)
-        )
-    )
+    counted = _with_people(schedule, _COUNTED_PEOPLE)
+    if fault := _disagreement("counts", projection.axes, counted, simulate_counts(counted, tallies, seed, 0)):
+        return fault
+    sampled = _with_people(schedule, _SIMULATED_LIVES)
+    tally = simulate_lives(sampled, tallies, sampled.entrants.count, seed, 0)
+    return _disagreement("lives", projection.axes, sampled, tally)
 
 
 def _with_people(schedule: Schedule, people: float) -> Schedule:
@@ -152,9 +162,10 @@ def doubling_does_not_double(projection: Projection) -> str | None:
     moves = Projection.of(replace(inputs, population=twice), projection.axes).schedule.moves
     # The entrants are doubled as they are, since rounding them afresh would give other groups.
     schedule = replace(projection.schedule, moves=moves, entrants=groups.with_count(2 * groups.count))
-    once, doubled = projection.exact, replace(projection, schedule=schedule).exact
-    for what, half, whole in (("", once.mean, doubled.mean), ("the variance of ", once.variance, doubled.variance)):
-        if gap := _difference(projection.axes, half, whole / 2, _ROUNDING):
+    once = projection.exact
+    doubled = replace(projection, schedule=schedule).exact
+    for what, before, after in (("", once.mean, doubled.mean), ("the variance of ", once.variance, doubled.variance)):
+        if gap := _difference(projection.axes, before, after / 2, _ROUNDING):
             return f"with twice the people, and the counts halved again, it changes {what}{gap}"
     return None
 

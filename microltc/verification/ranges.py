@@ -24,7 +24,7 @@ class InputRange:
     name: str
     low: float
     high: float
-    own: float | None  # the scenario's own value; None where sexes or grades differ in it
+    scenario_value: float | None  # None where sexes or grades differ in it
     central: float  # the value in the range that is nearest to the scenario's own
 
     @property
@@ -53,13 +53,17 @@ class InputRange:
 
     def way_to(self, value: float) -> list[float]:
         """The central value, the round values on the way from it to `value`, and `value`."""
-        (least, most), unit = sorted((self.central, value)), 10.0**-self.decimals
-        multiples = range(math.floor(least / unit), math.ceil(most / unit) + 1) if least < most else ()
-        between = {each for n in multiples if least < (each := round(n * unit, self.decimals)) < most}
+        least, most = sorted((self.central, value))
+        if least == most:
+            return [self.central]
+        unit = 10.0**-self.decimals
+        multiples = range(math.floor(least / unit), math.ceil(most / unit) + 1)
+        round_values = (round(multiple * unit, self.decimals) for multiple in multiples)
+        between = {round_value for round_value in round_values if least < round_value < most}
         return sorted({self.central, *between, value}, reverse=value < self.central)
 
     def rise_at(self, value: float) -> tuple[float, float]:
-        """The two values between which a direction is tested. At the high end they are the whole range."""
+        """The two values between which a direction is tested. At the high end they are the range's two ends."""
         if not self.width:
             return value, round(value + _STEP * abs(value), 12)
         if value == self.high:
@@ -82,7 +86,7 @@ class InputRange:
 
 
 def central_case(ranges: Sequence[InputRange]) -> Case:
-    return tuple(each.central for each in ranges)
+    return tuple(span.central for span in ranges)
 
 
 def with_value(case: Case, index: int, value: float) -> Case:
@@ -91,34 +95,40 @@ def with_value(case: Case, index: int, value: float) -> Case:
 
 def changes_in(ranges: Sequence[InputRange], case: Case) -> dict[str, float]:
     """The values that are not the scenario's own, by name."""
-    return {each.name: value for each, value in zip(ranges, case, strict=True) if value != each.own}
+    return {span.name: value for span, value in zip(ranges, case, strict=True) if value != span.scenario_value}
 
 
 def describe_case(ranges: Sequence[InputRange], case: Case) -> str:
     """The end of a sentence: 'if onset is 12% higher and mortality 8% lower'."""
-    changed = [(each, value) for each, value in zip(ranges, case, strict=True) if value != each.own]
-    parts = [
-        f"{each.label} {'is ' * (not i or each.name not in FACTORS)}{each.describe(value)}"
-        for i, (each, value) in enumerate(changed)
-    ]
-    if not parts:
+    clauses: list[str] = []
+    for span, value in zip(ranges, case, strict=True):
+        if value != span.scenario_value:
+            shares_the_verb = clauses and span.name in FACTORS
+            subject = span.label if shares_the_verb else f"{span.label} is"
+            clauses.append(f"{subject} {span.describe(value)}")
+    if not clauses:
         return "at the central inputs"
-    return "if " + " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+    if len(clauses) == 1:
+        return f"if {clauses[0]}"
+    return f"if {', '.join(clauses[:-1])} and {clauses[-1]}"
 
 
 def _resolve_range(resolved: ResolvedScenario, name: str, ends: Sequence[float]) -> InputRange:
     for end in ends:
         require_allowed(name, end, resolved.inputs, resolved.costs)
-    own = own_values(name, resolved.inputs, resolved.costs)
-    shared, (low, high) = own[0] if len(set(own)) == 1 else None, map(float, ends)
-    typical = float(f"{np.mean(own):.3g}") if shared is None else shared
+    values = own_values(name, resolved.inputs, resolved.costs)
+    shared = values[0] if len(set(values)) == 1 else None
+    low, high = map(float, ends)
+    typical = float(f"{np.mean(values):.3g}") if shared is None else shared
     return InputRange(name, low, high, shared, min(max(typical, low), high))
 
 
 def resolve_ranges(resolved: ResolvedScenario, section: VerifySection) -> list[InputRange]:
     """The ranges of `[verify.vary]` or the default ones, and then the inputs that only a claim names, held."""
-    loaded, ranges = resolved.loaded, []
-    for varied, ends in (section.vary or (_NEAR if section.properties else _WIDE)).items():
+    loaded = resolved.loaded
+    default = _NEAR if section.properties else _WIDE
+    ranges = []
+    for varied, ends in (section.vary or default).items():
         with loaded.about(f"verify.vary.{varied}"):
             ranges.append(_resolve_range(resolved, varied, ends))
     if section.properties and not section.vary:
@@ -129,10 +139,10 @@ def resolve_ranges(resolved: ResolvedScenario, section: VerifySection) -> list[I
                 continue
             key = f"verify.properties.{number}.{rule}"
             with loaded.about(key):
-                own = own_values(name, resolved.inputs, resolved.costs)
-            if name not in [each.name for each in ranges] and name in FACTORS:
-                ranges.append(_resolve_range(resolved, name, own * 2))
+                values = own_values(name, resolved.inputs, resolved.costs)
+            if name not in [span.name for span in ranges] and name in FACTORS:
+                ranges.append(_resolve_range(resolved, name, [*values, *values]))
                 loaded.notes.append(f"{name} has no range, so its direction is tested on a rise of a tenth.")
-            if not any(each.name == name and (each.width or (name in FACTORS and each.low)) for each in ranges):
+            if not any(span.name == name and (span.width or (name in FACTORS and span.low)) for span in ranges):
                 raise loaded.origin.error(key, f"{name} needs a range to rise in. Give it one under [verify.vary].")
     return ranges

@@ -1,4 +1,4 @@
-"""A whole verification, as its tables, counterexamples, notes and record."""
+"""A verification from start to end, as its tables, counterexamples, notes and record."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -16,7 +16,7 @@ from microltc.storage.records.verification import VerificationRecord
 from microltc.storage.results import ResultData
 from microltc.verification.claims import Claim, resolve_claims
 from microltc.verification.counterexamples import counterexample_files
-from microltc.verification.findings import Finding, counterexample_of, finding
+from microltc.verification.findings import Finding, counterexample_of, finding_for
 from microltc.verification.invariants import INVARIANTS, Invariant, invalid_probabilities
 from microltc.verification.ranges import Case, central_case, describe_case, resolve_ranges
 from microltc.verification.search import inputs_that_matter, map_cases, map_side, search
@@ -55,23 +55,25 @@ def verify_scenario(resolved: ResolvedScenario, workers: Workers, progress: Prog
         search(trials, section.cases)
         findings, maps = _findings_and_maps(trials, map_side(trials, section.cases))
     on_case(section.cases)
-    failed = [each for each in findings if each.held is False]
-    files = {id(each): f"counterexample{f'-{n}' * (n > 1)}.toml" for n, each in enumerate(failed, start=1)}
+    files = _counterexample_names(findings)
     texts: dict[str, str] = {}
-    for each in failed:
-        assert each.case is not None
-        texts |= counterexample_files(subject, each.rule, each.case, each.sentence, files[id(each)])
+    for finding, file in zip(findings, files, strict=True):
+        if file is not None:
+            assert finding.case is not None
+            texts |= counterexample_files(subject, finding.rule, finding.case, finding.sentence, file)
     central = subject.project(resolved.inputs, {})
     warnings = [] if invalid_probabilities(central) else suspicions(subject, central)
     tables = {
-        "verify": _verify_table(trials, findings, [files.get(id(each)) for each in findings]),
+        "verify": _verify_table(trials, findings, files),
         "verify_warnings": pl.DataFrame(warnings, schema={"warning": str, "finding": str}, orient="row"),
         "verify_ranges": pl.DataFrame(
-            [(each.name, each.low, each.central, each.high) for each in subject.ranges],
+            [(span.name, span.low, span.central, span.high) for span in subject.ranges],
             schema={"input": str, "low": float, "central": float, "high": float},
             orient="row",
         ),
     }
+    if len(maps):
+        tables["verify_map"] = maps
     notes = [f"Warning: {sentence}" for _, sentence in warnings]
     notes.append("Each case is an exact projection, so chance and the inputs of [uncertainty] play no part in it.")
     record = VerificationRecord(
@@ -80,13 +82,23 @@ def verify_scenario(resolved: ResolvedScenario, workers: Workers, progress: Prog
         seed=subject.seed,
         cases=len(trials.cases),
     )
-    return ResultData(record, tables | ({"verify_map": maps} if len(maps) else {}), texts)
+    return ResultData(record, tables, texts)
+
+
+def _counterexample_names(findings: Sequence[Finding]) -> list[str | None]:
+    """The name of each failure's scenario file, and None for the other findings."""
+    names: list[str | None] = [None] * len(findings)
+    failures = [i for i, finding in enumerate(findings) if finding.held is False]
+    for number, i in enumerate(failures, start=1):
+        names[i] = "counterexample.toml" if number == 1 else f"counterexample-{number}.toml"
+    return names
 
 
 def _subject(resolved: ResolvedScenario, section: VerifySection) -> Subject:
-    ranges, areas = resolve_ranges(resolved, section), _areas(resolved)
+    ranges = resolve_ranges(resolved, section)
+    areas = _areas(resolved)
     claims = resolve_claims(resolved, section.properties, ranges, areas.names if areas else [])
-    names = [each.name for each in INVARIANTS]
+    names = [invariant.name for invariant in INVARIANTS]
     for claim in claims:
         if claim.name in names:
             raise resolved.loaded.origin.error(
@@ -108,58 +120,72 @@ def _areas(resolved: ResolvedScenario) -> Areas | None:
 
 def _findings_and_maps(trials: Trials, side: int) -> tuple[list[Finding], pl.DataFrame]:
     """Shrinking and mapping try more cases, in which another property may fail, so they go on until none does."""
-    subject, failures = trials.subject, dict[int, Case]()
+    subject = trials.subject
     rules: list[Rule] = [*INVARIANTS, *subject.claims]
-    while new := [i for i, rule in enumerate(rules) if i not in failures and any(trials.tried(rule).values())]:
+    failures: dict[int, Case] = {}
+
+    def newly_failed() -> list[int]:
+        return [i for i, rule in enumerate(rules) if i not in failures and any(trials.tried(rule).values())]
+
+    while new := newly_failed():
         for i in new:
-            rule, case = rules[i], counterexample_of(trials, rules[i])
+            rule = rules[i]
+            case = counterexample_of(trials, rule)
             assert case is not None
             failures[i] = case
             if isinstance(rule, Claim):
                 trials.add(map_cases(subject.ranges, case, inputs_that_matter(trials, rule), side))
-    findings = [finding(trials, rule, failures.get(i)) for i, rule in enumerate(rules)]
-    rows = [row for each in findings if isinstance(each.rule, Claim) for row in _map_rows(trials, each, side)]
+    findings = [finding_for(trials, rule, failures.get(i)) for i, rule in enumerate(rules)]
+    rows = []
+    for finding in findings:
+        if isinstance(finding.rule, Claim):
+            rows += _map_rows(trials, finding, side)
     return findings, pl.DataFrame(rows, schema=_MAP_COLUMNS, orient="row")
 
 
-def _map_rows(trials: Trials, found: Finding, side: int) -> list[tuple[Any, ...]]:
+def _map_rows(trials: Trials, finding: Finding, side: int) -> list[tuple[Any, ...]]:
     """The grid, and then the finding's own case. Other inputs are those of the counterexample, or else central."""
-    claim, ranges = found.rule, trials.subject.ranges
+    claim, ranges = finding.rule, trials.subject.ranges
     assert isinstance(claim, Claim)
     inputs = inputs_that_matter(trials, claim)
-    if found.case is None or not inputs:
+    if finding.case is None or not inputs:
         return []
-    around = central_case(ranges) if found.held else found.case
+    around = central_case(ranges) if finding.held else finding.case
     rest = [i for i in range(len(ranges)) if i not in inputs]
     others = describe_case([ranges[i] for i in rest], tuple(around[i] for i in rest)) if rest else None
     cases = [(case, False) for case in map_cases(ranges, around, inputs, side)]
-    cases += [(found.case, True)] * all(found.case[i] == around[i] for i in rest)
+    if all(finding.case[i] == around[i] for i in rest):
+        cases.append((finding.case, True))
     rows = []
     for case, is_finding in cases:
         if reading := trials.reading(claim, case):
-            axes = [each for i in inputs for each in (ranges[i].name, case[i])] + [None, None] * (len(inputs) < 2)
-            rows.append((claim.name, *axes, reading.value, reading.margin, not reading.fails, is_finding, others))
+            axes = [(ranges[i].name, case[i]) for i in inputs]
+            x = axes[0]
+            y = axes[1] if len(axes) > 1 else (None, None)
+            rows.append((claim.name, *x, *y, reading.value, reading.margin, not reading.fails, is_finding, others))
     return rows
 
 
 def _verify_table(trials: Trials, findings: Sequence[Finding], files: Sequence[str | None]) -> pl.DataFrame:
     rows = []
-    for each, file in zip(findings, files, strict=True):
-        rule, reading = each.rule, each.reading
+    for finding, file in zip(findings, files, strict=True):
+        rule, reading = finding.rule, finding.reading
         kind = rule.rule if isinstance(rule, Claim) else "invariant"
         figures = (reading.year, reading.value, reading.margin) if reading else (None, None, None)
-        rows.append((rule.name, len(trials.tried(rule)), each.held, kind, *figures, each.sentence, file))
+        rows.append((rule.name, len(trials.tried(rule)), finding.held, kind, *figures, finding.sentence, file))
     return pl.DataFrame(rows, schema=_VERIFY_COLUMNS, orient="row")
 
 
 def _verdict(findings: Sequence[Finding], cases: int) -> str:
-    failed = [each for each in findings if each.held is False]
+    failed = [finding for finding in findings if finding.held is False]
     if not failed:
+        searched = f"{cases:,} cases" if cases > 1 else f"{cases} case"
         return (
-            f"All {len(findings)} properties held, in a search of {cases:,} case{'s' * (cases > 1)}. That is evidence, "
+            f"All {len(findings)} properties held, in a search of {searched}. That is evidence, "
             "not a proof: a failure could lie between the cases, or outside the ranges."
         )
+    first = "first " if len(failed) > 1 else ""
     return (
-        f"FAILED: {len(failed)} of {len(findings)} properties, {'first ' * (len(failed) > 1)}'{failed[0].rule.name}'. "
+        f"FAILED: {len(failed)} of {len(findings)} properties, {first}'{failed[0].rule.name}'. "
         f"{failed[0].sentence} The scenario counterexample.toml shows it."
     )

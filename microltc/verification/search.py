@@ -18,7 +18,9 @@ from microltc.verification.ranges import Case, InputRange, central_case, with_va
 from microltc.verification.trials import Trials
 
 _BITS = 8  # of a drawn distance from the centre
-_SHARE_FOR_CORNERS, _SHARE_FOR_MAPS, _SHARE_FOR_STEERING = 1 / 3, 1 / 4, 1 / 4
+_SHARE_FOR_CORNERS = 1 / 3
+_SHARE_FOR_MAPS = 1 / 4
+_SHARE_FOR_STEERING = 1 / 4
 _SHARE_FOR_COSTLY = 1 / 40
 _MOST_BATCHES = 16  # of drawn cases, each a quarter of all
 _SMALLEST_STEP = 1e-3  # of a range
@@ -36,7 +38,8 @@ def drawn_cases(ranges: Sequence[InputRange], count: int, search_seed: int) -> l
     They are made of coin tosses. Into numbers Hypothesis mixes the constants of whatever source files are loaded,
     which would make the cases depend on more than the seed, and it would leave a cache in the user's folder.
     """
-    toss, cases = st.booleans(), dict[Case, None]()
+    cases: dict[Case, None] = {}
+    toss = st.booleans()
     position = st.builds(_position, toss, st.tuples(toss, toss), st.tuples(*[toss] * _BITS))
 
     @seed(search_seed)
@@ -50,7 +53,7 @@ def drawn_cases(ranges: Sequence[InputRange], count: int, search_seed: int) -> l
         verbosity=Verbosity.quiet,
         suppress_health_check=list(HealthCheck),
     )
-    @given(st.tuples(*(position.map(each.at) for each in ranges)))
+    @given(st.tuples(*(position.map(span.at) for span in ranges)))
     def collect(case: Case) -> None:
         cases[case] = None
 
@@ -62,8 +65,10 @@ def drawn_cases(ranges: Sequence[InputRange], count: int, search_seed: int) -> l
 
 def _all_drawn(ranges: Sequence[InputRange], batch: int, search_seed: int) -> Iterator[Case]:
     """Drawing takes time, so another batch is drawn only if the last was not enough. Few ranges have few cases."""
-    seen = set[Case]()
-    for number in range(_MOST_BATCHES if any(each.width for each in ranges) else 0):
+    if not any(span.width for span in ranges):
+        return
+    seen: set[Case] = set()
+    for number in range(_MOST_BATCHES):
         new = [case for case in drawn_cases(ranges, batch, search_seed * _MOST_BATCHES + number) if case not in seen]
         if not new:
             return
@@ -87,12 +92,12 @@ def _worst_corner(trials: Trials, claim: Claim) -> Case:
     """Each input at the end that, alone, leaves the claim less room."""
     margins = (_margins_at_ends(trials, claim, i) for i in range(len(trials.subject.ranges)))
     ends = zip(trials.subject.ranges, margins, strict=True)
-    return tuple(each.low if at_low < at_high else each.high for each, (at_low, _, at_high) in ends)
+    return tuple(span.low if at_low < at_high else span.high for span, (at_low, _, at_high) in ends)
 
 
 def _corners(ranges: Sequence[InputRange], most: int) -> Iterator[Case]:
     """All of them if there is room; else first those in which each two inputs meet at each of their ends."""
-    ends = [(each.low, each.high) for each in ranges]
+    ends = [(span.low, span.high) for span in ranges]
     yield from zip(*ends, strict=True)
     for place in range((len(ranges) - 1).bit_length()):
         for flip in (0, 1):
@@ -104,9 +109,13 @@ def _corners(ranges: Sequence[InputRange], most: int) -> Iterator[Case]:
 
 def inputs_that_matter(trials: Trials, claim: Claim) -> list[int]:
     """The two inputs that, each alone, move the claim's margin most; fewer, if fewer are varied."""
-    varied = [i for i, each in enumerate(trials.subject.ranges) if each.width]
-    effects = {i: max(margins) - min(margins) for i in varied for margins in [_margins_at_ends(trials, claim, i)]}
-    return sorted(varied, key=lambda i: -effects[i])[:2]
+    varied = [i for i, span in enumerate(trials.subject.ranges) if span.width]
+
+    def effect(index: int) -> float:
+        margins = _margins_at_ends(trials, claim, index)
+        return max(margins) - min(margins)
+
+    return sorted(varied, key=effect, reverse=True)[:2]
 
 
 def map_side(trials: Trials, cases: int) -> int:
@@ -118,7 +127,7 @@ def map_side(trials: Trials, cases: int) -> int:
 def map_cases(ranges: Sequence[InputRange], around: Case, inputs: Sequence[int], side: int) -> list[Case]:
     """An even grid over `inputs`, with the others as in `around`."""
     count = side if len(inputs) > 1 else 3 * side
-    return list(product(*(each.evenly(count) if i in inputs else [around[i]] for i, each in enumerate(ranges))))
+    return list(product(*(span.evenly(count) if i in inputs else [around[i]] for i, span in enumerate(ranges))))
 
 
 def _steer(trials: Trials, claim: Claim, total: int) -> None:
@@ -130,8 +139,8 @@ def _steer(trials: Trials, claim: Claim, total: int) -> None:
             return
         case = nearest[0]
         around = (
-            with_value(case, i, each.nearest(case[i] + sign * step * each.width))
-            for i, each in enumerate(trials.subject.ranges)
+            with_value(case, i, span.nearest(case[i] + sign * step * span.width))
+            for i, span in enumerate(trials.subject.ranges)
             for sign in (1, -1)
         )
         _add_up_to(trials, dict.fromkeys(around), total)
@@ -147,15 +156,17 @@ def _add_up_to(trials: Trials, cases: Iterable[Case], total: int) -> None:
 def search(trials: Trials, cases: int) -> None:
     """Try about this many cases. The centre, the ends and the main corners are tried however few are asked for."""
     ranges, claims = trials.subject.ranges, trials.subject.claims
-    centre, drawn = central_case(ranges), _all_drawn(ranges, cases // 4 + 1, trials.subject.seed)
+    centre = central_case(ranges)
+    drawn = _all_drawn(ranges, cases // 4 + 1, trials.subject.seed)
     corners = list(dict.fromkeys(_corners(ranges, int(cases * _SHARE_FOR_CORNERS))))
-    costly = [each for each in INVARIANTS if each.is_costly]
+    costly = [invariant for invariant in INVARIANTS if invariant.is_costly]
     trials.add(islice(chain([centre, *corners[:2]], drawn), max(int(cases * _SHARE_FOR_COSTLY), 3)), costly)
     trials.add([*(case for i in range(len(ranges)) for case in _ends(ranges, i)), *corners])
     trials.add(_worst_corner(trials, claim) for claim in claims)
     side = map_side(trials, cases)
     trials.add(case for claim in claims for case in map_cases(ranges, centre, inputs_that_matter(trials, claim), side))
-    _add_up_to(trials, drawn, cases - int(cases * _SHARE_FOR_STEERING) * bool(claims))
+    kept_for_steering = int(cases * _SHARE_FOR_STEERING) if claims else 0
+    _add_up_to(trials, drawn, cases - kept_for_steering)
     for done, claim in enumerate(claims):
         _steer(trials, claim, len(trials.cases) + (cases - len(trials.cases)) // (len(claims) - done))
     _add_up_to(trials, drawn, cases)

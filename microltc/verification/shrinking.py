@@ -13,21 +13,27 @@ def shrink(ranges: Sequence[InputRange], failing: Sequence[Case], fails: Callabl
     centre = central_case(ranges)
 
     def distances(case: Case) -> list[float]:
-        return [abs(value - each.central) / (each.width or 1) for each, value in zip(ranges, case, strict=True)]
+        return [abs(value - span.central) / (span.width or 1) for span, value in zip(ranges, case, strict=True)]
 
     case = min(failing, key=lambda case: (sum(map(bool, distances(case))), sum(distances(case))))
     if fails(centre):
         return centre
     for i in range(len(ranges)):
-        if fails(simpler := with_value(case, i, centre[i])):
+        simpler = with_value(case, i, centre[i])
+        if fails(simpler):
             case = simpler
     # All inputs go back together first, so that none is left at its end for the sake of another.
-    ways = [each.way_to(value) for each, value in zip(ranges, case, strict=True)]
-    stages = range(_STAGES + 1)
-    case = _first_failing([tuple(way[round(n / _STAGES * (len(way) - 1))] for way in ways) for n in stages], fails)
-    for i, each in enumerate(ranges):
-        case = _first_failing([with_value(case, i, value) for value in each.way_to(case[i])], fails)
+    ways = [span.way_to(value) for span, value in zip(ranges, case, strict=True)]
+    shares = [stage / _STAGES for stage in range(_STAGES + 1)]
+    case = _first_failing([_along(ways, share) for share in shares], fails)
+    for i, span in enumerate(ranges):
+        case = _first_failing([with_value(case, i, value) for value in span.way_to(case[i])], fails)
     return case
+
+
+def _along(ways: list[list[float]], share: float) -> Case:
+    """The case in which every input has gone this share of its way from the centre."""
+    return tuple(way[round(share * (len(way) - 1))] for way in ways)
 
 
 def _first_failing(cases: list[Case], fails: Callable[[Case], bool]) -> Case:

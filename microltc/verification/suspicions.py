@@ -26,13 +26,13 @@ def suspicions(subject: Subject, central: Projection) -> list[tuple[str, str]]:
     # [1, sex, age], in any year: a single cohort is never at two neighbouring ages at once.
     lived = (people > _FEW_PEOPLE * people.max()).any(axis=0, keepdims=True)
     probabilities = yearly_probabilities(central.inputs) * lived[..., None, None]
-    found = {
+    warnings = {
         "a state that nobody reaches or leaves": _closed_states(central, probabilities),
         "a worse state with fewer deaths": _fewer_deaths(central, probabilities[..., -1]),
         "a jump between neighbouring ages": _jumps(central, probabilities, lived),
         "need that falls when onset rises": _need_against_onset(subject, central),
     }
-    return [(name, sentence) for name, sentences in found.items() for sentence in sentences]
+    return [(name, sentence) for name, sentences in warnings.items() for sentence in sentences]
 
 
 def _closed_states(central: Projection, probabilities: Floats) -> Iterator[str]:
@@ -51,7 +51,8 @@ def _closed_states(central: Projection, probabilities: Floats) -> Iterator[str]:
 def _worse_pairs(central: Projection) -> list[tuple[int, int]]:
     """Each state with those that are known to be worse: by the model's levels, or else by their names."""
     model = central.inputs.model
-    named, count = by_severity(list(model.states[1:])) or [], len(model.states)
+    named = by_severity(list(model.states[1:])) or []
+    count = len(model.states)
     rank = [
         (i > 0, int(level), named.index(state) if state in named else 0)
         for i, (state, level) in enumerate(zip(model.states, model.severity, strict=True))
@@ -61,12 +62,14 @@ def _worse_pairs(central: Projection) -> list[tuple[int, int]]:
 
 def _fewer_deaths(central: Projection, deaths: Floats) -> Iterator[str]:
     """One sentence for each worse state. States are compared in their first year, where durations matter."""
-    states, told = central.inputs.model.states, set()
+    states = central.inputs.model.states
+    told = set()
     for milder, worse in _worse_pairs(central):
         fewer = deaths[..., worse] < deaths[..., milder] * (1 - _ROUNDING) - _ROUNDING
         if fewer.any() and worse not in told:
             told.add(worse)
-            at, ages = tuple(np.argwhere(fewer)[0]), describe_runs(np.flatnonzero(fewer.any(axis=(0, 1))))
+            at = tuple(np.argwhere(fewer)[0])
+            ages = describe_runs(np.flatnonzero(fewer.any(axis=(0, 1))))
             yield (
                 f"Fewer die in {states[worse]} than in the milder state {states[milder]}, at ages {ages}: "
                 f"{deaths[at][worse]:.3g} against {deaths[at][milder]:.3g} for {SEXES[at[1]]}s aged {at[2]}."
@@ -75,22 +78,22 @@ def _fewer_deaths(central: Projection, deaths: Floats) -> Iterator[str]:
 
 def _jumps(central: Projection, probabilities: Floats, lived: Bools) -> Iterator[str]:
     """The largest jumps, each of another move. The open last age is left out."""
-    model, ages = central.inputs.model, slice(_FIRST_AGE_FOR_JUMPS, -1)
+    model = central.inputs.model
+    ages = slice(_FIRST_AGE_FOR_JUMPS, -1)
     leaving = probabilities[:, :, ages] * (1 - np.pad(model.space.staying, [(0, 0), (0, 1)]))
-    younger, older, both = (
-        leaving[:, :, :-1],
-        leaving[:, :, 1:],
-        lived[:, :, ages][..., :-1] & lived[:, :, ages][..., 1:],
-    )
+    younger = leaving[:, :, :-1]
+    older = leaving[:, :, 1:]
+    both = lived[:, :, ages][..., :-1] & lived[:, :, ages][..., 1:]
     steep = np.maximum(younger, older) > _JUMP_FACTOR * np.minimum(younger, older)
     sizes = np.abs(older - younger) * (steep & both[..., None, None])
-    largest, ends = sizes.max(axis=(0, 1, 2)), (*model.states, "dead")
+    largest = sizes.max(axis=(0, 1, 2))
+    ends = (*model.states, "dead")
     moves = sorted(np.argwhere(largest > _JUMP_SIZE).tolist(), key=lambda move: -largest[tuple(move)])
-    for origin, to in moves[:_MOST_MOVES_NAMED]:
-        step, sex, age = (int(i) for i in np.unravel_index(sizes[..., origin, to].argmax(), sizes.shape[:3]))
-        first, second = leaving[step, sex, age : age + 2, origin, to]
+    for substate, to in moves[:_MOST_MOVES_NAMED]:
+        step, sex, age = (int(i) for i in np.unravel_index(sizes[..., substate, to].argmax(), sizes.shape[:3]))
+        first, second = leaving[step, sex, age : age + 2, substate, to]
         yield (
-            f"The probability from {ends[model.space.state[origin]]} to {ends[to]} jumps from {first:.3g} at age "
+            f"The probability from {ends[model.space.state[substate]]} to {ends[to]} jumps from {first:.3g} at age "
             f"{age + ages.start} to {second:.3g} at {age + ages.start + 1}, for {SEXES[sex]}s in "
             f"{central.axes.years[step]}."
         )
@@ -100,8 +103,11 @@ def _jumps(central: Projection, probabilities: Floats, lived: Bools) -> Iterator
 
 def _need_against_onset(subject: Subject, central: Projection) -> Iterator[str]:
     more = subject.project(central.inputs, {"onset": _MORE_ONSET})
-    before, after = (each.exact.mean[..., each.axes.index("care")].sum(axis=(0, 1)) for each in (central, more))
-    if (falls := after < before - _ROUNDING * (before + 1)).any():
+    care = central.axes.index("care")
+    before = central.exact.mean[..., care].sum(axis=(0, 1))
+    after = more.exact.mean[..., care].sum(axis=(0, 1))
+    falls = after < before - _ROUNDING * (before + 1)
+    if falls.any():
         years = describe_runs(np.array(central.axes.years)[falls])
         yield (
             f"Need falls when onset is {_MORE_ONSET - 1:.0%} higher, in {years}, by up to "

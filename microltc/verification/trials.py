@@ -13,7 +13,7 @@ from microltc.verification.claims import Claim, Measure, Reading
 from microltc.verification.invariants import INVARIANTS, VALID, Invariant, Projection
 from microltc.verification.ranges import Case, InputRange, central_case, changes_in, with_value
 
-_ALWAYS = tuple(each for each in INVARIANTS if not each.is_costly)
+_ALWAYS = tuple(invariant for invariant in INVARIANTS if not invariant.is_costly)
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,14 @@ class Subject:
         return Projection.of(changed_inputs(inputs, values), self.resolved.axes, self.seed)
 
     def parts(self, case: Case) -> Iterator[tuple[str | None, Projection]]:
-        """The whole population, and then the areas that a claim needs. At the central inputs, every area."""
-        values, wanted = changes_in(self.ranges, case), {claim.measure.area for claim in self.claims}
+        """The pooled population, and then the areas that a claim needs. At the central inputs, every area."""
+        values = changes_in(self.ranges, case)
+        wanted = {claim.measure.area for claim in self.claims}
         yield None, self.project(self.resolved.inputs, values)
         if self.areas:
             every = None in wanted or case == central_case(self.ranges)
-            for name in (name for name in self.areas.names if every or name in wanted):
+            names = [name for name in self.areas.names if every or name in wanted]
+            for name in names:
                 yield name, self.project(self.areas.area(name).inputs, values)
 
     def pair(self, claim: Claim, case: Case) -> tuple[Case, Case]:
@@ -52,16 +54,20 @@ class Outcome:
 
 
 def _try_case(subject: Subject, case: Case, invariants: Sequence[Invariant]) -> Outcome:
-    """The costly invariants are tried on the whole population alone."""
-    resolved, faults, measures = subject.resolved, dict.fromkeys(invariants, ""), dict[Measure, Floats]()
+    """The costly invariants are tried on the pooled population alone."""
+    resolved = subject.resolved
+    faults = dict.fromkeys(invariants, "")
+    measures: dict[Measure, Floats] = {}
     costs = changed_costs(resolved.costs, resolved.inputs, changes_in(subject.ranges, case))
     for area, projection in subject.parts(case):
         where = f"in {area}, " if area else ""
         if fault := VALID.fault(projection):  # no engine can step such a Schedule
             return Outcome({VALID: where + fault}, {})
-        for each in invariants:
-            if each is not VALID and not faults[each] and not (area and each.is_costly):
-                faults[each] = where + fault if (fault := each.fault(projection)) else ""
+        for invariant in invariants:
+            if invariant is VALID or faults[invariant] or (area and invariant.is_costly):
+                continue
+            if fault := invariant.fault(projection):
+                faults[invariant] = where + fault
         if area or not subject.areas:
             for measure in {claim.measure for claim in subject.claims if claim.measure.area in (None, area)}:
                 measures[measure] = measures.get(measure, 0) + measure.of(resolved.axes, costs, projection.exact.mean)
@@ -80,23 +86,13 @@ class Trials:
 
     def add(self, cases: Iterable[Case], invariants: Sequence[Invariant] = ()) -> None:
         """Try cases against every claim, the cheap invariants, and these `invariants` too."""
-        subject, tasks = self.subject, dict[Case, Sequence[Invariant]]()
         cases = list(dict.fromkeys(cases))
-        for case in cases:
-            if case not in self.outcomes or any(each not in self.outcomes[case].faults for each in invariants):
-                tasks[case] = list(dict.fromkeys([*_ALWAYS, *invariants]))
-            for claim in (claim for claim in subject.claims if claim.input is not None):
-                tasks |= {
-                    each: _ALWAYS
-                    for each in subject.pair(claim, case)
-                    if each not in self.outcomes and each not in tasks
-                }
+        tasks = self._tasks(cases, invariants)
         # A single task is not worth starting threads for, and shrinking makes many such batches.
-        outcomes = (
-            self.workers.map(_try_case, subject, tasks.items())
-            if len(tasks) > 1
-            else (_try_case(subject, *task) for task in tasks.items())
-        )
+        if len(tasks) > 1:
+            outcomes = self.workers.map(_try_case, self.subject, tasks.items())
+        else:
+            outcomes = (_try_case(self.subject, *task) for task in tasks.items())
         new = len([case for case in cases if case not in self.cases])
         for done, (case, outcome) in enumerate(zip(tasks, outcomes, strict=True), start=1):
             earlier = self.outcomes.get(case, outcome).faults
@@ -104,24 +100,42 @@ class Trials:
             self.on_case(len(self.cases) + new * done // len(tasks))
         self.cases |= dict.fromkeys(cases)
 
+    def _tasks(self, cases: list[Case], invariants: Sequence[Invariant]) -> dict[Case, Sequence[Invariant]]:
+        """The cases that must be projected, with the pairs that directions need, and the invariants to try in each."""
+        directions = [claim for claim in self.subject.claims if claim.input is not None]
+        tasks: dict[Case, Sequence[Invariant]] = {}
+        for case in cases:
+            outcome = self.outcomes.get(case)
+            if outcome is None or any(invariant not in outcome.faults for invariant in invariants):
+                tasks[case] = list(dict.fromkeys([*_ALWAYS, *invariants]))
+            for claim in directions:
+                for half in self.subject.pair(claim, case):
+                    if half not in self.outcomes:
+                        tasks.setdefault(half, _ALWAYS)
+        return tasks
+
     def reading(self, claim: Claim, case: Case) -> Reading | None:
         """None where invalid probabilities leave the claim with no meaning."""
         first = self.subject.resolved.axes.start
         years = slice(claim.years.start - first, claim.years.stop - first)
         cases = [case] if claim.input is None else self.subject.pair(claim, case)
-        found = [measures[claim.measure][years] for each in cases if (measures := self.outcomes[each].measures)]
-        if len(found) < len(cases):
+        outcomes = [self.outcomes[needed] for needed in cases]
+        if not all(outcome.measures for outcome in outcomes):
             return None
-        return claim.against_limit(*found) if claim.input is None else claim.against_direction(*found)
+        values = [outcome.measures[claim.measure][years] for outcome in outcomes]
+        return claim.against_limit(*values) if claim.input is None else claim.against_direction(*values)
 
     def readings(self, claim: Claim) -> dict[Case, Reading]:
-        return {case: reading for case in self.cases if (reading := self.reading(claim, case))}
+        readings = {case: self.reading(claim, case) for case in self.cases}
+        return {case: reading for case, reading in readings.items() if reading is not None}
 
     def nearest_miss(self, claim: Claim) -> tuple[Case, Reading] | None:
         """The first of the cases with the least margin. One in which a direction has no effect comes last."""
 
         def closeness(item: tuple[Case, Reading]) -> tuple[bool, float]:
-            return claim.input is not None and not item[1].value, item[1].margin
+            _, reading = item
+            has_no_effect = claim.input is not None and not reading.value
+            return has_no_effect, reading.margin
 
         return min(self.readings(claim).items(), key=closeness, default=None)
 
@@ -129,12 +143,13 @@ class Trials:
         """Each case in which a claim or an invariant was tried, and whether it failed."""
         if isinstance(rule, Claim):
             return {case: reading.fails for case, reading in self.readings(rule).items()}
-        return {case: bool(each.faults[rule]) for case, each in self.outcomes.items() if rule in each.faults}
+        return {case: bool(outcome.faults[rule]) for case, outcome in self.outcomes.items() if rule in outcome.faults}
 
     def fails(self, rule: Claim | Invariant, case: Case) -> bool:
         """Try the case if need be."""
         if isinstance(rule, Claim):
             self.add([case])
-            return bool((reading := self.reading(rule, case)) and reading.fails)
+            reading = self.reading(rule, case)
+            return reading is not None and reading.fails
         self.add([case], [rule])
         return bool(self.outcomes[case].faults.get(rule))
