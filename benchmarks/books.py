@@ -15,7 +15,7 @@ from measuring import THIS_VERSION, Usage, measured
 
 from microltc.base.axes import OLDEST, SEXES
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.person_transitions import person_transitions
+from microltc.schedules.persons import person_transitions
 
 SAMPLE = 200  # policies that the plain recursion is timed on
 

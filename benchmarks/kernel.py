@@ -20,7 +20,7 @@ import os, sys, time
 if hasattr(os, "sched_setaffinity"):
     os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
 from microltc.engines.lives import simulate_lives
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 try:
     from microltc.projection.resolved import resolve_scenario
 except ImportError:

@@ -14,7 +14,7 @@ from measuring import THIS_VERSION, measured
 import microltc
 from microltc.demography.countries import YEARS, find_country
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 
 COMMANDS = {
     "the default": "run uk",

@@ -11,7 +11,10 @@ import pytest
 
 from microltc.execution.checkpoints import CheckpointedAccumulator
 from microltc.execution.workers import Workers
-from microltc.projection.replicates import run_replicates
+from microltc.projection.driver.driving import drive
+from microltc.projection.driver.parts import Parts
+from microltc.scenario.changes.stresses import resolve_stresses
+from microltc.schedules.changes import Change, changed
 
 ROOT = Path(__file__).parent.parent
 PUBLISHED = ROOT / "tests" / "published"
@@ -72,8 +75,14 @@ def total(table, column="expected", **where):
     return table.filter(**{key: value for key, value in where.items() if key in table.columns})[column].to_numpy()
 
 
-def replicates_on(workers, job, replicates):
-    return run_replicates(job, replicates, CheckpointedAccumulator(Workers(workers)))
+def outcomes_on(workers, job, replicates):
+    """[variant], of the job's people as one part."""
+    return drive(job, Parts.lone(job), replicates, CheckpointedAccumulator(Workers(workers))).outcomes
+
+
+def under_stress(resolved, name, first=None):
+    """A scenario's inputs under its stress of that name, if it has one."""
+    return changed(resolved.inputs, resolve_stresses(resolved.loaded, resolved.inputs, first).get(name, Change()))
 
 
 def assert_same_tables(one, other):

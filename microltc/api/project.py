@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from microltc.api.result import Result, deliver
-from microltc.execution.checkpoints import Progress
+from microltc.execution.checkpoints import CheckpointedAccumulator, Progress
 from microltc.execution.options import ExecutionOptions
-from microltc.projection.areas.jobs import Areas
-from microltc.projection.areas.runs import project_areas
+from microltc.execution.workers import Workers
+from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.runs import project_exactly
 from microltc.projection.resolved import Settings, resolve_scenario
 from microltc.storage.results import require_writable
@@ -62,13 +62,15 @@ def project(
     >>> need = microltc.project("uk", country="IRL").summary.filter(sex="all", ages="all", state="care")
     """
     resolved = resolve_scenario(scenario, settings, by_area=True, what_if=True, country=country)
-    capacity, loaded = resolved.capacity(), resolved.loaded
+    loaded = resolved.loaded
+    capacity = resolved.capacity()
     execution = ExecutionOptions(workers, cluster, resume, progress, out)
-    if not loaded.area_names:
+    job = resolved.job(chance_only=True)
+    parts = Parts.of(loaded, job)
+    if not parts.are_areas:
         if workers or cluster or resume:
             loaded.notes.append("One population is projected in one go: workers, cluster and resume are for areas.")
-        return deliver(project_exactly(resolved, capacity), out)
-    areas = Areas.of(resolved, resolved.job(chance_only=True))
+        return deliver(project_exactly(resolved, job, parts, capacity, CheckpointedAccumulator(Workers(1))), out)
     require_writable(out, "run", ["expected", "summary", "areas"])
     with execution.accumulating("project", loaded.identity(), loaded.notes) as accumulator:
-        return deliver(project_areas(areas, capacity, accumulator), out)
+        return deliver(project_exactly(resolved, job, parts, capacity, accumulator), out)

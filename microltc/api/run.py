@@ -8,12 +8,10 @@ from microltc.base.errors import InputError
 from microltc.base.limits import MAX_HISTORIES
 from microltc.execution.checkpoints import Progress
 from microltc.execution.options import ExecutionOptions
-from microltc.execution.workers import Workers
-from microltc.projection.areas.jobs import Areas
-from microltc.projection.areas.runs import simulate_areas
+from microltc.projection.driver.parts import Parts
+from microltc.projection.driver.precision import PrecisionTarget
 from microltc.projection.memory import require_memory
 from microltc.projection.outputs.runs import simulate
-from microltc.projection.precision import PrecisionTarget
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
 from microltc.storage.results import require_writable
 
@@ -113,7 +111,8 @@ def run(
         lives=lives,
         seed=seed,
     )
-    job, execution = resolved.job(chance_only), ExecutionOptions(workers, cluster, resume, progress, out)
+    job = resolved.job(chance_only)
+    execution = ExecutionOptions(workers, cluster, resume, progress, out)
     if whole_number("histories", histories, 0, MAX_HISTORIES) and job.engine != "lives":
         raise InputError("option histories: the counts engine has no individual lives. Use the engine lives.")
     if histories and resolved.loaded.area_names:
@@ -121,12 +120,14 @@ def run(
     count = resolved.loaded.scenario.simulation.replicates
     wanted = PrecisionTarget.of(precision, max_replicates, count)
     require_memory(job.axes, wanted.max_replicates if wanted else count, execution.threads, histories=histories)
-    capacity, areas = resolved.capacity(), Areas.of(resolved, job) if resolved.loaded.area_names else None
+    capacity = resolved.capacity()
+    parts = Parts.of(resolved.loaded, job)
     tables = ["expected", "summary", "replicates", "validation", "flows", "variance", "costs"]
-    require_writable(out, "run", tables + ["capacity"] * bool(capacity) + ["areas"] * bool(areas))
-    with execution.accumulating(
-        "run", resolved.loaded.identity(chance_only=chance_only, precision=wanted), resolved.loaded.notes
-    ) as accumulator:
-        if areas:
-            return deliver(simulate_areas(areas, capacity, accumulator, Workers(execution.threads), wanted), out)
-        return deliver(simulate(resolved, job, accumulator, histories, capacity, wanted), out)
+    if capacity:
+        tables.append("capacity")
+    if parts.are_areas:
+        tables.append("areas")
+    require_writable(out, "run", tables)
+    identity = resolved.loaded.identity(chance_only=chance_only, precision=wanted)
+    with execution.accumulating("run", identity, resolved.loaded.notes) as accumulator:
+        return deliver(simulate(resolved, job, parts, capacity, accumulator, histories, wanted), out)

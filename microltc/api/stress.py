@@ -10,8 +10,8 @@ from microltc.base.errors import InputError
 from microltc.base.limits import MAX_PEOPLE
 from microltc.execution.checkpoints import Progress
 from microltc.execution.options import ExecutionOptions
-from microltc.projection.areas.jobs import Areas
-from microltc.projection.areas.stresses import stress_areas
+from microltc.projection.driver.jobs import BASE, Variant
+from microltc.projection.driver.parts import Parts
 from microltc.projection.memory import require_memory
 from microltc.projection.outputs.stress_results import run_stresses
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
@@ -100,8 +100,9 @@ def stress(
     resolved = resolve_scenario(
         scenario, settings, by_area=True, country=country, engine=engine, replicates=replicates, lives=lives, seed=seed
     )
-    inputs, count = resolved.inputs, resolved.loaded.scenario.simulation.replicates
-    start, end = inputs.population.start, inputs.population.end
+    loaded = resolved.loaded
+    start = resolved.inputs.population.start
+    end = resolved.inputs.population.end
     if first_year is not None:
         whole_number("from", first_year, start, end - 1)
     if target is None and year is not None:
@@ -109,18 +110,33 @@ def stress(
     if target is not None and not 0 < target < MAX_PEOPLE:
         raise InputError(f"option target: {target} will not do. Give a number of people above 0.")
     year = end if year is None else whole_number("year", year, start + 1, end)
-    stresses = resolve_stresses(resolved.loaded, inputs, first_year)
-    names = [name.strip() for each in several(only) for name in ([each] if each in stresses else each.split(","))]
-    stresses = {name: stresses[choice("only", name, list(stresses))] for name in names or stresses}
-    job, execution = resolved.job(chance_only), ExecutionOptions(workers, cluster, resume, progress, out)
-    if resolved.loaded.scenario.capacity:
-        resolved.loaded.notes.append("[capacity] is left out here. For places under a stress, use [what_if] with run.")
-    job = replace(job, axes=replace(job.axes, bands=("all",)))
-    require_memory(job.axes, count, execution.threads, by_age=False)
-    areas = Areas.of(resolved, job) if resolved.loaded.area_names else None
-    require_writable(out, "stress", ["stress", "stresses", "stress_validation"] + ["area_stress"] * bool(areas))
-    options = {"chance_only": chance_only, "only": list(stresses), "from": first_year}
-    with execution.accumulating("stress", resolved.loaded.identity(**options), resolved.loaded.notes) as accumulator:
-        if areas:
-            return deliver(stress_areas(areas, stresses, accumulator, target, year), out)
-        return deliver(run_stresses(resolved, job, stresses, accumulator, target, year), out)
+    stresses = resolve_stresses(loaded, resolved.inputs, first_year)
+    names = _chosen(only, list(stresses))
+    job = replace(
+        resolved.job(chance_only),
+        axes=replace(resolved.axes, age_bands=("all",)),
+        variants=(BASE, *(Variant(name, stresses[name]) for name in names)),
+    )
+    execution = ExecutionOptions(workers, cluster, resume, progress, out)
+    if loaded.scenario.capacity:
+        loaded.notes.append("[capacity] is left out here. For places under a stress, use [what_if] with run.")
+    require_memory(
+        job.axes, loaded.scenario.simulation.replicates, execution.threads, paired_variants=len(job.variants)
+    )
+    parts = Parts.of(loaded, job)
+    tables = ["stress", "stresses", "stress_validation"]
+    if parts.are_areas:
+        tables.append("area_stress")
+    require_writable(out, "stress", tables)
+    options = {"chance_only": chance_only, "only": names, "from": first_year}
+    with execution.accumulating("stress", loaded.identity(**options), loaded.notes) as accumulator:
+        return deliver(run_stresses(resolved, job, parts, accumulator, target, year), out)
+
+
+def _chosen(only: str | Sequence[str] | None, names: list[str]) -> list[str]:
+    """Commas divide the names in `only`, unless they are part of one."""
+    given: list[str] = []
+    for text in several(only):
+        given += [text] if text in names else text.split(",")
+    chosen = [choice("only", name.strip(), names) for name in given]
+    return list(dict.fromkeys(chosen)) or names

@@ -16,14 +16,13 @@ from microltc.calibration.results import CalibrationRequest, calibrate_to_preval
 from microltc.calibration.series import TABLES_FOR_OWN_SD, PrevalenceSeries
 from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.disability.prevalence import has_sexes
-from microltc.engines.expected import exact_moments
 from microltc.execution.checkpoints import CheckpointedAccumulator, Progress
 from microltc.execution.workers import Workers
-from microltc.projection.replicates import run_replicates
+from microltc.projection.driver.driving import drive
+from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import Settings, resolve_scenario
 from microltc.projection.statistics.bands import simulated_band
 from microltc.projection.statistics.check import FALSE_ALARM_RATE, check_table, verdict
-from microltc.scenario.building import build_schedule
 from microltc.scenario.loading import joined
 from microltc.scenario.schema.uncertainty import DRIFT_SD
 from microltc.storage.records.backtest import BacktestRecord
@@ -170,14 +169,14 @@ def _forecast(
     axes = resolved.axes
     if axes.start != known["year"].max():
         raise InputError("option set: a back-test starts each run at its origin. Leave population.start out.")
-    accumulated, statistics = run_replicates(job, options.replicates, CheckpointedAccumulator(options.workers))
-    (central,) = exact_moments(build_schedule(resolved.inputs), axes.tallies)
+    (outcome,) = drive(job, Parts.lone(job), options.replicates, CheckpointedAccumulator(options.workers)).outcomes
+    assert outcome.detail and outcome.check
     cell = np.s_[..., -1, 0, axes.index("care")]
-    band = simulated_band(accumulated.per_replicate["cells"][cell])
-    check = check_table(axes, statistics, options.replicates, alarm)
+    band = simulated_band(outcome.detail.cells[cell])
+    check = check_table(axes, outcome.check, options.replicates, alarm)
     low = numbers(band, "low")
     high = numbers(band, "high")
-    expected = axes.cells(central.mean)[cell]
+    expected = axes.cells(outcome.central.mean)[cell]
     inputs = resolved.inputs
     share_in_care = inputs.starting_prevalence[..., inputs.model.groups["care"]].sum(-1)
     return _Forecast(expected, low, high, inputs.population.stock, share_in_care, check), calibrated.record

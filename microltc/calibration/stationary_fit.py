@@ -56,7 +56,7 @@ _LEVELS = trend_levels(Trend(), np.zeros(1, dtype=np.int64), 0)
 
 
 @dataclass(frozen=True)
-class Survey:
+class SexSurvey:
     """One sex's table in one year."""
 
     age_bands: list[AgeBand]
@@ -73,7 +73,7 @@ class Survey:
         return np.asarray(np.sign(self.shares - fitted) * np.sqrt(sizes * deviance)).ravel()
 
 
-def stationary(parameters: SexParameters, survey: Survey) -> Floats:
+def stationary(parameters: SexParameters, survey: SexSurvey) -> Floats:
     """Return the shares [age, state] of a cohort that lives all its life under these parameters."""
     states = survey.shares.shape[1]
     moves = np.empty((1, 1, ROWS, states, states + 2))
@@ -84,18 +84,18 @@ def stationary(parameters: SexParameters, survey: Survey) -> Floats:
     return follow_cohort(StateSpace.markov(states), moves, mortality).shares[0, 0, 1:]
 
 
-def _ranges(survey: Survey) -> dict[str, _Range]:
+def _ranges(survey: SexSurvey) -> dict[str, _Range]:
     """Return the parameters that bear on the table. With one grade there is no severity."""
     grades = survey.shares.shape[1] - 1
     return _ONSET | _SEVERITY if grades > 1 else _ONSET
 
 
-def unidentified_parameters(survey: Survey) -> list[str]:
+def unidentified_parameters(survey: SexSurvey) -> list[str]:
     """Return the parameters that a table has too few age bands to identify."""
     return [name for name, searched in _ranges(survey).items() if searched.fewest_age_bands > len(survey.age_bands)]
 
 
-def fit_graded(survey: Survey, assumed: dict[str, Any], near: GradedParameters | None = None) -> GradedParameters:
+def fit_graded(survey: SexSurvey, assumed: dict[str, Any], near: GradedParameters | None = None) -> GradedParameters:
     """Return the best fit from several starts; or, for a resampled survey, that of one short search from `near`."""
     fixed = {name: searched.typical for name, searched in (_ONSET | _SEVERITY).items()} | assumed
     if survey.age_bands[0].low >= LATER_LIFE:
@@ -123,7 +123,7 @@ def fit_graded(survey: Survey, assumed: dict[str, Any], near: GradedParameters |
 
 
 def _search(
-    survey: Survey, fixed: dict[str, Any], free: dict[str, _Range], start: dict[str, Any], tolerance: float
+    survey: SexSurvey, fixed: dict[str, Any], free: dict[str, _Range], start: dict[str, Any], tolerance: float
 ) -> _Fit:
     """Return the least-squares fit of the `free` parameters and the severity weights.
 
@@ -153,7 +153,7 @@ def _search(
     return _Fit(solution.cost, GradedParameters(**unpack(solution.x)))
 
 
-def fit_progressive(survey: Survey, assumed: dict[str, Any]) -> tuple[ProgressiveParameters, list[int]]:
+def fit_progressive(survey: SexSurvey, assumed: dict[str, Any]) -> tuple[ProgressiveParameters, list[int]]:
     """Return the parameters, and the ages at which prevalence falls faster than deaths can explain."""
     states = survey.shares.shape[1]
     extra = ProgressiveParameters(**assumed, worsening=[]).by_state(states, np.zeros(1))[0]

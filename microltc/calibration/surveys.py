@@ -11,17 +11,18 @@ from scipy.optimize import brentq
 from microltc.base.axes import OLDEST, SEXES, Floats, describe_runs
 from microltc.base.errors import InputError
 from microltc.base.frames import grid
-from microltc.calibration.stationary_fit import Survey, fit_graded, fit_progressive, stationary
+from microltc.calibration.stationary_fit import SexSurvey, fit_graded, fit_progressive, stationary
 from microltc.demography.population import Population
 from microltc.disability.graded import GradedModel, GradedParameters, SexParameters
 from microltc.disability.prevalence import has_sexes, resampled_shares
 from microltc.disability.progressive import ProgressiveModel, band_weights
 from microltc.disability.trends import Trend
 from microltc.projection.outputs.expectancy import period_years
-from microltc.scenario.aligning import alignment_factors
-from microltc.scenario.health.starting_prevalence import StartingPrevalence, spread_table
-from microltc.scenario.inputs import Assumptions, Inputs
+from microltc.schedules.alignment import alignment_factors
+from microltc.schedules.changes import Change, changed
 from microltc.schedules.entrants import make_entrants
+from microltc.schedules.inputs import Assumptions, Inputs
+from microltc.schedules.surveys import Survey, spread_table
 from microltc.tables.arrays import shares_by_age_band
 
 
@@ -48,7 +49,7 @@ class SurveyCalibration:
     table: pl.DataFrame  # that year's tidy prevalence
 
     @cached_property
-    def surveys(self) -> list[Survey]:
+    def surveys(self) -> list[SexSurvey]:
         """The table of each sex."""
         deaths = 1 - self.population.survival()[0]
         surveys = []
@@ -59,7 +60,7 @@ class SurveyCalibration:
                     f"A model needs rows for {sex} in {self.population.start}, with no band that begins above {OLDEST}."
                 )
             weights = band_weights(age_bands, self.population.stock[0, s])
-            surveys.append(Survey(age_bands, shares, sizes, weights, deaths[s]))
+            surveys.append(SexSurvey(age_bands, shares, sizes, weights, deaths[s]))
         return surveys
 
     def fit(self, notes: list[str]) -> GradedModel:
@@ -75,7 +76,7 @@ class SurveyCalibration:
                 surveys[s] = replace(survey, shares=resampled_shares(survey.shares, survey.sizes, seed, sample))
         return self._fitted(surveys, [], near)
 
-    def _fitted(self, surveys: list[Survey], notes: list[str], near: GradedModel | None) -> GradedModel:
+    def _fitted(self, surveys: list[SexSurvey], notes: list[str], near: GradedModel | None) -> GradedModel:
         parameters: list[SexParameters] = []
         for s, survey in enumerate(surveys):
             if self.form == "graded":
@@ -109,13 +110,20 @@ class SurveyCalibration:
         shares = np.array(
             [spread_table(survey.age_bands, survey.shares, level, people, level) for survey, level, people in by_sex]
         )
-        start = StartingPrevalence(shares, population.start, population.stock[0])
+        start = Survey(shares, population.start, population.stock[0])
         alignment = alignment_factors(model, population, shares)  # as in the scenario that is written
-        inputs = Inputs(population, make_entrants(population), Assumptions(model, Trend()), start.year, start, None)
+        inputs = Inputs(
+            population,
+            make_entrants(population),
+            Assumptions(model, Trend(), alignment=alignment),
+            start.year,
+            start,
+            None,
+        )
 
         def gained(size: float) -> float:
-            under = Assumptions(model, Trend(**{key: size}), alignment=alignment)
-            first, last = (period_years(inputs, year, under)[:, age, 0].mean() for year in (start.year, until))
+            under = changed(inputs, Change(trend=Trend(**{key: size})))
+            first, last = (period_years(under, year)[:, age, 0].mean() for year in (start.year, until))
             return float(last - first)
 
         if not gained(low) < gain < gained(high):

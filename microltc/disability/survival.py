@@ -24,7 +24,6 @@ class GeneralPopulation:
     deaths: Floats  # [step, sex, row, substate]
     limited: Bools  # [step, sex, row]: where extra mortality was scaled down
     substate_shares: Floats  # as `shares`, by substate
-    before_drift: Floats | None = None  # `shares` as they were before the drift of prevalence, if it acted
 
 
 class _Aim(NamedTuple):

@@ -57,6 +57,10 @@ class Cluster(Workers):
     address: str
     batch_factor: ClassVar[int] = 16
 
+    @property
+    def local(self) -> Workers:
+        return Workers(1)
+
     def map(
         self, function: Callable[..., Answer], shared: object, tasks: Iterable[tuple[Any, ...]]
     ) -> Iterator[Answer]:

@@ -22,6 +22,11 @@ class Workers:
         """The number asked for, or one for each core that this process may use."""
         return cls(count or int(joblib.cpu_count()))
 
+    @property
+    def local(self) -> "Workers":
+        """Those for work that is not worth sending away."""
+        return self
+
     def map(
         self, function: Callable[..., Answer], shared: object, tasks: Iterable[tuple[Any, ...]]
     ) -> Iterator[Answer]:

@@ -9,10 +9,11 @@ from microltc.base.limits import MAX_YEARS
 from microltc.engines.persons import LONGEST_LIFE
 from microltc.engines.policies.model_points import Basis, ModelPoints
 from microltc.insurance.product import Product
-from microltc.scenario.changes.stresses import Stress
-from microltc.scenario.inputs import Assumptions, Inputs
-from microltc.scenario.person_transitions import person_transitions
 from microltc.scenario.schema.stresses import StressSection
+from microltc.schedules.changes import Change, changed
+from microltc.schedules.inputs import Inputs
+from microltc.schedules.persons import person_transitions
+from microltc.schedules.stresses import Stress
 
 LONGEST_VALUATION = MAX_YEARS + LONGEST_LIFE  # years, since a policy may enter later
 
@@ -33,7 +34,6 @@ def valuation_basis(
     product: Product,
     points: ModelPoints,
     mortality_multiplier: float,
-    assumptions: Assumptions | None = None,
     stress: PolicyStress | None = None,
 ) -> tuple[Basis, tuple[str, ...]]:
     """The basis for these points, and what its user should know of its probabilities."""
@@ -43,7 +43,8 @@ def valuation_basis(
     # Shorter steps are slow to find, so the cohorts that are younger than every holder are left out, as NaN.
     years_later = max(product.first_year - inputs.population.start, 0)
     youngest = int((points["age"] - points["entry"]).min()) // per_year - years_later
-    transitions = person_transitions(inputs, assumptions, stress.lives, mortality_multiplier, per_year, youngest)
+    stressed = changed(inputs, Change(stress=stress.lives))
+    transitions = person_transitions(stressed, mortality_multiplier, per_year, youngest)
     steps = np.arange((LONGEST_VALUATION + MAX_YEARS + AGES) * per_year)
     moves, duration_at = _moves_by_time_in_state(transitions.moves, steps, per_year)
     years = product.first_year + np.arange(LONGEST_VALUATION)

@@ -20,7 +20,7 @@ from microltc.insurance.product import Product
 from microltc.insurance.valuation import Valuation, initial_expenses
 from microltc.projection.statistics.check import MeanCheck, mean_checks
 from microltc.scenario.changes.uncertainty import Uncertainty
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.inputs import Inputs
 
 _LIVES_IN_A_CALL = 250_000  # so that Ctrl-C is soon heard
 _PAIRED_REPLICATE_OFFSET = 2**40  # added to a replicate's number for a second, independent set of lives
@@ -198,7 +198,7 @@ def _mean_within_limits(job: BookJob, basis: Basis, segment: slice) -> Floats:
 
 
 def _replicate(job: BookJob, replicate: int) -> ReplicateResult:
-    assumptions = job.uncertainty.draw(job.inputs, job.seed, replicate)
+    inputs = job.uncertainty.draw(job.inputs, job.seed, replicate)
     years = len(job.initial)
     # Without an exact variance, some replicates live each life twice: half the squared gaps estimate it.
     lives_twice = not job.has_exact_moments and replicate * job.policies < _LIVES_FOR_POOLING
@@ -213,7 +213,7 @@ def _replicate(job: BookJob, replicate: int) -> ReplicateResult:
         if job.fixed:
             basis, exact = job.fixed
         else:
-            basis = valuation_basis(job.inputs, job.product, job.points, multiplier, assumptions)[0]
+            basis = valuation_basis(inputs, job.product, job.points, multiplier)[0]
             chosen = np.zeros_like(is_checked)
             chosen[points] = is_checked[points]
             exact = _exact(job, basis, chosen)

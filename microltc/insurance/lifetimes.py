@@ -15,7 +15,7 @@ from microltc.insurance.person import (
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.check import MeanCheck, mean_checks, means_verdict
 from microltc.scenario.money.costs import Costs
-from microltc.scenario.person_transitions import person_transitions
+from microltc.schedules.persons import person_transitions
 from microltc.storage.records.insurance import LifetimeRecord
 from microltc.storage.results import ResultData
 

@@ -16,7 +16,7 @@ from microltc.insurance.premiums import premium_measures
 from microltc.insurance.valuation import Valuation, value_book
 from microltc.projection.statistics.bands import simulated_band
 from microltc.scenario.changes.uncertainty import Uncertainty
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ def _prices(book: Book, valuation: Valuation) -> dict[str, float]:
 
 def _replicate(job: PremiumJob, replicate: int) -> ReplicateResult:
     book = job.book
-    assumptions = job.uncertainty.draw(job.inputs, job.seed, replicate)
+    inputs = job.uncertainty.draw(job.inputs, job.seed, replicate)
 
     def basis_for(multiplier: float) -> Basis:
-        return valuation_basis(job.inputs, book.product, book.points, multiplier, assumptions)[0]
+        return valuation_basis(inputs, book.product, book.points, multiplier)[0]
 
     prices = _prices(book, value_book(book, job.methods, Workers(1), basis_for))
     return ReplicateResult({"prices": np.array(list(prices.values()))}, {})

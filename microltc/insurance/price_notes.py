@@ -11,8 +11,8 @@ from microltc.insurance.person import DEFAULT_PERSON_LIVES, after_the_end_note
 from microltc.insurance.product import Product
 from microltc.insurance.risk_measures import LEVEL
 from microltc.insurance.valuation import Valuation
+from microltc.projection.driver.jobs import Job
 from microltc.projection.outputs.band_notes import band_sources_text, drawn_inputs_text
-from microltc.projection.replicates import ReplicateJob
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 
@@ -39,7 +39,7 @@ def on_price(product: Product, methods: Methods, depends_on_duration: bool, is_s
     return notes
 
 
-def on_price_bands(job: ReplicateJob, replicates: int) -> list[str]:
+def on_price_bands(job: Job, replicates: int) -> list[str]:
     return [
         f"The price's 95% bands cover {drawn_inputs_text(job)}, by {replicates:,} replicates. They leave out chance in "
         "the one life, which benefits_sd measures.",
@@ -47,7 +47,7 @@ def on_price_bands(job: ReplicateJob, replicates: int) -> list[str]:
     ]
 
 
-def _on_drift(job: ReplicateJob) -> list[str]:
+def _on_drift(job: Job) -> list[str]:
     if not job.uncertainty.drift_sd:
         return []
     return [
@@ -83,7 +83,7 @@ def on_liability(book: Book, methods: Methods, valuation: Valuation, lives: int)
     return notes
 
 
-def on_replicates(job: ReplicateJob, replicates: int) -> list[str]:
+def on_replicates(job: Job, replicates: int) -> list[str]:
     too_few = f"The cash flows have no bands, which take {REPLICATES_FOR_BANDS} replicates."
     if not replicates:
         return [too_few]

@@ -19,7 +19,7 @@ from microltc.insurance.premium_bands import PremiumJob, premium_bands
 from microltc.insurance.premiums import level_premium_of, price_tables
 from microltc.insurance.stresses import describe_stress, stress_table
 from microltc.insurance.valuation import Valuation, value_book
-from microltc.projection.replicates import ReplicateJob
+from microltc.projection.driver.jobs import Job
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.check import means_verdict
 from microltc.storage.records.insurance import PriceRecord
@@ -99,7 +99,7 @@ def _record(request: PriceRequest, tables: dict[str, pl.DataFrame], notes: list[
 
 
 def policy_result(
-    request: PriceRequest, person: Person, job: ReplicateJob, replicates: int, accumulator: CheckpointedAccumulator
+    request: PriceRequest, person: Person, job: Job, replicates: int, accumulator: CheckpointedAccumulator
 ) -> ResultData:
     """For a book of one new policy. With `replicates`, its price has bands too."""
     resolved, product = request.resolved, request.book.product
@@ -121,9 +121,7 @@ def policy_result(
     return ResultData(_record(request, tables, notes, **fields), tables)
 
 
-def book_result(
-    request: PriceRequest, job: ReplicateJob, replicates: int, accumulator: CheckpointedAccumulator
-) -> ResultData:
+def book_result(request: PriceRequest, job: Job, replicates: int, accumulator: CheckpointedAccumulator) -> ResultData:
     """With no `replicates`, the expected values alone."""
     resolved, book, states = request.resolved, request.book, request.resolved.inputs.model.states
     valued = _value(request, accumulator.workers, accumulator.progress, replicates)

@@ -38,7 +38,9 @@ def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[st
     applied = {name: _for_policies(name, section, loaded.notes) for name, section in sections.items()}
     with_these = replace(loaded, scenario=loaded.scenario.model_copy(update={"stresses": applied}))
     stresses = {}
-    for name, stress in resolve_stresses(with_these, resolved.inputs).items():
+    for name, change in resolve_stresses(with_these, resolved.inputs).items():
+        stress = change.stress
+        assert stress is not None
         stresses[name] = PolicyStress(applied[name], stress if stress.changes_lives else None)
         until = applied[name].until or 0
         if stress.changes_lives and until >= end - 1:
@@ -60,7 +62,7 @@ def _for_policies(name: str, section: StressSection, notes: list[str]) -> Stress
 
 
 def describe_stress(resolved: ResolvedScenario, stress: PolicyStress) -> str:
-    changes = [stress.lives.describe(resolved.inputs.model)] if stress.lives else []
+    changes = stress.lives.describe(resolved.inputs.model) if stress.lives else []
     if stress.section.lapse != 1:
         changes.append(f"lapses x {stress.section.lapse:.4g}")
     if stress.section.interest:

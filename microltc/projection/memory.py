@@ -1,6 +1,7 @@
 """What a job will take of the machine's memory, so that one that cannot fit is refused before it begins."""
 
 from bisect import bisect
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import psutil
@@ -10,15 +11,19 @@ from microltc.base.errors import InputError
 from microltc.base.memory import process_limits
 from microltc.projection.result_axes import ResultAxes
 
+BATCH_BYTES = 350e6  # for the replicates of a batch of parts
+KEPT_SCHEDULES_BYTES = 100_000_000  # for those that serve every replicate, because nothing is drawn
 _LIBRARIES = 200e6  # what is yet to be loaded
 _RESERVED = 300e6  # addresses that threads and libraries will take without using them, which `ulimit` counts
 _ROW = 100  # bytes for a row of a long table, while it is made and written
 _HISTORY = 2000  # for one life's
+_SIZES = {"replicates": "replicates", "threads": "workers", "histories": "histories", "steps": "years"}
 
 
 def available_memory() -> float:
     """Bytes: what the machine has free, or less inside a container or under the process's own limits."""
-    limits, used = [float(psutil.virtual_memory().available)], psutil.Process().memory_info()
+    used = psutil.Process().memory_info()
+    limits = [float(psutil.virtual_memory().available)]
     limits += [max(limit - getattr(used, name) - _RESERVED, 0) for name, limit in process_limits().items()]
     for name in ("memory.max", "memory/memory.limit_in_bytes"):
         try:
@@ -28,39 +33,58 @@ def available_memory() -> float:
     return min(limits)
 
 
-def _needed(axes: ResultAxes, steps: int, replicates: int, threads: int, by_age: bool, histories: int) -> float:
-    states, (_, sexes, bands, tallies) = len(axes.states), axes.shape
-    schedule, moments = 8 * steps * 2 * ROWS * states * (states + 2), 8 * 2 * (AGES + steps) * (steps + 1) * tallies
-    cells = (steps + 1) * sexes * bands * tallies
-    once = 3 * schedule + 8 * moments + _ROW * ((steps + 1) * 2 * AGES * states + 6 * cells)
-    each = 8 * (cells + (steps + 1) * 2 * bands * states) if by_age else 32 * (steps + 1) * tallies
-    return _LIBRARIES + once + threads * (2 * schedule + 10 * moments) + replicates * each + histories * _HISTORY
+def schedule_bytes(axes: ResultAxes) -> int:
+    states = len(axes.states)
+    return 8 * axes.steps * 2 * ROWS * states * (states + 2)
+
+
+@dataclass(frozen=True)
+class _Demand:
+    axes: ResultAxes
+    steps: int
+    replicates: int
+    threads: int
+    histories: int
+    paired_variants: int
+
+    @property
+    def bytes(self) -> float:
+        axes = replace(self.axes, steps=self.steps)
+        years, sexes, age_bands, tallies = axes.shape
+        states = len(axes.states)
+        schedule = schedule_bytes(axes)
+        moments = 8 * 2 * (AGES + self.steps) * years * tallies
+        cells = years * sexes * age_bands * tallies
+        once = 3 * schedule + 8 * moments + _ROW * (years * 2 * AGES * states + 6 * cells)
+        for_a_thread = 2 * schedule + 10 * moments
+        for_a_replicate = 8 * (cells + years * 2 * age_bands * states)
+        if self.paired_variants:
+            for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)
+        repeated = self.threads * for_a_thread + self.replicates * for_a_replicate + self.histories * _HISTORY
+        return _LIBRARIES + once + repeated
+
+    def most_that_fit(self, size: str, free: float) -> int:
+        """The largest value of one of its sizes at which it needs no more than `free`; 0 if there is none."""
+        values = range(1, getattr(self, size) + 1)
+        return bisect(values, free, key=lambda value: replace(self, **{size: value}).bytes)  # type: ignore[arg-type]
 
 
 def require_memory(
-    axes: ResultAxes, replicates: int = 0, threads: int = 0, by_age: bool = True, histories: int = 0
+    axes: ResultAxes, replicates: int = 0, threads: int = 0, histories: int = 0, paired_variants: int = 0
 ) -> None:
-    """`by_age` says whether each replicate's cells are kept, or only its totals."""
-    asked, free = (
-        {"steps": axes.steps, "replicates": replicates, "threads": threads, "histories": histories},
-        available_memory(),
-    )
-
-    def needed(**changed: int) -> float:
-        return _needed(axes, by_age=by_age, **asked | changed)
-
-    if needed() <= free:
+    """A run keeps each replicate's cells. With `paired_variants`, only everyone's totals are kept, for each of them."""
+    demand = _Demand(axes, axes.steps, replicates, threads, histories, paired_variants)
+    free = available_memory()
+    if demand.bytes <= free:
         return
     fits = []
-    for key, words in (
-        ("replicates", "replicates"),
-        ("threads", "workers"),
-        ("histories", "histories"),
-        ("steps", "years"),
-    ):
-        # Nine tenths, so that the advice still holds when a little less is free.
-        most = bisect(range(1, asked[key] + 1), 0.9 * free, key=lambda n: needed(**{key: n}))
-        fits += [f"{most:,} {words}"] if most else []
+    for size, words in _SIZES.items():
+        most = demand.most_that_fit(size, 0.9 * free)  # so that the advice still holds when a little less is free
+        if most:
+            fits.append(f"{most:,} {words}")
     advice = f"It would fit with {', or with '.join(fits)}." if fits else "Use fewer states, years and bands of ages."
-    advice += " This process has a limit of its own, which `ulimit` sets." * bool(process_limits())
-    raise InputError(f"This needs about {needed() / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}")
+    if process_limits():
+        advice += " This process has a limit of its own, which `ulimit` sets."
+    raise InputError(
+        f"This needs about {demand.bytes / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB is free. {advice}"
+    )

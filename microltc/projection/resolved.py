@@ -8,18 +8,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from microltc.demography.countries import CREDIT, DATA_FILE
-from microltc.engines.sampling import choose_sample
+from microltc.projection.driver.jobs import Job
 from microltc.projection.memory import require_memory
-from microltc.projection.replicates import ReplicateJob
 from microltc.projection.result_axes import ResultAxes
-from microltc.scenario.building import balance_notes
-from microltc.scenario.changes.uncertainty import Uncertainty, resolve_uncertainty
-from microltc.scenario.changes.what_if import apply_what_if
+from microltc.scenario.changes.uncertainty import Uncertainty
+from microltc.scenario.changes.uncertainty_section import resolve_uncertainty
+from microltc.scenario.changes.what_if import resolve_what_if, without_what_if
 from microltc.scenario.health.bundled_surveys import describe_survey
-from microltc.scenario.inputs import Inputs, resolve_inputs
+from microltc.scenario.inputs import balance_notes, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
+from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
+from microltc.schedules.changes import changed
+from microltc.schedules.inputs import Inputs
 from microltc.tables.kinds.areas.by_area import AreaTable
 
 Settings = Mapping[str, Any]
@@ -49,38 +51,37 @@ class ResolvedScenario:
         yield
         self.timings[stage] = round(time.perf_counter() - began, 4)
 
-    def job(self, chance_only: bool) -> ReplicateJob:
+    def job(self, chance_only: bool) -> Job:
         simulation = self.loaded.scenario.simulation
         lives = None if simulation.lives == "all" or simulation.engine == "counts" else simulation.lives
-        sample = choose_sample(self.inputs.entrants, self.axes.steps, lives)
         uncertainty = Uncertainty() if chance_only else resolve_uncertainty(self.loaded, self.inputs)
-        return ReplicateJob(self.inputs, self.axes, sample, simulation.seed, simulation.engine, uncertainty, self.costs)
+        return Job(self.inputs, self.axes, simulation.seed, simulation.engine, lives, uncertainty, self.costs)
 
     def capacity(self) -> Capacity | None:
         return resolve_capacity(self.loaded, self.axes.stock_names, self.costs)
 
     def description(self, notes: Iterable[str]) -> dict[str, Any]:
         """The fields of a `ScenarioRecord`. The result's own `notes` come before those on its inputs."""
-        scenario, model, areas = self.loaded.scenario, self.inputs.model, {}
-        if self.loaded.by_area and (names := self.loaded.area_names):
-            areas = {"areas": len(names.shares), "area_column": scenario.population.by, "area_totals": names.totals}
-        survey, survey_notes = describe_survey(self.loaded, model)
-        return (
-            areas
-            | survey
-            | {
-                "name": scenario.name or self.loaded.stem,
-                "notes": [*notes, *self.loaded.notes, *survey_notes],
-                "place": self.inputs.place,
-                "scenario": scenario.model_dump(mode="json", by_alias=True, exclude_none=True),
-                "states": list(model.states),
-                "care": list(model.care),
-                "trend": self.inputs.central.trend.model_dump(exclude_defaults=True),
-                "sources": [source for source in (self.inputs.place and CREDIT, model.source) if source],
-                "input_hashes": self.loaded.hashes,
-                "timings": self.timings | {"total": round(time.perf_counter() - self.began, 4)},
-            }
-        )
+        loaded = self.loaded
+        scenario = loaded.scenario
+        model = self.inputs.model
+        survey_fields, survey_notes = describe_survey(loaded, model)
+        fields: dict[str, Any] = survey_fields | {
+            "name": scenario.name or loaded.stem,
+            "notes": [*notes, *loaded.notes, *survey_notes],
+            "place": self.inputs.place,
+            "scenario": scenario.model_dump(mode="json", by_alias=True, exclude_none=True),
+            "states": list(model.states),
+            "care": list(model.care),
+            "trend": self.inputs.assumptions.trend.model_dump(exclude_defaults=True),
+            "sources": [source for source in (self.inputs.place and CREDIT, model.source) if source],
+            "input_hashes": loaded.hashes,
+            "timings": self.timings | {"total": round(time.perf_counter() - self.began, 4)},
+        }
+        areas = loaded.area_names
+        if loaded.by_area and areas:
+            fields |= {"areas": len(areas.shares), "area_column": scenario.population.by, "area_totals": areas.totals}
+        return fields
 
 
 def resolve_scenario(
@@ -105,7 +106,9 @@ def resolve_scenario(
     if inputs.place:
         loaded.remember("bundled countries", DATA_FILE)
     costs = resolve_costs(loaded, inputs.model, for_persons) if with_costs else None
-    loaded, inputs, costs = apply_what_if(loaded, inputs, costs, what_if, with_costs)
+    loaded, change = resolve_what_if(loaded if what_if else without_what_if(loaded), inputs, costs, with_costs)
+    inputs = changed(inputs, change)
+    costs = changed_costs(costs, change, inputs.population.start)
     axes = ResultAxes.of(loaded, inputs, costs)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))

@@ -10,10 +10,11 @@ from microltc.base.compiled import kernel
 from microltc.base.errors import InputError
 from microltc.disability.model import Model
 from microltc.engines.expected import exact_moments
-from microltc.engines.schedule import Schedule, Tallies
-from microltc.scenario.inputs import Inputs
+from microltc.engines.schedule import Tallies
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs, PricedService
+from microltc.schedules.building import build_schedule
+from microltc.schedules.inputs import Inputs
 from microltc.tables.labels import parse_ages
 
 FLOWS = ("new_cases", "recoveries", "deaths", "emigrants")
@@ -28,7 +29,8 @@ def lump_tally(service: PricedService) -> str:
 def tallies_for(model: Model, groups: dict[str, list[str]] | None = None, costs: Costs | None = None) -> Tallies:
     """Each state, the groups of states, and the flows."""
     stocks = model.groups
-    everyone, care = stocks["alive"], stocks["care"]
+    everyone = stocks["alive"]
+    care = stocks["care"]
     others = [i for i in everyone if i not in care]
     for name, states in (groups or {}).items():
         if name in stocks or name.startswith(FLOW_MARK):
@@ -40,38 +42,45 @@ def tallies_for(model: Model, groups: dict[str, list[str]] | None = None, costs:
         [(i, len(everyone) + 1) for i in everyone],
         [(i, len(everyone)) for i in everyone],
     )
-    flows = {FLOW_MARK + name: each for name, each in zip(FLOWS, moves, strict=True)}
-    lumps = {lump_tally(service): service.moves for service in (costs.services if costs else []) if service.moves}
+    flows = {FLOW_MARK + name: counted for name, counted in zip(FLOWS, moves, strict=True)}
+    services = costs.services if costs else []
+    lumps = {lump_tally(service): service.moves for service in services if service.moves}
     return Tallies.of(stocks, flows | lumps)
 
 
 @dataclass(frozen=True)
 class ResultAxes:
-    """Cells are [year, sex, band, tally], where sex runs over female, male and all."""
+    """Cells are [year, sex, age band, tally], where sex runs over female, male and all."""
 
     start: int
     steps: int
     states: tuple[str, ...]
     tallies: Tallies
-    bands: tuple[str, ...]  # the last is "all"
-    later_durations: int = 0  # the origins that a Schedule has besides the states
-
-    @property
-    def origins(self) -> int:
-        return len(self.states) + self.later_durations
+    age_bands: tuple[str, ...]  # the last is "all"
+    later_durations: int = 0  # the substates that a Schedule has besides the states
 
     @classmethod
     def of(cls, loaded: LoadedScenario, inputs: Inputs, costs: Costs | None) -> "ResultAxes":
         output = loaded.scenario.output
+        model = inputs.model
         with loaded.about("output.groups"):
-            tallies = tallies_for(inputs.model, output.groups, costs)
-        bands = (*dict.fromkeys(band for band in output.ages if band != "all"), "all")
-        population, model = inputs.population, inputs.model
-        return cls(population.start, population.steps, model.states, tallies, bands, sum(model.space.last))
+            tallies = tallies_for(model, output.groups, costs)
+        age_bands = (*dict.fromkeys(ages for ages in output.ages if ages != "all"), "all")
+        population = inputs.population
+        return cls(population.start, population.steps, model.states, tallies, age_bands, sum(model.space.last))
+
+    @property
+    def substates(self) -> int:
+        return len(self.states) + self.later_durations
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
-        return self.steps + 1, 3, len(self.bands), len(self.tallies.names)
+        return self.steps + 1, 3, len(self.age_bands), len(self.tallies.names)
+
+    @property
+    def tally_shape(self) -> tuple[int, int, int, int]:
+        """[sex, cohort, year, tally], in which engines count."""
+        return 2, AGES + self.steps, self.steps + 1, len(self.tallies.names)
 
     @property
     def years(self) -> range:
@@ -86,8 +95,8 @@ class ResultAxes:
 
     @cached_property
     def _pieces(self) -> tuple[Ints, Floats]:
-        """The bands cut into pieces that do not overlap: each age's piece, and [band, piece]."""
-        member = membership([parse_ages(band) or AgeBand(0, None) for band in self.bands])
+        """The age bands cut into pieces that do not overlap: each age's piece, and [age band, piece]."""
+        member = membership([parse_ages(ages) or AgeBand(0, None) for ages in self.age_bands])
         pieces, piece_of_age = np.unique(member, axis=1, return_inverse=True)
         return piece_of_age.ravel().astype(np.int64), pieces
 
@@ -96,20 +105,20 @@ class ResultAxes:
         """[stock, state]: 1 where the stock counts the state."""
         return self.tallies.stock_sets(len(self.states))
 
-    def in_bands(self, by_single_age: Floats) -> Floats:
+    def in_age_bands(self, by_single_age: Floats) -> Floats:
         """Add up [year, sex, age, ...] into cells."""
         piece_of_age, pieces = self._pieces
-        return _into_bands(np.ascontiguousarray(by_single_age), np.ascontiguousarray(pieces[:, piece_of_age]))
+        return _into_age_bands(np.ascontiguousarray(by_single_age), np.ascontiguousarray(pieces[:, piece_of_age]))
 
     def cells(self, by_cohort: Floats) -> Floats:
         """Add up [sex, cohort, year, tally] into cells."""
         piece_of_age, pieces = self._pieces
-        return _into_bands(_fold(by_cohort, piece_of_age, pieces.shape[1]), np.ascontiguousarray(pieces))
+        return _into_age_bands(_fold(by_cohort, piece_of_age, pieces.shape[1]), np.ascontiguousarray(pieces))
 
 
-def expected_in_care(schedule: Schedule, model: Model) -> Floats:
+def expected_in_care(inputs: Inputs) -> Floats:
     """[year]: the expected number who need care."""
-    (exact,) = exact_moments(schedule, Tallies.of({"care": model.groups["care"]}, {}))
+    (exact,) = exact_moments(build_schedule(inputs), Tallies.of({"care": inputs.model.groups["care"]}, {}))
     return np.asarray(exact.mean.sum(axis=(0, 1, 3)))
 
 
@@ -132,15 +141,17 @@ def _fold(by_cohort: Floats, piece_of_age: Ints, pieces: int) -> Floats:
 
 
 @kernel
-def _into_bands(folded: Floats, pieces: Floats) -> Floats:
+def _into_age_bands(folded: Floats, pieces: Floats) -> Floats:
     years, _, count, tallies = folded.shape
     out = np.zeros((years, 3, len(pieces), tallies))
     for year in range(years):
-        for band in range(len(pieces)):
+        for age_band in range(len(pieces)):
             for piece in range(count):
-                for k in range(tallies if pieces[band, piece] else 0):
-                    out[year, 0, band, k] += folded[year, 0, piece, k]
-                    out[year, 1, band, k] += folded[year, 1, piece, k]
+                if not pieces[age_band, piece]:
+                    continue
+                for k in range(tallies):
+                    out[year, 0, age_band, k] += folded[year, 0, piece, k]
+                    out[year, 1, age_band, k] += folded[year, 1, piece, k]
             for k in range(tallies):
-                out[year, 2, band, k] = out[year, 0, band, k] + out[year, 1, band, k]
+                out[year, 2, age_band, k] = out[year, 0, age_band, k] + out[year, 1, age_band, k]
     return out

@@ -1,4 +1,4 @@
-"""One area's inputs, from those of all the areas together."""
+"""One area's inputs, from those of all the areas pooled."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -8,12 +8,13 @@ import numpy as np
 
 from microltc.base.errors import InputError, listed
 from microltc.demography.population import Population
-from microltc.scenario.changes.what_if import changed_inputs
-from microltc.scenario.inputs import Inputs, known_states, resolve_inputs
+from microltc.scenario.changes.what_if import what_if_change
+from microltc.scenario.inputs import known_states, resolve_inputs, with_people
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import PREVALENCE
 from microltc.scenario.people.demography import note_missing_emigrants, resolve_demography
-from microltc.schedules.entrants import make_entrants
+from microltc.schedules.changes import changed
+from microltc.schedules.inputs import Inputs
 
 # With rows of its own in one of these, an area's people die or fall ill differently from the others'.
 _OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)
@@ -23,64 +24,66 @@ _OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)
 class Area:
     name: str
     inputs: Inputs
-    follows_whole: bool  # whether its general population has the same shares, moves and deaths as the whole's
+    follows_pooled: bool  # whether its general population has the shares, moves and deaths of the areas pooled
     notes: list[str]
 
 
-def resolve_area(whole: LoadedScenario, together: Inputs, name: str) -> Area:
-    """`together` are the inputs of all the areas as one population."""
-    loaded = _for_area(whole, name)
-    follows_whole = not (together.model.carries_mortality or any(map(loaded.is_own, _OWN_COURSE)))
+def resolve_area(loaded: LoadedScenario, pooled: Inputs, name: str) -> Area:
+    """`loaded` is the scenario of all the areas, and `pooled` are their inputs as one population."""
+    for_area = _for_area(loaded, name)
+    has_own_course = pooled.model.carries_mortality or any(for_area.is_own(key) for key in _OWN_COURSE)
     try:
-        inputs = _with_own_people(loaded, together) if follows_whole else _with_own_course(loaded, together)
+        inputs = _with_own_course(for_area, pooled) if has_own_course else _with_own_people(for_area, pooled)
     except InputError as error:
         raise InputError(f"In the area '{name}': {error}") from None
-    return Area(name, changed_inputs(inputs, loaded.scenario.what_if), follows_whole, loaded.notes)
+    inputs = changed(inputs, what_if_change(inputs, loaded.scenario.what_if))
+    return Area(name, inputs, not has_own_course, for_area.notes)
 
 
-def tables_that_part_areas(whole: LoadedScenario) -> list[str]:
+def tables_that_part_areas(loaded: LoadedScenario) -> list[str]:
     """The keys of the tables by which some areas die or fall ill differently from others."""
-    return [key for key in _OWN_COURSE if key in whole.area_tables and whole.area_tables[key].own]
+    return [key for key in _OWN_COURSE if key in loaded.area_tables and loaded.area_tables[key].own]
 
 
-def _for_area(whole: LoadedScenario, name: str) -> LoadedScenario:
-    scenario, names = whole.scenario, whole.area_names
-    assert names is not None
+def _for_area(loaded: LoadedScenario, name: str) -> LoadedScenario:
+    assert loaded.area_names is not None
+    scenario = loaded.scenario
     if scenario.population.size is not None:
-        section = scenario.population.model_copy(update={"size": scenario.population.size * names.shares[name]})
+        size = scenario.population.size * loaded.area_names.shares[name]
+        section = scenario.population.model_copy(update={"size": size})
         scenario = scenario.model_copy(update={"population": section})
-    return replace(whole, scenario=scenario, notes=[], area=name)
+    return replace(loaded, scenario=scenario, notes=[], area=name)
 
 
-def _with_own_course(loaded: LoadedScenario, together: Inputs) -> Inputs:
+def _with_own_course(loaded: LoadedScenario, pooled: Inputs) -> Inputs:
     """Its prevalence is standardised to the same population as the other areas', so that one drift moves all alike."""
     inputs = resolve_inputs(loaded)
-    return replace(inputs, survey=replace(inputs.survey, standard=together.survey.standard))
+    return replace(inputs, survey=replace(inputs.survey, standard=pooled.survey.standard))
 
 
-def _with_own_people(loaded: LoadedScenario, together: Inputs) -> Inputs:
-    people = resolve_demography(loaded, together.model.states, together.population.rates)
+def _with_own_people(loaded: LoadedScenario, pooled: Inputs) -> Inputs:
+    people = resolve_demography(loaded, pooled.model.states, pooled.population.rates)
     note_missing_emigrants(loaded, people)
-    known = known_states(loaded, people, together.model)
-    return replace(
-        together, population=people.population, entrants=make_entrants(people.population, known), known=known
-    )
+    return with_people(pooled, people.population, known_states(loaded, people, pooled.model))
 
 
-def common_emigration(whole: LoadedScenario, together: Inputs) -> Inputs | None:
-    """Inputs whose chances of emigrating are those of any area that follows the whole; None if each has its own.
+def common_emigration(loaded: LoadedScenario, pooled: Inputs) -> Population | None:
+    """A population whose chances of emigrating are those of any area that follows the pooled; None if they differ.
 
     With no table of migrants, people leave at the country's rates wherever they live. The chances are worked out on
     one person of each age, so that not even their rounding depends on the areas.
     """
-    if whole.scenario.population.migration or whole.scenario.population.projection:
+    section = loaded.scenario.population
+    if section.migration or section.projection:
         return None
-    own = together.population
-    parts = resolve_demography(replace(whole, notes=[]), together.model.states, own.rates).parts
-    assert parts is not None
-    parts = replace(parts, births=np.ones_like(parts.births), fertility=np.zeros_like(parts.fertility))
-    uniform = Population.projected(own.start, np.ones_like(own.stock[0]), own.rates, own.correction, parts)
-    return replace(together, population=uniform)
+    population = pooled.population
+    components = resolve_demography(replace(loaded, notes=[]), pooled.model.states, population.rates).components
+    assert components is not None
+    one_birth = replace(
+        components, births=np.ones_like(components.births), fertility=np.zeros_like(components.fertility)
+    )
+    one_of_each_age = np.ones_like(population.stock[0])
+    return Population.projected(population.start, one_of_each_age, population.rates, population.correction, one_birth)
 
 
 def area_notes(by_area: Mapping[str, Sequence[str]], said: Sequence[str]) -> list[str]:

@@ -56,7 +56,7 @@ class LoadedScenario:
         self, key: str, table: str | TableFile, read: Callable[[Source], pl.DataFrame]
     ) -> tuple[Source, pl.DataFrame]:
         """The table that `key` names, and its tidy rows. With areas, those of this area, or else of them all."""
-        if (found := self.area_tables.get(key)) is None:
+        if key not in self.area_tables:
             source = self.source(key, table)
             try:
                 return source, read(source)
@@ -66,8 +66,9 @@ class LoadedScenario:
                     raise
                 advice = f'If they are areas, set by = "{column}" under [population] to project them all.'
                 raise source.proposal(f"{refusal.text} {advice}", refusal.added) from None
-        rows = found.whole if self.area is None else found.own.get(self.area, found.whole)
-        return replace(found.source, notes=self.notes), rows
+        by_area = self.area_tables[key]
+        rows = by_area.whole if self.area is None else by_area.own.get(self.area, by_area.whole)
+        return replace(by_area.source, notes=self.notes), rows
 
     def locate(self, key: str, name: str) -> Path:
         """A file that `key` names: beside the scenario, or where the caller stands if they named it."""
@@ -153,7 +154,8 @@ def load_scenario(
     for key, other in (("model", "transitions"), ("transitions", "model")):
         if f"disability.{key}" in settings and isinstance(content.get("disability"), dict):
             content["disability"].pop(other, None)
-    if is_preset and {key.split(".")[1] for key in settings if key.startswith("population.")} & _OWN_POPULATION_KEYS:
+    population_keys = {key.split(".")[1] for key in settings if key.startswith("population.")}
+    if is_preset and population_keys & _OWN_POPULATION_KEYS:
         content["population"].pop("size", None)  # the caller's own people are as many as they are
     frames = _apply(content, settings, origin)
     loaded = LoadedScenario(_checked(content, origin), path.stem, path.parent, origin, frames)
@@ -164,16 +166,21 @@ def load_scenario(
 def joined(settings: Mapping[str, Any] | None, options: Mapping[str, Any]) -> dict[str, Any]:
     """Settings and options as dotted keys. A section stands for the keys in it, and leaves its others alone.
 
-    `stresses` is no section but a table by name, and like any such table it is replaced whole.
+    `stresses` is no section but a table by name, and like any such table it is replaced altogether.
     """
     if not isinstance(settings or {}, Mapping) or not all(isinstance(key, str) for key in settings or {}):
         raise InputError('option settings: give keys and their values, as in {"population.end": 2050}.')
     dotted: dict[str, Any] = {}
     for key, value in (settings or {}).items():
         is_section = "." not in key and key != "stresses" and isinstance(value, Mapping) and value
-        dotted |= {f"{key}.{inner}": each for inner, each in value.items()} if is_section else {key: value}
-    for key in (key for key in options if key in dotted):
-        if not isinstance(dotted[key], str | int | float) or dotted[key] != options[key]:
+        if is_section:
+            dotted |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            dotted[key] = value
+    for key, option in options.items():
+        setting = dotted.get(key)
+        agrees = isinstance(setting, str | int | float) and setting == option
+        if key in dotted and not agrees:
             raise InputError(f"{key} is given twice: as a setting, and by an option of its own. Keep one.")
     return dotted | dict(options)
 
@@ -214,9 +221,9 @@ def _override(content: dict[str, Any], key: str, value: Any, origin: SourceDocum
             content[section] = {"file": content[section]}
         content = content.setdefault(section, {})
         if not isinstance(content, dict):
-            whole = ".".join(sections[:depth])
+            parent = ".".join(sections[:depth])
             raise origin.error(
-                key, f"{whole} is {content!r}, not a table. Replace it whole: {whole}={{{last} = {value}}}."
+                key, f"{parent} is {content!r}, not a table. Replace it whole: {parent}={{{last} = {value}}}."
             )
     if value is None:
         content.pop(last, None)

@@ -17,22 +17,37 @@ def whole_people(counts: Floats) -> Ints:
 
 def make_entrants(population: Population, known: Floats | None = None) -> Entrants:
     """Everyone who ever enters. `known` [sex, age, state] replaces a starting stock that draws its states."""
-    steps = population.steps
-    arrivals = np.zeros((2, AGES + steps, 2 * steps + 1))  # [sex, cohort, moment]
-    for t in range(steps):
-        cohorts = slice(steps - t - 1, steps - t - 1 + ROWS)
-        arrivals[:, cohorts, 2 * t + 1] = np.maximum(population.early[t], 0)
-        arrivals[:, cohorts.start, 2 * t + 1] += population.births[t]
-        arrivals[:, cohorts, 2 * t + 2] = np.maximum(population.late[t], 0)
-    # Each cohort rounds its running total at a different point, so that in a small place the fractions
-    # of a migrant are not all lost.
-    offset = (np.arange(2)[:, None] / 2 + _GOLDEN * (np.arange(AGES + steps) - steps)) % 1
-    totals = np.floor(np.cumsum(arrivals, axis=2) + 0.001 + 0.998 * offset[:, :, None]).astype(np.int64)
-    by_state = population.stock[:1] if known is None else np.moveaxis(known, 2, 0)
-    starters = np.moveaxis(whole_people(by_state), 0, 2)
+    starters = np.moveaxis(whole_people(starting_stock(population, known)), 0, 2)  # [sex, age, kind]
     kinds = starters.shape[2]
-    counts = np.concatenate([np.pad(starters, [(0, 0), (steps, 0), (0, 0)]), np.diff(totals, axis=2)], axis=2)
+    starters_by_cohort = np.pad(starters, [(0, 0), (population.steps, 0), (0, 0)])
+    counts = np.concatenate([starters_by_cohort, _newcomers(population)], axis=2)
     sex, cohort, column = np.nonzero(counts)
     known_state = np.where((column < kinds) & (known is not None), column, -1)
     moment = np.maximum(column - kinds + 1, 0)
     return Entrants(sex.copy(), cohort.copy(), moment, known_state, counts[sex, cohort, column])
+
+
+def starting_stock(population: Population, known: Floats | None) -> Floats:
+    """[kind, sex, age]: a kind for each known state, or one for all who draw theirs."""
+    return population.stock[:1] if known is None else np.moveaxis(known, 2, 0)
+
+
+def _newcomers(population: Population) -> Ints:
+    """[sex, cohort, moment less 1]: the newborn and the immigrants."""
+    steps = population.steps
+    arrivals = np.zeros((2, AGES + steps, 2 * steps + 1))  # [sex, cohort, moment]
+    for step in range(steps):
+        newborn = steps - step - 1
+        cohorts = slice(newborn, newborn + ROWS)
+        arrivals[:, cohorts, 2 * step + 1] = np.maximum(population.early[step], 0)
+        arrivals[:, newborn, 2 * step + 1] += population.births[step]
+        arrivals[:, cohorts, 2 * step + 2] = np.maximum(population.late[step], 0)
+    # Each cohort rounds its running total at a different point, so that in a small place the fractions
+    # of a migrant are not all lost.
+    offset = (np.arange(2)[:, None] / 2 + _GOLDEN * (np.arange(AGES + steps) - steps)) % 1
+    totals = np.floor(np.cumsum(arrivals, axis=2) + 0.001 + 0.998 * offset[:, :, None]).astype(np.int64)
+    return np.asarray(np.diff(totals, axis=2))
+
+
+def people_at_start(entrants: Entrants) -> int:
+    return int(entrants.count[entrants.moment == 0].sum())

@@ -11,9 +11,9 @@ from microltc.demography.population import Population, advance
 from microltc.disability.graded import GradedModel, GradedParameters
 from microltc.disability.trends import Trend
 from microltc.projection.result_axes import ResultAxes, tallies_for
-from microltc.scenario.health.starting_prevalence import StartingPrevalence
-from microltc.scenario.inputs import Assumptions, Inputs
 from microltc.schedules.entrants import make_entrants
+from microltc.schedules.inputs import Assumptions, Inputs
+from microltc.schedules.surveys import Survey
 from microltc.testing.strategies import between, graded_parameters, trends
 
 _START = 2000
@@ -44,7 +44,7 @@ def any_inputs(draw: st.DrawFn) -> Inputs:
     shares = rng.dirichlet(np.ones(len(model.states)), (2, AGES))
     known = stock[0][:, :, None] * shares[::-1] if draw(st.booleans()) else None
     central = Assumptions(model, Trend(**draw(trends(graded=True))))
-    survey = StartingPrevalence(shares, _START, stock[0])
+    survey = Survey(shares, _START, stock[0])
     return Inputs(population, make_entrants(population, known), central, _START, survey, None, known)
 
 

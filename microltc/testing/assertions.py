@@ -8,9 +8,10 @@ import polars as pl
 from microltc.base.documents import SourceDocument, validate
 from microltc.execution.workers import Workers
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
-from microltc.scenario.changes.what_if import changed_inputs
-from microltc.scenario.inputs import Inputs
+from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.schema.verify import PropertySection
+from microltc.schedules.changes import changed
+from microltc.schedules.inputs import Inputs
 from microltc.testing.arrays import axes_of
 from microltc.verification import invariants
 from microltc.verification.claims import resolve_measure
@@ -31,7 +32,7 @@ def _assert_held(
 ) -> None:
     __tracebackhide__ = True
     if isinstance(scenario, Inputs):
-        projection = Projection.of(changed_inputs(scenario, stress or {}), axes_of(scenario))
+        projection = Projection.of(changed(scenario, what_if_change(scenario, stress or {})), axes_of(scenario))
     else:
         resolved = _resolved(scenario, stress, settings)
         projection = Projection.of(resolved.inputs, resolved.axes, resolved.loaded.scenario.simulation.seed)

@@ -10,7 +10,7 @@ from microltc.base.documents import SourceDocument
 from microltc.base.errors import suggest
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.result_axes import ResultAxes, by_age
-from microltc.projection.spending import MEASURES, spending
+from microltc.projection.spending.amounts import MEASURES, spending
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.schema.verify import RULES, PropertySection
 from microltc.tables.labels import parse_ages

@@ -14,9 +14,10 @@ from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Schedule
 from microltc.projection.result_axes import FLOW_MARK, ResultAxes
 from microltc.projection.statistics.check import REPLICATES_FOR_VARIANCE, check_statistics, check_table
-from microltc.scenario.building import build_schedule
-from microltc.scenario.changes.what_if import whole_run_stress
-from microltc.scenario.inputs import Inputs
+from microltc.scenario.changes.what_if import stress_in_every_step
+from microltc.schedules.building import build_schedule
+from microltc.schedules.changes import Change, changed
+from microltc.schedules.inputs import Inputs
 
 _ROUNDING = 1e-9
 _NUDGE = 1 + 1e-9
@@ -130,8 +131,9 @@ def _disagreement(engine: str, axes: ResultAxes, schedule: Schedule, tally: Ints
 
 def nothing_changes_something(projection: Projection) -> str | None:
     """Parameters that are set to their own values change nothing, and nor do factors a billionth from their own."""
-    inputs, central = projection.inputs, projection.inputs.central
-    model, stress = central.model, central.stress or whole_run_stress(inputs, {})
+    inputs = projection.inputs
+    model = inputs.model
+    stress = inputs.assumptions.stress or stress_in_every_step(inputs, {})
     for sex in range(len(SEXES)):
         model = model.with_numbers(sex, model.numbers(sex))
     # Migration is left alone, since migrants are rounded to whole people.
@@ -143,11 +145,11 @@ def nothing_changes_something(projection: Projection) -> str | None:
         extra_mortality=stress.extra_mortality * _NUDGE,
         deaths=stress.deaths * _NUDGE,
     )
-    for what, assumptions, tolerance in (
-        ("setting the model's parameters to their own values", replace(central, model=model), _ROUNDING),
-        ("a stress of one part in a billion", replace(central, stress=nudged), _EFFECT_OF_A_NUDGE),
+    for what, change, tolerance in (
+        ("setting the model's parameters to their own values", Change(model=model), _ROUNDING),
+        ("a stress of one part in a billion", Change(stress=nudged), _EFFECT_OF_A_NUDGE),
     ):
-        again = Projection.of(replace(inputs, central=assumptions), projection.axes)
+        again = Projection.of(changed(inputs, change), projection.axes)
         if gap := _difference(projection.axes, projection.exact.mean, again.exact.mean, tolerance):
             return f"{what} changes {gap}"
     return None

@@ -8,7 +8,7 @@ import polars as pl
 
 from microltc.execution.checkpoints import Progress
 from microltc.execution.workers import Workers
-from microltc.projection.areas.jobs import Areas
+from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
 from microltc.scenario.loading import joined
 from microltc.scenario.schema.verify import VerifySection
@@ -108,14 +108,14 @@ def _subject(resolved: ResolvedScenario, section: VerifySection) -> Subject:
     return Subject(resolved, ranges, claims, areas, resolved.loaded.scenario.simulation.seed)
 
 
-def _areas(resolved: ResolvedScenario) -> Areas | None:
+def _areas(resolved: ResolvedScenario) -> Parts | None:
     if resolved.loaded.area_names is None:
         return None
     resolved.loaded.notes.append(
         "For your own properties each area is projected by itself, as in `run`. What must hold of any model is tried "
         "on the areas as one population, and at the central inputs each area's probabilities and people are checked."
     )
-    return Areas.of(resolved, resolved.job(chance_only=True))
+    return Parts.of(resolved.loaded, resolved.job(chance_only=True))
 
 
 def _findings_and_maps(trials: Trials, side: int) -> tuple[list[Finding], pl.DataFrame]:

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 
 from microltc.base.axes import Floats
 from microltc.execution.workers import Workers
-from microltc.projection.areas.jobs import Areas
+from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.changes.what_if import changed_costs, changed_inputs
-from microltc.scenario.inputs import Inputs
+from microltc.scenario.changes.what_if import cost_stress_in_every_year, what_if_change
+from microltc.scenario.money.cost_stresses import changed_costs
+from microltc.schedules.changes import Change, changed
+from microltc.schedules.inputs import Inputs
 from microltc.verification.claims import Claim, Measure, Reading
 from microltc.verification.invariants import INVARIANTS, VALID, Invariant, Projection
 from microltc.verification.ranges import Case, InputRange, central_case, changes_in, with_value
@@ -23,11 +25,11 @@ class Subject:
     resolved: ResolvedScenario
     ranges: Sequence[InputRange]
     claims: Sequence[Claim]
-    areas: Areas | None
+    areas: Parts | None
     seed: int
 
     def project(self, inputs: Inputs, values: Mapping[str, float]) -> Projection:
-        return Projection.of(changed_inputs(inputs, values), self.resolved.axes, self.seed)
+        return Projection.of(changed(inputs, what_if_change(inputs, values)), self.resolved.axes, self.seed)
 
     def parts(self, case: Case) -> Iterator[tuple[str | None, Projection]]:
         """The pooled population, and then the areas that a claim needs. At the central inputs, every area."""
@@ -38,7 +40,7 @@ class Subject:
             every = None in wanted or case == central_case(self.ranges)
             names = [name for name in self.areas.names if every or name in wanted]
             for name in names:
-                yield name, self.project(self.areas.area(name).inputs, values)
+                yield name, self.project(self.areas.part(name).inputs, values)
 
     def pair(self, claim: Claim, case: Case) -> tuple[Case, Case]:
         """The cases before and after the rise in the input whose direction is claimed."""
@@ -58,7 +60,8 @@ def _try_case(subject: Subject, case: Case, invariants: Sequence[Invariant]) -> 
     resolved = subject.resolved
     faults = dict.fromkeys(invariants, "")
     measures: dict[Measure, Floats] = {}
-    costs = changed_costs(resolved.costs, resolved.inputs, changes_in(subject.ranges, case))
+    change = Change(money=cost_stress_in_every_year(resolved.inputs, changes_in(subject.ranges, case)))
+    costs = changed_costs(resolved.costs, change, resolved.axes.start)
     for area, projection in subject.parts(case):
         where = f"in {area}, " if area else ""
         if fault := VALID.fault(projection):  # no engine can step such a Schedule

@@ -8,7 +8,7 @@ import microltc
 from microltc.calibration.panel_counts import yearly_matrix
 from microltc.disability.files import DATA, bundled_model, read_model
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 from tests.support import PUBLISHED, published, real_file, total, write
 
 BANDS = [f"{low}-{low + 4}" for low in range(20, 95, 5)] + ["95+"]

@@ -1,7 +1,6 @@
 """Several years' tables: a trend that is safe, breaks, and the series' own sd."""
 
 import tomllib
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -13,8 +12,8 @@ from microltc.base.documents import toml_text
 from microltc.calibration.series import PrevalenceSeries
 from microltc.demography.countries import country_population
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import project_general_population
-from microltc.scenario.inputs import model_stationary_prevalence
+from microltc.schedules.building import general_course
+from microltc.schedules.changes import Change, changed
 from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.labels import parse_ages
 from microltc.tables.source import source_of
@@ -112,10 +111,10 @@ def test_one_resampled_table_gives_the_refit_the_start_and_the_target(tmp_path, 
     for replicate in range(12):
         drawn = uncertainty.draw(inputs, 1, replicate)
         start = (weights * drawn.starting_prevalence[..., 1]).sum()
-        assert (weights * model_stationary_prevalence(inputs, drawn.model)[..., 1]).sum() == pytest.approx(
-            start, abs=2e-3
-        )
-        shares = project_general_population(inputs, replace(drawn, drift=None, mortality=1.0))[1].shares
+        assert (
+            weights * inputs.stationary_prevalence(drawn.model, inputs.assumptions.trend)[..., 1]
+        ).sum() == pytest.approx(start, abs=2e-3)
+        shares = general_course(changed(drawn, Change(drift=np.zeros(6), mortality_path=1.0))).general.shares
         assert (weights * shares[-1, :, 1:, 1]).sum() == pytest.approx(start, rel=1e-3)
         starts.add(round(start, 6))
     assert len(starts) > 2
@@ -130,5 +129,5 @@ def test_an_earlier_model_files_refits_are_each_drawn_with_their_own_trend(tmp_p
     (tmp_path / "model.toml").write_text(toml_text(model))
     resolved = resolve_scenario(tmp_path / "scenario.toml", {"population.end": 2022})
     drawn = [resolved.job(False).uncertainty.draw(resolved.inputs, 1, replicate) for replicate in range(20)]
-    assert all(each.trend == each.model.trends["fitted"] for each in drawn)
-    assert len({each.trend.onset_shift for each in drawn}) > 2
+    assert all(each.assumptions.trend == each.model.trends["fitted"] for each in drawn)
+    assert len({each.assumptions.trend.onset_shift for each in drawn}) > 2

@@ -7,7 +7,7 @@ import microltc
 from microltc.base.axes import SEXES
 from microltc.disability.files import DATA, bundled_model
 from microltc.disability.trends import Trend, trend_levels
-from microltc.scenario.building import project_general_population
+from microltc.schedules.building import general_course
 from microltc.testing.arrays import any_inputs
 
 
@@ -34,7 +34,7 @@ def test_a_row_with_every_trend_equals_the_formulas():
 
 @given(any_inputs())
 def test_deaths_match_the_life_table_and_the_able_keep_a_quarter(inputs):
-    _, general = project_general_population(inputs, inputs.central)
+    general = general_course(inputs).general
     q = 1 - inputs.population.survival()
     np.testing.assert_allclose((general.shares[:-1] * general.deaths).sum(-1), q, atol=1e-12)
     assert (general.deaths[..., 0] >= q / 4 - 1e-12).all()

@@ -7,10 +7,9 @@ from scipy.linalg import expm
 
 import microltc
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
-from microltc.scenario.changes.stresses import resolve_stresses
-from microltc.scenario.person_transitions import person_transitions
-from tests.support import closed_scenario, published, total, write
+from microltc.schedules.building import build_schedule
+from microltc.schedules.persons import person_transitions
+from tests.support import closed_scenario, published, total, under_stress, write
 
 CARE = "from,to,rate\nwell,ill,0.03\nwell,dead,0.04\nill,well,0.15\nill,dead,0.35"
 
@@ -22,8 +21,7 @@ def generator(onset=0.03, well_death=0.04, recovery=0.15, ill_death=0.35):
 def years_probabilities(scenario, settings=None, step=0):
     """[from, to] for a woman of 60, with death last, under the stress `s` if there is one."""
     resolved = resolve_scenario(scenario, settings)
-    stress = resolve_stresses(resolved.loaded, resolved.inputs).get("s")
-    return build_schedule(resolved.inputs, stress=stress).moves[step, 0, 61][:, [0, 1, 3]]
+    return build_schedule(under_stress(resolved, "s")).moves[step, 0, 61][:, [0, 1, 3]]
 
 
 @pytest.mark.published
@@ -104,7 +102,7 @@ def test_trends_and_draws_multiply_the_rates(tmp_path):
     drawn = job.uncertainty.draw(job.inputs, 1, 0)
     factor = drawn.model.numbers(0)["ill -> dead"]
     assert 3 < factor < 4
-    found = build_schedule(job.inputs, drawn).moves[0, 0, 61, :, :2]
+    found = build_schedule(drawn).moves[0, 0, 61, :, :2]
     np.testing.assert_allclose(found, expm(generator(ill_death=0.35 * factor))[:2, :2])
 
 

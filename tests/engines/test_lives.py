@@ -14,7 +14,7 @@ from microltc.base.state_space import StateSpace
 from microltc.engines import streams
 from microltc.engines.lives import simulate_lives
 from microltc.engines.schedule import Entrants, Schedule, Tallies
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 from microltc.testing.arrays import any_inputs, axes_of
 from tests.support import ROOT
 

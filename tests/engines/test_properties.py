@@ -5,16 +5,15 @@ from hypothesis import given, settings
 
 from microltc.engines import lives
 from microltc.engines.expected import exact_moments
-from microltc.engines.sampling import choose_sample
-from microltc.projection.replicates import ReplicateJob
+from microltc.projection.driver.jobs import Job
 from microltc.projection.statistics.check import check_table
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 from microltc.testing.arrays import any_inputs, axes_of
-from tests.support import replicates_on
+from tests.support import outcomes_on
 
 
 def job_for(inputs, size=None):
-    return ReplicateJob(inputs, axes_of(inputs), choose_sample(inputs.entrants, inputs.population.steps, size), 7)
+    return Job(inputs, axes_of(inputs), seed=7, lives=size)
 
 
 @given(any_inputs())
@@ -45,12 +44,12 @@ def test_people_are_conserved_and_the_dead_stay_dead(inputs):
 @given(any_inputs())
 def test_simulated_mean_and_variance_match_the_exact_ones(inputs):
     replicates, job = 300, job_for(inputs)
-    gathered, evidence = replicates_on(1, job, replicates)
-    assert "failed" not in check_table(job.axes, evidence, replicates)["verdict"]
+    (outcome,) = outcomes_on(1, job, replicates)
+    assert "failed" not in check_table(job.axes, outcome.check, replicates)["verdict"]
     # And without the check's help: five standard errors, on counts large enough to be near normal.
     exact = exact_moments(build_schedule(inputs), job.axes.tallies)[0]
     mean, variance = (job.axes.cells(each)[:, 2, -1] for each in (exact.mean, exact.variance))
-    values, large = gathered.per_replicate["cells"][:, :, 2, -1], variance > 10
+    values, large = outcome.detail.cells[:, :, 2, -1], variance > 10
     assert (np.abs(values.mean(0) - mean) <= 5 * np.sqrt(variance / replicates))[large].all()
     assert (np.abs(values.var(0, ddof=1) - variance) <= 5 * np.sqrt(2.1 / replicates) * variance)[large].all()
 
@@ -58,15 +57,13 @@ def test_simulated_mean_and_variance_match_the_exact_ones(inputs):
 @settings(max_examples=10)
 @given(inputs=any_inputs())
 def test_any_number_of_workers_and_shards_agree_bit_for_bit(monkeypatch, inputs):
-    one, *others = (replicates_on(workers, job_for(inputs, 15_000), 4)[0] for workers in (1, 2, 3))
+    one, *others = (outcomes_on(workers, job_for(inputs, 15_000), 4)[0] for workers in (1, 2, 3))
     with monkeypatch.context() as patch:
         patch.setattr(lives, "_SLOT_YEARS_IN_A_SHARD", max(int(inputs.entrants.count.sum()) // 2, 1))
-        others.append(replicates_on(3, job_for(inputs, 15_000), 4)[0])
+        others.append(outcomes_on(3, job_for(inputs, 15_000), 4)[0])
     for other in others:
-        assert all(
-            one.per_replicate[name].tobytes() == other.per_replicate[name].tobytes() for name in one.per_replicate
-        )
-        assert one.summed["squares"].tobytes() == other.summed["squares"].tobytes()
+        for name, values in one.to_arrays("outcome").items():
+            assert values.tobytes() == other.to_arrays("outcome")[name].tobytes(), name
 
 
 @settings(max_examples=8)

@@ -8,7 +8,7 @@ import pytest
 import microltc
 from microltc.api import run
 from microltc.execution import checkpoints
-from microltc.projection import replicates
+from microltc.projection.driver import replicates
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 COMMAND = ["run", "town", "--replicates", "8", "--workers", "1", "--set", "population.end=2027", "--out", "out"]

@@ -97,7 +97,7 @@ def test_replicates_of_another_run_are_never_mixed_in(tmp_path):
     with pytest.raises(microltc.InputError, match=r"the file of disability\.transitions"):
         microltc.run(scenario, out=out, resume=True)
     write(tmp_path, "moves.csv", original)
-    (out / ".microltc" / "unfinished-run" / "1-0.npz").write_bytes(b"torn")
+    (out / ".microltc" / "unfinished-run" / "batch-0" / "1-0.npz").write_bytes(b"torn")
     with pytest.raises(microltc.InputError, match="damaged"):
         microltc.run(scenario, out=out, resume=True)
     assert microltc.run(scenario, out=out).record["resumed"] == 0

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import microltc
-from microltc.projection import replicates
+from microltc.projection.driver import replicates
 from microltc.projection.statistics.check import bernstein
 
 SHORT = {"population.end": 2035}

@@ -5,12 +5,13 @@ import polars as pl
 import pytest
 
 import microltc
-from microltc.projection.replicates import _whole
+from microltc.projection.driver.preparing import Batch
 from microltc.projection.resolved import resolve_scenario
 from microltc.projection.result_axes import expected_in_care
 from microltc.projection.statistics.band_errors import SobolDesign
 from microltc.projection.statistics.bands import simulated_band
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
+from microltc.schedules.changes import changed
 from tests.support import assert_same_tables, closed_scenario, total
 
 SMALL = {
@@ -102,14 +103,17 @@ def test_the_replicates_file_is_the_frame_however_many_batches_it_takes(tmp_path
 def test_the_variance_splits_shortcut_gives_each_stages_exact_need():
     resolved = resolve_scenario("uk", {"population.end": 2035, "uncertainty.trend_span": ["A", "N"]}, lives=500)
     job = resolved.job(False)
-    stages = job.uncertainty.stages(job.inputs, job.seed, 3)[1:]
-    exact = [expected_in_care(build_schedule(job.inputs, stage), job.inputs.model) for stage in stages]
-    np.testing.assert_allclose(_whole(job, 3).per_replicate["need"], exact, rtol=1e-5)
+    changes = job.uncertainty.changes(job.inputs, job.seed, 3)
+    exact = [expected_in_care(changed(job.inputs, *changes[:count])) for count in (1, 2, 3)]
+    (prepared,) = Batch(job, [job.pooled()]).prepared(0, 3)
+    np.testing.assert_allclose(prepared.need_by_source, exact, rtol=1e-5)
 
 
 def test_what_replicates_share_gives_the_bits_of_what_each_would_build():
     job = resolve_scenario("uk", {"population.end": 2030, "disability.align": True}, lives=500).job(False)
+    batch = Batch(job, [job.pooled()])
     for replicate in range(2):
-        assert job.stages(replicate)[-1].prepared
-        alone = build_schedule(job.inputs, job.uncertainty.draw(job.inputs, job.seed, replicate))
-        np.testing.assert_array_equal(job.prepare(replicate).schedule.moves, alone.moves)
+        drawn = job.uncertainty.draw(job.inputs, job.seed, replicate)
+        assert batch.central.under(drawn) is not None
+        (prepared,) = batch.prepared(0, replicate)
+        np.testing.assert_array_equal(prepared.schedule.moves, build_schedule(drawn).moves)

@@ -6,10 +6,11 @@ import pytest
 
 import microltc
 from microltc.engines.expected import exact_moments
+from microltc.projection.driver.jobs import BASE, Variant
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
 from microltc.scenario.changes.stresses import resolve_stresses
-from tests.support import closed_scenario, replicates_on, total
+from microltc.schedules.building import build_schedule
+from tests.support import closed_scenario, outcomes_on, total, under_stress
 
 SHORT = {"population.end": 2035}
 
@@ -28,14 +29,13 @@ def test_no_change_and_the_years_before_a_stress_differ_by_exactly_zero(engine):
 
 def test_stresses_act_on_the_people():
     study = resolve_scenario("uk", SHORT)
-    stresses = resolve_stresses(study.loaded, study.inputs, 2028)
 
     def change(name, tally, ages="all"):
         means = [
-            exact_moments(build_schedule(study.inputs, stress=s), study.axes.tallies)[0].mean
-            for s in (stresses[name], None)
+            exact_moments(build_schedule(inputs), study.axes.tallies)[0].mean
+            for inputs in (under_stress(study, name, 2028), study.inputs)
         ]
-        return study.axes.cells(means[0] - means[1])[:, -1, study.axes.bands.index(ages), study.axes.index(tally)]
+        return study.axes.cells(means[0] - means[1])[:, -1, study.axes.age_bands.index(ages), study.axes.index(tally)]
 
     assert (change("longer_lives", "alive", "85+")[4:] > 10_000).all()
     deaths = change("pandemic", "flow:deaths")
@@ -56,12 +56,10 @@ def test_a_published_scenario_from_the_start_is_that_scenario():
 
 def test_shared_random_numbers_cut_the_variance_at_least_fivefold():
     study = resolve_scenario("town", {"stresses.onset": {"onset": 1.01}})
-    base = replace(study.job(True), paired=True)
-    stressed = replace(base, stress=resolve_stresses(study.loaded, study.inputs)["onset"])
-    same, other, changed = (
-        replicates_on(2, job, 60)[0].per_replicate["totals"][:, -1, study.axes.index("care")]
-        for job in (base, replace(base, seed=2), stressed)
-    )
+    onset = Variant("onset", resolve_stresses(study.loaded, study.inputs)["onset"])
+    job = replace(study.job(True), variants=(BASE, onset))
+    outcomes = outcomes_on(2, job, 60) + outcomes_on(2, replace(study.job(True), seed=2), 60)
+    same, changed, other = (outcome.figures.everyone[:, -1, study.axes.index("care")] for outcome in outcomes)
     assert np.var(changed - other) > 5 * np.var(changed - same) > 0
 
 

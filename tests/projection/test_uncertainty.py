@@ -103,7 +103,7 @@ def test_draws_reach_the_named_sex_and_grade_and_stay_valid():
     settings = {"uncertainty.male.recovery_2": {"distribution": "normal", "sd": 0.2}}
     study = resolve_scenario("town", settings)
     job = study.job(False)
-    models = [job.uncertainty.stages(job.inputs, 1, replicate)[-1].model for replicate in range(50)]
+    models = [job.uncertainty.draw(job.inputs, 1, replicate).model for replicate in range(50)]
     recovery = np.array([[sex.recovery for sex in model.parameters] for model in models])
     assert np.argwhere(np.ptp(recovery, axis=0)).tolist() == [[1, 1]]
     assert recovery.min() >= 0

@@ -1,7 +1,5 @@
 """Alignment and the drift of prevalence, against their definitions."""
 
-from dataclasses import replace
-
 import numpy as np
 import polars as pl
 import pytest
@@ -10,9 +8,11 @@ from hypothesis import strategies as st
 
 import microltc
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.aligning import alignment_factors
-from microltc.scenario.building import build_schedule, person_moves, project_general_population
 from microltc.scenario.changes.stresses import resolve_stresses
+from microltc.schedules.alignment import alignment_factors
+from microltc.schedules.building import build_schedule, general_course
+from microltc.schedules.changes import Change, changed
+from microltc.schedules.persons import person_transitions
 from microltc.testing.arrays import any_inputs
 from tests.support import closed_scenario, total, write
 
@@ -52,7 +52,7 @@ def test_trends_and_stresses_act_on_top_of_the_frozen_factors():
     inputs = (resolved := resolve_scenario("town", ALIGNED)).inputs
     longer = resolve_stresses(resolved.loaded, inputs)["longer_lives"]
     base, stressed = (
-        standardised(inputs, project_general_population(inputs, inputs.central, s)[1].shares) for s in (None, longer)
+        standardised(inputs, general_course(changed(inputs, change)).general.shares) for change in (Change(), longer)
     )
     assert abs(stressed[-1] / base[-1] - 1) > 0.005
 
@@ -61,7 +61,8 @@ def test_a_table_of_transitions_has_one_factor_on_the_moves_into_care(tmp_path):
     write(tmp_path, "survey.csv", "ages,frail,ill\n0+,0.2,0.1")
     scenario = closed_scenario(tmp_path, TABLE, more='prevalence = "survey.csv"\nalign = true')
     inputs, free = (resolve_scenario(scenario, {"disability.align": on}).inputs for on in (True, False))
-    (moves, general), (unaligned, _) = (project_general_population(each, each.central) for each in (inputs, free))
+    general = general_course(inputs).general
+    moves, unaligned = (general_course(each).transitions.moves for each in (inputs, free))
     np.testing.assert_allclose(
         general.shares[1:, 0, 61:80, 2], np.tile(inputs.starting_prevalence[0, 60:79, 2], (3, 1))
     )
@@ -84,11 +85,11 @@ def test_ages_that_cannot_be_met_are_named(tmp_path):
 def test_any_shift_leaves_probabilities_and_makes_nobody_recover(inputs, seed):
     drift = np.cumsum(np.random.default_rng(seed).normal(0, 0.5, inputs.population.steps + 1))
     alignment = alignment_factors(inputs.model, inputs.population, inputs.starting_prevalence)
-    shifted = replace(inputs.central, drift=drift, alignment=alignment)
-    moves = build_schedule(inputs, shifted).moves
+    shifted = changed(inputs, Change(drift=drift, alignment=alignment))
+    moves = build_schedule(shifted).moves
     assert moves.min() >= 0
     np.testing.assert_allclose(moves.sum(-1), 1, atol=1e-9)
-    before, after = (project_general_population(inputs, each)[0][..., :-2] for each in (inputs.central, shifted))
+    before, after = (general_course(each).transitions.moves[..., :-2] for each in (inputs, shifted))
     np.testing.assert_array_equal(np.tril(after, -1), np.tril(before, -1))
 
 
@@ -97,12 +98,12 @@ def test_a_replicate_follows_its_own_path_of_drift():
     inputs, uncertainty = resolved.inputs, resolved.job(False).uncertainty
     for replicate in range(4):
         drawn = uncertainty.draw(inputs, 1, replicate)
-        with_drift, without = (
-            project_general_population(inputs, each)[1].shares for each in (drawn, replace(drawn, drift=None))
-        )
+        drift = drawn.assumptions.drift
+        with_drift = general_course(drawn).general.shares
+        without = general_course(changed(drawn, Change(drift=0 * drift))).general.shares
         ratio = standardised(inputs, with_drift) / standardised(inputs, without)
-        assert ratio[0] == pytest.approx(np.exp(drawn.drift[0]))
-        np.testing.assert_allclose(ratio, np.exp(drawn.drift), rtol=0.03)
+        assert ratio[0] == pytest.approx(np.exp(drift[0]))
+        np.testing.assert_allclose(ratio, np.exp(drift), rtol=0.03)
 
 
 @pytest.mark.parametrize(("survey_year", "sd"), [(2005, True), (2025, 0.1), (2027, 0.03)])
@@ -111,7 +112,7 @@ def test_the_walk_begins_in_the_surveys_year(survey_year, sd):
     settings = {"disability.prevalence": table, "disability.survey_year": survey_year, "uncertainty.prevalence": sd}
     resolved = resolve_scenario("town", settings | {"population.end": 2031})
     uncertainty = resolved.job(False).uncertainty
-    paths = np.array([uncertainty.draw(resolved.inputs, 1, replicate).drift for replicate in range(512)])
+    paths = np.array([uncertainty.draw(resolved.inputs, 1, replicate).assumptions.drift for replicate in range(512)])
     sd = 0.05 if sd is True else sd
     np.testing.assert_allclose(
         paths.std(0), sd * np.abs(np.arange(2025, 2032) - survey_year) ** 0.5, rtol=4 / 1024**0.5
@@ -143,7 +144,7 @@ def test_drift_reaches_the_variance_the_costs_and_a_book_but_not_the_expected():
 def test_a_life_that_outlasts_the_scenario_does_not_repeat_its_last_jump():
     inputs = resolve_scenario("town", {"population.end": 2027}).inputs
     jumping, level = (
-        person_moves(inputs, replace(inputs.central, drift=np.array([0.1, 0.1, x])))[0] for x in (0.3, 0.1)
+        person_transitions(changed(inputs, Change(drift=np.array([0.1, 0.1, x])))).moves for x in (0.3, 0.1)
     )
     np.testing.assert_array_equal(jumping, level)
 

@@ -5,7 +5,6 @@ from scipy import stats
 
 from microltc.projection.resolved import resolve_scenario
 from microltc.projection.result_axes import expected_in_care
-from microltc.scenario.building import build_schedule
 from microltc.scenario.changes import draws
 
 
@@ -48,6 +47,6 @@ def test_rotated_draws_are_independent_normals_and_need_follows_one_dimension():
     np.testing.assert_allclose(draws._ROTATION @ draws._ROTATION.T, np.eye(3), atol=1e-15)
     job = resolve_scenario("uk", None, lives=500).job(False)
     drawn = (job.uncertainty.draw(job.inputs, job.seed, replicate) for replicate in range(16))
-    need = [expected_in_care(build_schedule(job.inputs, each), job.inputs.model)[-1] for each in drawn]
+    need = [expected_in_care(each)[-1] for each in drawn]
     first = stats.norm.ppf(draws.sobol_points(job.seed, np.arange(16))[:, 0])
     assert np.corrcoef(first, np.log(need))[0, 1] > 0.99

@@ -10,10 +10,9 @@ from microltc.engines import lives
 from microltc.engines.expected import exact_moments
 from microltc.engines.histories import trace_lives
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
-from microltc.scenario.changes.stresses import resolve_stresses
-from microltc.scenario.person_transitions import person_transitions
-from tests.support import PUBLISHED, closed_scenario, published, total, write
+from microltc.schedules.building import build_schedule
+from microltc.schedules.persons import person_transitions
+from tests.support import PUBLISHED, closed_scenario, published, total, under_stress, write
 
 RECOVERY, DEATH = (0.3, 0.1, 0.02), (0.4, 0.25, 0.2)
 CLAIMS = ["well,ill,,0.05", "well,dead,,0.02"]
@@ -133,7 +132,7 @@ def test_a_stress_on_a_state_acts_at_every_duration(tmp_path):
     rows[1] = "well,dead,0,0.02"
     settings = {"stresses.s": {"recovery": 0.5, "extra_mortality": 2, "deaths": {"care": 0.5}}}
     resolved = resolve_scenario(closed_scenario(tmp_path, table(rows)), settings)
-    moves = person_transitions(resolved.inputs, stress=resolve_stresses(resolved.loaded, resolved.inputs)["s"]).moves
+    moves = person_transitions(under_stress(resolved, "s")).moves
     well, ill = np.moveaxis(moves[0, 0, 60], 1, 0)
     assert 1 - well.sum(1) == pytest.approx([0.02, 0.01, 0.01])
     assert 1 - ill.sum(1) == pytest.approx(np.subtract(DEATH, 0.005))
@@ -148,8 +147,8 @@ def test_expectancies_equal_those_with_a_state_for_each_duration(twins, cohort):
 def test_drift_equals_that_with_a_state_for_each_duration(twins):
     def in_care(scenario):
         job = resolve_scenario(scenario, {"uncertainty.prevalence": 0.1}).job(chance_only=False)
-        both = (job.uncertainty.draw(job.inputs, 1, 0), None)
-        means = [exact_moments(build_schedule(job.inputs, each), job.axes.tallies)[0].mean for each in both]
+        both = (job.uncertainty.draw(job.inputs, 1, 0), job.inputs)
+        means = [exact_moments(build_schedule(each), job.axes.tallies)[0].mean for each in both]
         return np.array(means)[..., job.axes.index("care")].sum(axis=(1, 2))
 
     (drifted, central), (twin, _) = map(in_care, twins)
@@ -167,7 +166,7 @@ def test_durations_that_all_agree_give_the_lives_of_the_markov_model(tmp_path):
     def tallies(rows):
         scenario = closed_scenario(tmp_path, table(rows), "female,60,well,30001\nmale,70,ill,5002", years=6)
         job = resolve_scenario(scenario, None, lives="all").job(chance_only=True)
-        schedule, sample = build_schedule(job.inputs), job.sample.count
+        schedule, sample = build_schedule(job.inputs), job.pooled().sample.count
         shards = [(0, 1000), (1000, 33000), (33000, 40000)]
         return sum(lives.simulate_lives(schedule, job.axes.tallies, sample, 1, 0, shard) for shard in shards)
 
@@ -177,7 +176,7 @@ def test_durations_that_all_agree_give_the_lives_of_the_markov_model(tmp_path):
 
 def test_histories_are_those_of_the_lives_that_were_counted(twins):
     job = resolve_scenario(twins[0], None, lives="all").job(chance_only=True)
-    schedule, sample = build_schedule(job.inputs), job.sample.count
+    schedule, sample = build_schedule(job.inputs), job.pooled().sample.count
     counted = lives.simulate_lives(schedule, job.axes.tallies, sample, 1, 0).sum(axis=(0, 1))
     _, _, origin, to = trace_lives(schedule, sample, 1, 0, 10**6).changes.T
     assert ((origin == 1) & (to == 1)).sum() == counted[-1, job.axes.index("ill")]

@@ -1,6 +1,6 @@
 """What a band covers, in words."""
 
-from microltc.projection.replicates import ReplicateJob
+from microltc.projection.driver.jobs import Job
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.schema.uncertainty import DRIFT_SD
 
@@ -23,13 +23,13 @@ _RECORD_WITHOUT_DRIFT = (
 )
 
 
-def drawn_inputs_text(job: ReplicateJob) -> str:
+def drawn_inputs_text(job: Job) -> str:
     """The uncertain inputs that a replicate draws."""
     *others, last = (words for source, words in _SOURCES.items() if source in job.uncertainty.sources)
     return f"{', '.join(others)} and {last}" if others else last
 
 
-def band_sources_text(job: ReplicateJob) -> str:
+def band_sources_text(job: Job) -> str:
     """What a simulated band covers, and what it does not."""
     sources = job.uncertainty.sources
     if not sources:
@@ -43,7 +43,7 @@ def band_sources_text(job: ReplicateJob) -> str:
     )
 
 
-def band_notes(job: ReplicateJob, exact: bool) -> list[str]:
+def band_notes(job: Job, exact: bool) -> list[str]:
     """The first notes under a run's band: what it covers, and its record. With few replicates it is the `exact` one."""
     drift_sd = job.uncertainty.drift_sd
     if exact:

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Floats, Ints
-from microltc.projection.outcome import Outcome
+from microltc.projection.driver.outcomes import Outcome
 from microltc.projection.result_axes import ResultAxes
-from microltc.projection.spending import MEASURES, spending
+from microltc.projection.spending.amounts import MEASURES, spending
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, count_quantile, matching_binomial
 from microltc.scenario.money.capacity import Capacity
 from microltc.scenario.money.costs import Costs
@@ -27,17 +27,19 @@ class Need:
 
 
 def need_of(capacity: Capacity, axes: ResultAxes, costs: Costs | None, outcome: Outcome) -> Need:
-    central, values = outcome.central, outcome.per_replicate
-    simulated = len(values.get("cells", [])) >= REPLICATES_FOR_BANDS
+    central = outcome.central
+    figures = outcome.figures if outcome.replicates >= REPLICATES_FOR_BANDS else None
     if capacity.service is None or costs is None:
-        k = axes.index(capacity.measure)
-        mean, variance = (each[..., k].sum(axis=(0, 1)) for each in (central.mean, central.variance))
-        return Need(mean, variance, values["cells"][:, :, -1, -1, k] if simulated else None)
+        tally = axes.index(capacity.measure)
+        mean = central.mean[..., tally].sum(axis=(0, 1))
+        variance = central.variance[..., tally].sum(axis=(0, 1))
+        return Need(mean, variance, figures.everyone[..., tally] if figures else None)
     users = np.s_[..., :-1, capacity.service, MEASURES.index("users")]
     mean = spending(costs, axes, central.mean)[users]
-    variance = 0 * mean if outcome.cost_variance is None else outcome.cost_variance[users]
+    variance = np.zeros_like(mean) if outcome.cost_variance is None else outcome.cost_variance[users]
+    draws = figures.costs[users] if figures and figures.costs is not None else None
     share = float(costs.services[capacity.service].per_person[0].max())
-    return Need(mean, variance, values["costs"][users] if simulated else None, share or 1.0)
+    return Need(mean, variance, draws, share or 1.0)
 
 
 def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need) -> pl.DataFrame:
@@ -45,7 +47,8 @@ def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need)
         shortfall, chance, enough = _from_moments(need, places, capacity.confidence)
     else:
         short = need.draws > places + _SLACK
-        shortfall, chance = ((need.draws - places) * short).mean(axis=0), short.mean(axis=0)
+        shortfall = ((need.draws - places) * short).mean(axis=0)
+        chance = short.mean(axis=0)
         enough = np.quantile(need.draws, capacity.confidence, axis=0, method="weibull")  # as for a band's ends
     columns = {
         "year": years,
@@ -67,7 +70,9 @@ def _from_moments(need: Need, places: Floats, confidence: float) -> tuple[Floats
     With m the whole part of c, E max(X - c, 0) = n p P(Y >= m) - c P(X > m), where Y has one trial fewer than X.
     """
     unit = need.largest_share
-    mean, variance, limit = need.mean / unit, np.maximum(need.variance, 0) / unit**2, places / unit
+    mean = need.mean / unit
+    variance = np.maximum(need.variance, 0) / unit**2
+    limit = places / unit
     trials, p = matching_binomial(mean, variance)
     whole = np.floor(limit + _SLACK)
     chance = _chance_above(whole, trials, p)
@@ -95,5 +100,6 @@ def total_capacity_table(capacity: Capacity, years: range, need: Need, by_area: 
 def capacity_note(capacity: Capacity, exact: bool) -> str:
     covers = "chance in individual lives alone" if exact else "all that the band covers"
     note = f"The chance of a shortfall of places, and the places needed, allow for {covers}. Need is at mid-year."
-    pooled = " The total's shortfall lets any area's places serve any other; local_shortfall does not."
-    return note + pooled * bool(capacity.by_area)
+    if capacity.by_area:
+        note += " The total's shortfall lets any area's places serve any other; local_shortfall does not."
+    return note

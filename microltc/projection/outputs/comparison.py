@@ -20,24 +20,30 @@ _DEFAULTS = {
 }
 
 
-def _settings(record: RunRecord) -> dict[str, str]:
-    def flat(content: dict[str, Any], path: str) -> dict[str, str]:
-        found: dict[str, str] = {}
-        for key, value in content.items():
-            found |= flat(value, f"{path}{key}.") if isinstance(value, dict) else {path + key: str(value)}
-        return found
+def _dotted(content: dict[str, Any], path: str = "") -> dict[str, str]:
+    values: dict[str, str] = {}
+    for key, value in content.items():
+        if isinstance(value, dict):
+            values |= _dotted(value, f"{path}{key}.")
+        else:
+            values[path + key] = str(value)
+    return values
 
+
+def _settings(record: RunRecord) -> dict[str, str]:
     files = {f"the file of {key}": digest[:8] for key, digest in record.input_hashes.items() if key != "scenario"}
     scenario = {key: value for key, value in record.scenario.items() if key not in ("name", "policy", "stresses")}
-    given = {key: value for key, value in (flat(_DEFAULTS, "") | flat(scenario, "")).items() if value != "[]"}
+    given = {key: value for key, value in (_dotted(_DEFAULTS) | _dotted(scenario)).items() if value != "[]"}
     return given | files | {"inputs drawn": ", ".join(record.uncertain) or "none"}
 
 
 def _differences(records: dict[str, RunRecord]) -> pl.DataFrame:
-    keys = {name: _settings(record) for name, record in records.items()}
-    every = dict.fromkeys(key for own in keys.values() for key in own)
-    differing = [key for key in every if len({own.get(key) for own in keys.values()}) > 1]
-    rows = [(key, name, own.get(key, "not set")) for key in differing for name, own in keys.items()]
+    by_run = {name: _settings(record) for name, record in records.items()}
+    keys = dict.fromkeys(key for settings in by_run.values() for key in settings)
+    rows = []
+    for key in keys:
+        if len({settings.get(key) for settings in by_run.values()}) > 1:
+            rows += [(key, name, settings.get(key, "not set")) for name, settings in by_run.items()]
     return pl.DataFrame(rows, schema=dict.fromkeys(("setting", "run", "value"), str), orient="row")
 
 
@@ -67,7 +73,7 @@ def _period(record: RunRecord) -> tuple[int, int]:
 def _comparable(costed: dict[str, RunRecord]) -> tuple[list[str], list[str]]:
     """The runs whose yearly costs can be set against the first's, and those whose present values can."""
     first = next(iter(costed.values()))
-    same_money = [name for name, each in costed.items() if len({_currency(each), _currency(first)} - {None}) <= 1]
+    same_money = [name for name, run in costed.items() if len({_currency(run), _currency(first)} - {None}) <= 1]
     return same_money, [name for name in same_money if _period(costed[name]) == _period(first)]
 
 
@@ -89,7 +95,8 @@ def _cost_tables(runs: dict[str, ResultData], costed: dict[str, RunRecord]) -> d
 
 
 def _cost_notes(records: dict[str, RunRecord], costed: dict[str, RunRecord]) -> list[str]:
-    first, (same_money, same_years) = next(iter(costed)), _comparable(costed)
+    first = next(iter(costed))
+    same_money, same_years = _comparable(costed)
     reasons = {
         "These runs have no costs": [name for name in records if name not in costed],
         f"No difference in cost is given for runs in another currency than {first}": [

@@ -9,7 +9,7 @@ from microltc.demography.standardisation import STANDARDS, split_change
 from microltc.engines.expected import Moments
 from microltc.projection.outputs.prevalence_method import has_every_age, prevalence_at_start
 from microltc.projection.result_axes import ResultAxes, by_age
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.inputs import Inputs
 
 
 def _people_and_cases(axes: ResultAxes, central: Moments) -> Floats:

@@ -11,7 +11,7 @@ from microltc.disability.fitted import FittedRateModel
 from microltc.projection.outputs.expectancy import cohort_years, expectancy_table, period_years
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.changes.uncertainty import Uncertainty
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.inputs import Inputs
 from microltc.storage.results import ResultData
 
 DRAWS = 400
@@ -26,9 +26,9 @@ def has_covariance(resolved: ResolvedScenario) -> bool:
 
 def estimation_error(resolved: ResolvedScenario, figures: Callable[[Inputs], Floats]) -> pl.DataFrame:
     """standard_error, low, high: for each of `figures`, over the rates that a run's first replicates draw."""
-    inputs, seed = resolved.inputs, resolved.loaded.scenario.simulation.seed
-    draws = (Uncertainty(fitted=True).draw(inputs, seed, replicate) for replicate in range(DRAWS))
-    drawn = np.array([figures(replace(inputs, central=each)) for each in draws])
+    seed = resolved.loaded.scenario.simulation.seed
+    draws = (Uncertainty(fitted=True).draw(resolved.inputs, seed, replicate) for replicate in range(DRAWS))
+    drawn = np.array([figures(inputs) for inputs in draws])
     low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
     return pl.DataFrame({"standard_error": drawn.std(axis=0, ddof=1), "low": low, "high": high}).fill_nan(None)
 
@@ -36,7 +36,7 @@ def estimation_error(resolved: ResolvedScenario, figures: Callable[[Inputs], Flo
 def with_expectancy_limits(resolved: ResolvedScenario, result: ResultData, year: int, cohort: bool) -> ResultData:
     if not has_covariance(resolved):
         return result
-    table, groups = result.tables["expectancy"], resolved.inputs.model.groups
+    groups = resolved.inputs.model.groups
 
     def figures(inputs: Inputs) -> Floats:
         years = cohort_years(inputs, year) if cohort else period_years(inputs, year)
@@ -46,5 +46,5 @@ def with_expectancy_limits(resolved: ResolvedScenario, result: ResultData, year:
 
     with resolved.loaded.about("disability"):
         limits = estimation_error(resolved, figures)
-    tables = result.tables | {"expectancy": table.hstack(limits)}
+    tables = result.tables | {"expectancy": result.tables["expectancy"].hstack(limits)}
     return replace(result, record=result.record.with_notes([LIMITS_NOTE]), tables=tables)

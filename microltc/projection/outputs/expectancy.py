@@ -8,19 +8,21 @@ from microltc.base.errors import InputError
 from microltc.base.frames import grid
 from microltc.disability.trends import trend_levels
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.building import project_general_population
-from microltc.scenario.inputs import Assumptions, Inputs
+from microltc.schedules.building import general_course
+from microltc.schedules.inputs import Inputs
 from microltc.storage.records.projection import ExpectancyRecord
 from microltc.storage.results import ResultData
 
 _FOR_EVER = "some lives never end, so the years to be lived have no limit. Give every state a way to die."
 
 
-def period_years(inputs: Inputs, year: int, assumptions: Assumptions | None = None) -> Floats:
+def period_years(inputs: Inputs, year: int) -> Floats:
     """[sex, age, state]: (sum over y >= x of l(y) p(y) - l(x) p(x) / 2) / l(x), with that year's l and p."""
-    assumptions, t = assumptions or inputs.central, year - inputs.population.start
-    general = project_general_population(inputs, assumptions)[1]
-    shares, q = general.shares[t, :, 1:], inputs.population.exact_deaths()[t : t + 1]
+    assumptions = inputs.assumptions
+    t = year - inputs.population.start
+    general = general_course(inputs).general
+    shares = general.shares[t, :, 1:]
+    q = inputs.population.exact_deaths()[t : t + 1]
     if assumptions.model.carries_mortality:
         years = np.array([year])
         deaths = assumptions.model.mortality(years, trend_levels(assumptions.trend, years, inputs.trend_from), q)
@@ -41,13 +43,17 @@ def cohort_years(inputs: Inputs, year: int) -> Floats:
 
     After the scenario's last step, that step's probabilities hold.
     """
-    moves, general = project_general_population(inputs, inputs.central, exact_age=True)
-    first, space = year - inputs.population.start, inputs.model.space
-    living, identity = moves[:, :, 1:, :, :-2] * (1 - general.deaths[:, :, 1:, :, None]), np.eye(len(space.state))
-    at_oldest, this_count = space.expected_after(living[-1, :, -1], identity), space.staying
+    course = general_course(inputs, exact_age=True)
+    general = course.general
+    first = year - inputs.population.start
+    space = inputs.model.space
+    living = course.transitions.moves[:, :, 1:, :, :-2] * (1 - general.deaths[:, :, 1:, :, None])
+    identity = np.eye(space.substates)
+    at_oldest = space.expected_after(living[-1, :, -1], identity)
+    this_count = space.staying
     if np.abs(np.linalg.eigvals(at_oldest)).max() > 1 - 1e-9:
         raise InputError(_FOR_EVER)
-    visits = np.empty((2, AGES, *this_count.shape))  # [sex, age, origin, state]: counts to come, this one included
+    visits = np.empty((2, AGES, *this_count.shape))  # [sex, age, substate, state]: counts to come, this one included
     visits[:, -1] = np.linalg.solve(identity - at_oldest, this_count)
     for age in range(AGES - 2, -1, -1):
         visits[:, age] = this_count + space.expected_after(living[-1, :, age], visits[:, age + 1])
@@ -64,7 +70,8 @@ def expectancy_table(years: Floats, groups: dict[str, list[int]]) -> pl.DataFram
 
 
 def expectancy_result(resolved: ResolvedScenario, year: int, cohort: bool) -> ResultData:
-    inputs, end = resolved.inputs, resolved.inputs.population.end
+    inputs = resolved.inputs
+    end = inputs.population.end
     with resolved.loaded.about("disability"):
         years = cohort_years(inputs, year) if cohort else period_years(inputs, year)
     if inputs.not_covered is not None:

@@ -19,6 +19,7 @@ from microltc.tables.kinds.demographic.events import read_years_lived
 from microltc.tables.source import Source
 
 FIVE_YEARS = 5
+_OLDEST_EDGE = 100
 
 
 def _people(loaded: LoadedScenario) -> Demography:
@@ -28,64 +29,75 @@ def _people(loaded: LoadedScenario) -> Demography:
 
 
 def _in_five_years(loaded: LoadedScenario) -> tuple[list[AgeBand], Floats, Floats, Floats]:
-    section, oldest = loaded.scenario.population, 100
-    source = section.mortality and loaded.source("population.mortality", section.mortality)
+    """The age bands, and the stocks, births and net migrants in steps of five years."""
+    section = loaded.scenario.population
+    source = loaded.source("population.mortality", section.mortality) if section.mortality else None
     table = read_years_lived(source) if source else None
     if table is not None:
         without = section.model_copy(update={"mortality": None})
         loaded = replace(loaded, scenario=loaded.scenario.model_copy(update={"population": without}))
     people = _people(loaded)
-    if section.counts:
-        own = age_bands_of(loaded.table("population.counts", section.counts, read_counts)[1])
-        oldest = min([oldest, *(max(band.low // FIVE_YEARS, 2) * FIVE_YEARS for band in own if band.high is None)])
-    bands, lived = age_bands_from_edges(range(0, oldest + 1, FIVE_YEARS)), None
+    age_bands = age_bands_from_edges(range(0, _oldest_edge(loaded) + 1, FIVE_YEARS))
+    lived = None
     if source and table is not None:
-        bands, lived = _years_lived(source, table, people)
-    if people.parts is not None:
-        return bands, *in_wide_steps(people.population, people.parts, bands, lived)
+        age_bands, lived = _years_lived(source, table, people)
+    if people.components is not None:
+        return age_bands, *in_wide_steps(people.population, people.components, age_bands, lived)
     if lived is not None:
         raise loaded.origin.error("population.mortality", "years lived need counts beside them. Add those.")
     loaded.notes.append("An official projection is met year by year; every fifth year of it is shown.")
     yearly = people.population
-    flows = (yearly.births, (yearly.early + yearly.late).sum(-1))
-    born, moved = (flow.reshape(-1, FIVE_YEARS, 2).sum(1) for flow in flows)
-    return bands, yearly.stock[::FIVE_YEARS] @ membership(bands).T, born, moved
+    births = yearly.births.reshape(-1, FIVE_YEARS, 2).sum(1)
+    migrants = (yearly.early + yearly.late).sum(-1).reshape(-1, FIVE_YEARS, 2).sum(1)
+    return age_bands, yearly.stock[::FIVE_YEARS] @ membership(age_bands).T, births, migrants
+
+
+def _oldest_edge(loaded: LoadedScenario) -> int:
+    """Where the open age band begins: at 100, or sooner if that of the scenario's own counts does."""
+    counts = loaded.scenario.population.counts
+    if not counts:
+        return _OLDEST_EDGE
+    _, table = loaded.table("population.counts", counts, read_counts)
+    open_from = [age_band.low for age_band in age_bands_of(table) if age_band.high is None]
+    return min([_OLDEST_EDGE, *(max(age // FIVE_YEARS, 2) * FIVE_YEARS for age in open_from)])
 
 
 def _years_lived(source: Source, table: pl.DataFrame, people: Demography) -> tuple[list[AgeBand], Floats]:
-    """The table's bands, and its L [sex, band] for one birth."""
-    own = [for_sex(table, sex) for sex in SEXES]
+    """The table's age bands, and its L [sex, age band] for one birth."""
+    by_sex = [for_sex(table, sex) for sex in SEXES]
     for s, sex in enumerate(SEXES):
-        if own[s].is_empty() and people.population.stock[:, s].any():
+        if by_sex[s].is_empty() and people.population.stock[:, s].any():
             raise source.error(f"it has no rows for {sex}, and there are such people. Add them.")
-    own = [table if rows.is_empty() else rows for rows in own]
-    bands = age_bands_from_edges(range(0, FIVE_YEARS * len(own[0]), FIVE_YEARS))
-    if not 2 < len(bands) <= AGES // FIVE_YEARS + 1 or any(age_bands_of(rows) != bands for rows in own):
+    by_sex = [table if rows.is_empty() else rows for rows in by_sex]
+    age_bands = age_bands_from_edges(range(0, FIVE_YEARS * len(by_sex[0]), FIVE_YEARS))
+    if not 2 < len(age_bands) <= AGES // FIVE_YEARS + 1 or any(age_bands_of(rows) != age_bands for rows in by_sex):
         raise source.error(
             "years lived must be for 0-4, 5-9 and so on, with an open last group. Else give death rates."
         )
-    lived = np.array([numbers(rows, "value") for rows in own])
+    lived = np.array([numbers(rows, "value") for rows in by_sex])
     radix = 10 ** np.ceil(np.log10(max(lived[:, 0].max() / FIVE_YEARS, 1e-9)) - 1e-12)
     if (np.diff(lived[:, :-1]) > 0).any() or lived[:, 0].min() < 0.5 * FIVE_YEARS * radix:
         raise source.error("years lived must fall with age, from a radix such as 1 or 100,000. Check the numbers.")
     source.note(f"read as a life table's years lived, for {radix:,.0f} births.")
-    return bands, lived / radix
+    return age_bands, lived / radix
 
 
 def _tables(
-    years: range, bands: list[AgeBand], stocks: Floats, births: Floats, migrants: Floats
+    years: range, age_bands: list[AgeBand], stocks: Floats, births: Floats, migrants: Floats
 ) -> dict[str, pl.DataFrame]:
     totals = stocks.sum(-1)
     deaths = totals[:-1] + births + migrants - totals[1:]
     terms = {"start": totals[:-1], "births": births, "deaths": deaths, "net_migration": migrants, "end": totals[1:]}
-    firsts, everyone = np.array([band.low for band in bands]), stocks.sum(1)
-    young, old = everyone @ (firsts < 15), everyone @ np.where(firsts[-1] < 65, np.nan, firsts >= 65)
+    firsts = np.array([age_band.low for age_band in age_bands])
+    everyone = stocks.sum(1)
+    young = everyone @ (firsts < 15)
+    old = everyone @ np.where(firsts[-1] < 65, np.nan, firsts >= 65)
     working = everyone.sum(1) - young - old
     ratios = {
         name: ratio(top, working, np.nan) for name, top in (("young", young), ("old", old), ("total", young + old))
     }
     return {
-        "population": grid(year=years, sex=SEXES, ages=list(map(str, bands))).with_columns(count=stocks.ravel()),
+        "population": grid(year=years, sex=SEXES, ages=list(map(str, age_bands))).with_columns(count=stocks.ravel()),
         "balance": grid(year=years[:-1], sex=ALL_SEXES).with_columns(
             **{name: np.column_stack([term, term.sum(1)]).ravel() for name, term in terms.items()}
         ),
@@ -102,10 +114,12 @@ def population_result(loaded: LoadedScenario, step: int) -> ResultData:
     if not (section.country or section.mortality):
         raise loaded.origin.error("population", "it needs death rates. Add a country or mortality.")
     if step == FIVE_YEARS:
-        bands, stocks, born, moved = _in_five_years(loaded)
+        age_bands, stocks, born, moved = _in_five_years(loaded)
     else:
         people = _people(loaded).population
-        bands, stocks, born = age_bands_from_edges(range(AGES)), people.stock, people.births
+        age_bands = age_bands_from_edges(range(AGES))
+        stocks = people.stock
+        born = people.births
         moved = (people.early + people.late).sum(-1)
     notes = [
         "The balance is of the step that begins in each year. Half of its migrants move at either end.",
@@ -118,4 +132,4 @@ def population_result(loaded: LoadedScenario, step: int) -> ResultData:
         input_hashes=loaded.hashes,
         sources=[CREDIT] if section.country else [],
     )
-    return ResultData(record, _tables(range(section.start, section.end + 1, step), bands, stocks, born, moved))
+    return ResultData(record, _tables(range(section.start, section.end + 1, step), age_bands, stocks, born, moved))

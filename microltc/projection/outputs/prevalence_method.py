@@ -7,13 +7,13 @@ from microltc.base.axes import AGES, ALL_SEXES, Bools, Floats, membership, ratio
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
 from microltc.projection.result_axes import ResultAxes, by_age
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.inputs import Inputs
 
 _CENTENARIAN = 100  # from this age, even a nation has empty cells
 
 
 def baseline_table(inputs: Inputs, axes: ResultAxes, central: Moments, yearly_change: float) -> pl.DataFrame:
-    labels = grid(year=axes.years, sex=ALL_SEXES, ages=axes.bands, state=axes.stock_names)
+    labels = grid(year=axes.years, sex=ALL_SEXES, ages=axes.age_bands, state=axes.stock_names)
     return labels.with_columns(**baseline_columns(inputs, axes, central, yearly_change))
 
 
@@ -27,7 +27,7 @@ def baseline_columns(inputs: Inputs, axes: ResultAxes, central: Moments, yearly_
         disabled = prevalence[..., 1:] * (1 + change) ** np.arange(axes.steps + 1)[:, None, None, None]
         disabled /= np.maximum(disabled.sum(-1, keepdims=True), 1)
         shares = np.concatenate([1 - disabled.sum(-1, keepdims=True), disabled], axis=-1)
-        columns[name] = axes.in_bands(alive * shares @ axes.stock_sets.T).ravel()
+        columns[name] = axes.in_age_bands(alive * shares @ axes.stock_sets.T).ravel()
     return columns
 
 
@@ -47,10 +47,10 @@ def prevalence_at_start(people: Floats, inputs: Inputs | None) -> Floats:
     shares = ratio(people, alive[..., None])
     if inputs is None:
         shares[alive == 0, 0] = 1
-    elif has_every_age(alive) or inputs.central.starting_prevalence is None:
-        shares[alive == 0] = inputs.starting_prevalence[alive == 0]
+    elif has_every_age(alive):
+        shares[alive == 0] = inputs.survey.shares[alive == 0]
     else:
-        shares[alive == 0] = inputs.central.starting_prevalence[alive == 0]
+        shares[alive == 0] = inputs.starting_prevalence[alive == 0]
     if has_every_age(alive):
         return shares
     states_given = inputs is None or inputs.known is not None
@@ -69,6 +69,6 @@ def prevalence_at_start(people: Floats, inputs: Inputs | None) -> Floats:
 
 def _ages_in_table(inputs: Inputs | None, sex: int) -> Bools:
     """[age]: where the people at the start draw their states from a table of prevalence."""
-    if inputs is None or inputs.known is not None or inputs.stationary:
+    if inputs is None or inputs.known is not None or inputs.starts_stationary:
         return np.zeros(AGES, dtype=bool)
-    return np.asarray(membership(inputs.survey.rows[sex].bands).any(0))
+    return np.asarray(membership(inputs.survey.rows[sex].age_bands).any(0))

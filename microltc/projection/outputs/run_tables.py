@@ -1,4 +1,4 @@
-"""A whole run, as tables."""
+"""The total of a run, as tables."""
 
 from collections.abc import Sequence
 
@@ -9,18 +9,21 @@ from microltc.base.axes import AGES, ALL_SEXES, OLDEST, SEXES, Floats, ratio
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
 from microltc.engines.histories import trace_lives
-from microltc.execution.checkpoints import Accumulated
-from microltc.projection.replicates import ReplicateJob
+from microltc.projection.driver.jobs import Job
+from microltc.projection.driver.outcomes import Detail
 from microltc.projection.result_axes import FLOW_MARK, FLOWS, ResultAxes, by_age
 from microltc.projection.statistics.band_errors import SobolDesign
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, band_columns
+from microltc.schedules.building import build_schedule
 from microltc.storage.array_tables import ArrayTable
 
 SOURCES = ("mortality", "trend", "parameters", "prevalence", "chance")
 
 
 def expected_table(axes: ResultAxes, central: Moments) -> pl.DataFrame:
-    mean, variance = (by_age(each)[..., : len(axes.states)].ravel() for each in (central.mean, central.variance))
+    states = len(axes.states)
+    mean = by_age(central.mean)[..., :states].ravel()
+    variance = by_age(central.variance)[..., :states].ravel()
     labels = grid(year=axes.years, sex=SEXES, age=range(AGES), state=axes.states)
     return labels.with_columns(expected=mean, sd=np.sqrt(np.maximum(variance, 0)))
 
@@ -30,7 +33,7 @@ def band_tables(
 ) -> dict[str, pl.DataFrame]:
     """The bands of the stocks and of the flows, and how well the replicates fix the stocks' ends."""
     band = band_columns(axes.cells(central.mean), axes.cells(central.variance), values)
-    table = grid(year=axes.years, sex=ALL_SEXES, ages=axes.bands, state=axes.tallies.names).hstack(band)
+    table = grid(year=axes.years, sex=ALL_SEXES, ages=axes.age_bands, state=axes.tallies.names).hstack(band)
     stocks = table.filter(pl.col("state").is_in(axes.stock_names))
     flows = table.filter(pl.col("state").is_in([FLOW_MARK + flow for flow in FLOWS]), pl.col("year") < axes.years[-1])
     flows = flows.with_columns(pl.col("state").str.strip_prefix(FLOW_MARK)).rename({"state": "flow"})
@@ -50,7 +53,7 @@ def replicates_table(axes: ResultAxes, counts: Floats) -> ArrayTable:
         "replicate": range(len(counts)),
         "year": axes.years,
         "sex": SEXES,
-        "ages": axes.bands,
+        "ages": axes.age_bands,
         "state": axes.states,
     }
     return ArrayTable(labels, "count", counts)
@@ -62,36 +65,39 @@ def quartiles_table(axes: ResultAxes, need: Floats) -> pl.DataFrame:
     return pl.DataFrame({"year": axes.years, "low": low, "high": high})
 
 
-def variance_table(axes: ResultAxes, sources: list[str], central: Moments, accumulated: Accumulated) -> pl.DataFrame:
+def variance_table(axes: ResultAxes, sources: list[str], central: Moments, detail: Detail) -> pl.DataFrame:
     """How the variance of the number in need of care splits. Each source is what it adds to those before it."""
+    assert detail.need_by_source is not None
+    replicates = len(detail.chance)
     need = central.mean[..., axes.index("care")].sum(axis=(0, 1))
-    added = np.diff(
-        accumulated.per_replicate["need"], axis=1, prepend=np.broadcast_to(need, (accumulated.done, 1, len(need)))
-    )
-    spread = added.var(axis=0, ddof=1) if accumulated.done > 1 else np.full(added.shape[1:], np.nan)
-    parts = dict(zip(sources, np.where(spread < 1e-12, 0, spread), strict=False))
-    parts["chance"] = accumulated.per_replicate["chance"].mean(axis=0)
-    variances = np.array([parts.get(source, 0 * need) for source in SOURCES]).T
+    added = np.diff(detail.need_by_source, axis=1, prepend=np.broadcast_to(need, (replicates, 1, len(need))))
+    spread = added.var(axis=0, ddof=1) if replicates > 1 else np.full(added.shape[1:], np.nan)
+    by_source = dict(zip(sources, np.where(spread < 1e-12, 0, spread), strict=True))
+    by_source["chance"] = detail.chance.mean(axis=0)
+    variances = np.array([by_source.get(source, np.zeros_like(need)) for source in SOURCES]).T
     shares = ratio(variances, variances.sum(axis=1, keepdims=True))
     shares[variances.sum(axis=1) == 0, -1] = 1
     return grid(year=axes.years, source=SOURCES).with_columns(share=pl.Series(shares.ravel()).fill_nan(None))
 
 
-def histories_table(job: ReplicateJob, wanted: int) -> pl.DataFrame:
+def histories_table(job: Job, wanted: int) -> pl.DataFrame:
     """Lives of replicate 0. `year` is that of the first count to show the change, and `age` the age then."""
-    axes, schedule = job.axes, job.prepare(0).schedule
-    traced = trace_lives(schedule, job.sample.count, job.seed, 0, wanted)
-    (life, year, origin, to), states = traced.changes.T, len(axes.states)
-    group, names = traced.group[life], pl.Series([None, *axes.states, "emigrated", "dead"])
+    axes = job.axes
+    schedule = build_schedule(job.uncertainty.draw(job.inputs, job.seed, 0))
+    traced = trace_lives(schedule, job.pooled().sample.count, job.seed, 0, wanted)
+    life, year, from_state, to_state = traced.changes.T
+    states = len(axes.states)
+    group = traced.group[life]
+    names = pl.Series([None, *axes.states, "emigrated", "dead"])
     events = pl.Series(["entered", "survived", "emigrated", "died", "changed"])
-    event = np.select([origin < 0, origin == to, to == states, to > states], range(4), 4)
+    event = np.select([from_state < 0, from_state == to_state, to_state == states, to_state > states], range(4), 4)
     columns = {
         "life": life,
         "sex": pl.Series(SEXES).gather(schedule.entrants.sex[group]),
         "year": axes.start + year,
         "age": np.minimum(schedule.entrants.cohort[group] - axes.steps + year, OLDEST),
-        "from": names.gather(origin + 1),
-        "to": names.gather(to + 1),
+        "from": names.gather(from_state + 1),
+        "to": names.gather(to_state + 1),
         "event": events.gather(event),
     }
     return pl.DataFrame(columns)

@@ -1,15 +1,21 @@
-"""A whole run or exact projection, from its resolved scenario to its tables and record."""
+"""A run or an exact projection, from its resolved scenario to its tables and record."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from microltc.base.axes import Floats
-from microltc.execution.checkpoints import Accumulated, CheckpointedAccumulator
-from microltc.projection.outcome import Outcome, outcome_of
+from microltc.execution.checkpoints import CheckpointedAccumulator
+from microltc.projection.driver.batches import Results, Tables
+from microltc.projection.driver.driving import drive
+from microltc.projection.driver.jobs import Job
+from microltc.projection.driver.outcomes import Explanation
+from microltc.projection.driver.parts import Parts
+from microltc.projection.driver.precision import PrecisionTarget, precision_reached
+from microltc.projection.outputs.area_rows import joint_verdict
+from microltc.projection.outputs.area_tables import area_tables
 from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes
 from microltc.projection.outputs.capacity import capacity_note, need_of, total_capacity_table
+from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import decomposition_tables
 from microltc.projection.outputs.prevalence_method import baseline_table
 from microltc.projection.outputs.run_tables import (
@@ -20,133 +26,108 @@ from microltc.projection.outputs.run_tables import (
     replicates_table,
     variance_table,
 )
-from microltc.projection.precision import PrecisionTarget
-from microltc.projection.replicates import (
-    ReplicateJob,
-    precision_reached,
-    run_replicates,
-    run_to_precision,
-    simulated_need,
-    statistics_of,
-)
 from microltc.projection.resolved import ResolvedScenario
-from microltc.projection.spending import cost_tables
-from microltc.projection.statistics.band_errors import SobolDesign
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
-from microltc.projection.statistics.check import FALSE_ALARM_RATE, check_table, verdict
+from microltc.projection.statistics.check import check_table
 from microltc.scenario.money.capacity import Capacity
 from microltc.storage.records.projection import RunRecord
 from microltc.storage.results import ResultData
 
 
-@dataclass(frozen=True)
-class Simulation:
-    """What was simulated, and the sums that the check needs."""
-
-    summed: dict[str, Floats]
-    lives: int  # at the start of each replicate
-    whole_population: bool
-    alarm_rate: float = FALSE_ALARM_RATE
-
-
 def simulate(
     resolved: ResolvedScenario,
-    job: ReplicateJob,
+    job: Job,
+    parts: Parts,
+    capacity: Capacity | None,
     accumulator: CheckpointedAccumulator,
-    histories: int,
-    capacity: Capacity | None = None,
+    histories: int = 0,
     precision: PrecisionTarget | None = None,
 ) -> ResultData:
-    replicates = resolved.loaded.scenario.simulation.replicates
+    axes = job.axes
+    by_area = area_tables(resolved.loaded, job, parts, capacity)
     with resolved.timed("simulation"):
-        if precision:
-            accumulated = run_to_precision(job, precision.counts(replicates), precision.share, accumulator)
-        else:
-            accumulated, _ = run_replicates(job, replicates, accumulator)
-    lives = int(job.sample.count[job.inputs.entrants.moment == 0].sum())
-    simulation, outcome = (
-        Simulation(accumulated.summed, lives, job.sample.is_everyone),
-        outcome_of(job, accumulated.per_replicate),
-    )
-    more = {"histories": histories_table(job, histories)} if histories else {}
-    result = run_result(resolved, job, capacity, outcome, simulation, accumulator, more)
-    return precision.noted(result, precision_reached(job, accumulated.per_replicate)) if precision else result
+        results = drive(job, parts, resolved.loaded.scenario.simulation.replicates, accumulator, by_area, precision)
+    (total,) = results.outcomes
+    assert total.figures and total.check and total.detail
+    is_exact = total.replicates < REPLICATES_FOR_BANDS
 
+    tables = _shared_tables(resolved, job, capacity, results)
+    tables["variance"] = variance_table(axes, job.uncertainty.sources, total.central, total.detail)
+    tables["validation"] = check_table(axes, total.check, total.replicates, parts.total_alarm_rate)
+    if not is_exact:
+        tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")])
+    if histories:
+        tables["histories"] = histories_table(job, histories)
 
-def run_result(
-    resolved: ResolvedScenario,
-    job: ReplicateJob,
-    capacity: Capacity | None,
-    outcome: Outcome,
-    simulation: Simulation,
-    accumulator: CheckpointedAccumulator,
-    more: dict[str, pl.DataFrame],
-) -> ResultData:
-    """The run of one population, or of the total of some areas. `more` are its further tables."""
-    axes, replicates = resolved.axes, len(outcome.per_replicate["counts"])
-    accumulated = Accumulated(replicates, outcome.per_replicate, simulation.summed)
-    tables = _shared_tables(resolved, capacity, outcome, more, job.design) | {
-        "variance": variance_table(axes, job.uncertainty.sources, outcome.central, accumulated),
-        "validation": check_table(axes, statistics_of(simulation.summed), replicates, simulation.alarm_rate),
-    }
-    exact = replicates < REPLICATES_FOR_BANDS
-    if not exact:
-        tables["quartiles"] = quartiles_table(axes, simulated_need(axes, outcome.per_replicate))
+    notes = band_notes(job, is_exact)
+    reached = None
+    if precision:
+        reached = precision_reached(job, total.figures)
+        notes.insert(1, precision.note(total.replicates, reached))
     record = RunRecord(
-        **_description(resolved, capacity, band_notes(job, exact), exact),
-        verdict=verdict(tables["validation"]),
+        **_description(resolved, capacity, notes, is_exact),
+        verdict=joint_verdict(tables["validation"], results.tables.get("area_validation")),
         seed=job.seed,
-        replicates=replicates,
-        lives=simulation.lives,
-        whole_population=simulation.whole_population,
+        replicates=total.replicates,
+        lives=int(total.lives),
+        whole_population=bool(total.lives == total.people),
         uncertain=job.uncertainty.sources,
-        life_years=int(simulation.summed["life_years"]),
+        life_years=int(total.figures.life_years.sum()),
         workers=accumulator.workers.count,
-        resumed=accumulator.resumed,
+        resumed=results.resumed,
+        precision=precision.share if precision else None,
+        precision_reached=reached,
     )
-    return ResultData(
-        record, tables | more, array_tables={"replicates": replicates_table(axes, outcome.per_replicate["counts"])}
-    )
+    replicates = replicates_table(axes, total.detail.counts)
+    return ResultData(record, tables | results.tables, array_tables={"replicates": replicates})
 
 
-def project_exactly(resolved: ResolvedScenario, capacity: Capacity | None = None) -> ResultData:
-    return projection_result(resolved, capacity, outcome_of(resolved.job(chance_only=True), {}), {})
-
-
-def projection_result(
-    resolved: ResolvedScenario, capacity: Capacity | None, outcome: Outcome, more: dict[str, pl.DataFrame]
+def project_exactly(
+    resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, accumulator: CheckpointedAccumulator
 ) -> ResultData:
-    tables = _shared_tables(resolved, capacity, outcome, more)
-    description = _description(resolved, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], exact=True)
-    return ResultData(RunRecord(**description, replicates=0), tables | more)
+    results = drive(job, parts, 0, accumulator, area_tables(resolved.loaded, job, parts, capacity))
+    tables = _shared_tables(resolved, job, capacity, results)
+    description = _description(resolved, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], is_exact=True)
+    return ResultData(RunRecord(**description, replicates=0), tables | results.tables)
 
 
 def _description(
-    resolved: ResolvedScenario, capacity: Capacity | None, notes: list[str], exact: bool
+    resolved: ResolvedScenario, capacity: Capacity | None, notes: list[str], is_exact: bool
 ) -> dict[str, Any]:
-    fields: dict[str, Any] = {"band": "exact" if exact else "simulated"}
+    fields: dict[str, Any] = {"band": "exact" if is_exact else "simulated"}
     if capacity:
-        notes, fields["capacity_confidence"] = [*notes, capacity_note(capacity, exact)], capacity.confidence
+        notes = [*notes, capacity_note(capacity, is_exact)]
+        fields["capacity_confidence"] = capacity.confidence
     return resolved.description(notes) | fields
 
 
-def _shared_tables(
-    resolved: ResolvedScenario,
-    capacity: Capacity | None,
-    outcome: Outcome,
-    more: dict[str, pl.DataFrame],
-    design: SobolDesign | None = None,
-) -> dict[str, pl.DataFrame]:
-    """The tables that a run and a projection share."""
-    axes, costs, central = resolved.axes, resolved.costs, outcome.central
-    tables = band_tables(axes, central, outcome.per_replicate.get("cells"), design) | {
-        "expected": expected_table(axes, central),
-        "baseline": baseline_table(resolved.inputs, axes, central, resolved.loaded.scenario.output.baseline_change),
-    }
-    tables |= decomposition_tables(axes, central, resolved.inputs)
-    if costs:
-        tables |= cost_tables(costs, axes, central, outcome.cost_variance, outcome.per_replicate.get("costs"))
+def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | None, results: Results) -> Tables:
+    """The total's tables that a run and a projection share."""
+    axes = job.axes
+    (total,) = results.outcomes
+    tables = band_tables(axes, total.central, total.detail.cells if total.detail else None, job.design)
+    tables["expected"] = expected_table(axes, total.central)
+    tables["baseline"] = baseline_table(
+        job.inputs, axes, total.central, resolved.loaded.scenario.output.baseline_change
+    )
+    tables |= decomposition_tables(axes, total.central, job.inputs)
+    if total.explanation:
+        tables |= _explained_by_area(tables, total.explanation)
+    if job.costs:
+        tables |= cost_tables(job.costs, axes, total)
     if capacity:
-        need = need_of(capacity, axes, costs, outcome)
-        tables["capacity"] = total_capacity_table(capacity, axes.years, need, more.get("area_capacity"))
+        need = need_of(capacity, axes, job.costs, total)
+        tables["capacity"] = total_capacity_table(capacity, axes.years, need, results.tables.get("area_capacity"))
     return tables
+
+
+def _explained_by_area(pooled: Tables, within_areas: Explanation) -> Tables:
+    """The total's prevalence moves when areas of high and low need grow at different rates, though no area's does.
+
+    So its baseline is the sum of the areas', and that shift is told apart from the change in need at each age.
+    """
+    area_mix = pooled["decomposition"]["disability"] - pl.Series(within_areas.disability)
+    return {
+        "baseline": pooled["baseline"].with_columns(static=within_areas.static, dynamic=within_areas.dynamic),
+        "decomposition": pooled["decomposition"].with_columns(disability=within_areas.disability, area_mix=area_mix),
+    }

@@ -1,108 +1,97 @@
-"""A whole stress test, as its tables, notes and record."""
-
-from collections.abc import Callable
-from functools import partial
+"""A stress test, as its tables, notes and record."""
 
 import polars as pl
 
 from microltc.base.errors import listed
 from microltc.execution.checkpoints import CheckpointedAccumulator
+from microltc.projection.driver.batches import Tables
+from microltc.projection.driver.driving import drive
+from microltc.projection.driver.jobs import Job
+from microltc.projection.driver.parts import Parts
+from microltc.projection.outputs.area_rows import joint_verdict
 from microltc.projection.outputs.band_notes import band_sources_text
-from microltc.projection.replicates import ReplicateJob
+from microltc.projection.outputs.differences import area_differences, difference_tables, stress_checks
+from microltc.projection.outputs.reverse_stresses import reverse_table
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
-from microltc.projection.statistics.check import verdict
-from microltc.projection.stress_tests import compare_stresses, reverse_stress_size
-from microltc.scenario.changes.stresses import Stress
 from microltc.storage.records.projection import StressRecord
 from microltc.storage.results import ResultData
 
 
 def run_stresses(
     resolved: ResolvedScenario,
-    job: ReplicateJob,
-    stresses: dict[str, Stress],
+    job: Job,
+    parts: Parts,
     accumulator: CheckpointedAccumulator,
     target: float | None,
     year: int,
 ) -> ResultData:
+    """The job's variants against its base. With a `target`, also the size at which each gives that need in `year`."""
+    replicates = resolved.loaded.scenario.simulation.replicates
+    by_area = area_differences(resolved.loaded, job, parts)
     with resolved.timed("simulation"):
-        tables = compare_stresses(job, stresses, resolved.loaded.scenario.simulation.replicates, accumulator)
+        results = drive(job, parts, replicates, accumulator, by_area)
+    tables = difference_tables(job, results.outcomes)
+    tables["stress_validation"] = stress_checks(job, results.outcomes, parts.total_alarm_rate)
     if target is not None:
-        tables["reverse"] = reverse_table(resolved, stresses, float(target), year)
-    return stress_result(resolved, job, stresses, tables, accumulator.resumed)
-
-
-def stress_result(
-    resolved: ResolvedScenario,
-    job: ReplicateJob,
-    stresses: dict[str, Stress],
-    tables: dict[str, pl.DataFrame],
-    resumed: int,
-) -> ResultData:
-    """The tables of a stress test, with the description of its stresses, its notes and its record."""
-    described = pl.DataFrame(
-        [(name, each.first, each.last, each.describe(resolved.inputs.model)) for name, each in stresses.items()],
-        schema=["stress", "first_year", "last_year", "change"],
-        orient="row",
-    )
+        tables["reverse"] = reverse_table(job, parts, float(target), year)
     record = StressRecord(
-        **resolved.description(_notes(resolved, job, stresses, tables)),
-        verdict=verdict(tables["stress_validation"]),
+        **resolved.description(_notes(resolved, job, tables)),
+        verdict=joint_verdict(tables["stress_validation"], results.tables.get("area_stress_validation")),
         seed=job.seed,
-        replicates=resolved.loaded.scenario.simulation.replicates,
-        resumed=resumed,
+        replicates=replicates,
+        resumed=results.resumed,
     )
-    return ResultData(record, tables | {"stresses": described})
+    return ResultData(record, tables | results.tables | {"stresses": _described(job)})
 
 
-def reverse_table(
-    resolved: ResolvedScenario,
-    stresses: dict[str, Stress],
-    target: float,
-    year: int,
-    solve: Callable[[Stress, float, int], tuple[float | None, float]] | None = None,
-) -> pl.DataFrame:
-    """`solve` is `reverse_stress_size` on the scenario's inputs, unless another is given."""
-    solve, rows = solve or partial(reverse_stress_size, resolved.inputs), []
-    for name, each in stresses.items():
-        size, need = solve(each, target, year)
-        sized = None if size is None else each.scaled(size, resolved.inputs.central.trend)
-        rows.append(
-            (name, year, target, size, need, sized.describe(resolved.inputs.model) if sized else "out of reach")
-        )
-    columns = {"stress": str, "year": int, "target": float, "size": float, "need": float, "change": str}
-    return pl.DataFrame(rows, schema=columns, orient="row")
+def _described(job: Job) -> pl.DataFrame:
+    rows = []
+    for variant in job.variants[1:]:
+        stress = variant.change.stress
+        assert stress is not None
+        rows.append((variant.name, stress.first, stress.last, variant.change.describe(job.inputs.model)))
+    return pl.DataFrame(rows, schema=["stress", "first_year", "last_year", "change"], orient="row")
 
 
-def _notes(
-    resolved: ResolvedScenario, job: ReplicateJob, stresses: dict[str, Stress], tables: dict[str, pl.DataFrame]
-) -> list[str]:
-    count = resolved.loaded.scenario.simulation.replicates
-    notes = [
-        f"Each difference is exact at the central inputs. Its 95% band covers {band_sources_text(job)}."
-        + (f" With under {REPLICATES_FOR_BANDS} replicates it is only rough." if count < REPLICATES_FOR_BANDS else ""),
-        "A stress acts on the step from its first year, so it first shows in the next year's count.",
-    ]
-    if any(each.trend for each in stresses.values()):
-        notes[-1] += " A trend takes over with no jump, so it shows a year later still."
-    if any(each.money for each in stresses.values()):
-        notes[-1] += " A change in unit costs or in use shows in the first year itself."
-    differences = pl.concat(
-        tables[name].select("stress", "base", "difference") for name in ("stress", "stress_costs") if name in tables
-    )
-    unmoved = differences.group_by("stress", maintain_order=True).agg(
-        same=(pl.col("difference").abs() <= 1e-12 * pl.col("base")).all()
-    )
-    if names := listed(unmoved.filter("same")["stress"]):
+def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
+    scenario = resolved.loaded.scenario
+    band = f"Each difference is exact at the central inputs. Its 95% band covers {band_sources_text(job)}."
+    if scenario.simulation.replicates < REPLICATES_FOR_BANDS:
+        band += f" With under {REPLICATES_FOR_BANDS} replicates it is only rough."
+    notes = [band, _timing_note(job)]
+    idle = _stresses_that_change_nothing(tables)
+    if idle:
         notes.append(
-            f"These change nothing, since the scenario has nothing for them to act on in their years: {names}."
+            f"These change nothing, since the scenario has nothing for them to act on in their years: {listed(idle)}."
         )
-    sections = resolved.loaded.scenario.stresses
-    if names := listed(name for name, own in sections.items() if name in stresses and (own.lapse != 1 or own.interest)):
-        notes.append(f"lapse and interest act only in `price --stress`, and are left out here: {names}.")
-    if not sections:
+    chosen = [variant.name for variant in job.variants[1:]]
+    for_prices = [
+        name for name, keys in scenario.stresses.items() if name in chosen and (keys.lapse != 1 or keys.interest)
+    ]
+    if for_prices:
+        notes.append(f"lapse and interest act only in `price --stress`, and are left out here: {listed(for_prices)}.")
+    if not scenario.stresses:
         notes.append("The sizes of the default stresses are illustrations, not forecasts.")
     if job.engine == "counts":
         notes.append("The counts engine shares less of its chance between base and stress, so these bands are wider.")
     return notes
+
+
+def _timing_note(job: Job) -> str:
+    changes = [variant.change for variant in job.variants]
+    note = "A stress acts on the step from its first year, so it first shows in the next year's count."
+    if any(change.stress and change.stress.trend for change in changes):
+        note += " A trend takes over with no jump, so it shows a year later still."
+    if any(change.money for change in changes):
+        note += " A change in unit costs or in use shows in the first year itself."
+    return note
+
+
+def _stresses_that_change_nothing(tables: Tables) -> list[str]:
+    differences = pl.concat(
+        tables[name].select("stress", "base", "difference") for name in ("stress", "stress_costs") if name in tables
+    )
+    is_same = (pl.col("difference").abs() <= 1e-12 * pl.col("base")).all()
+    by_stress = differences.group_by("stress", maintain_order=True).agg(same=is_same)
+    return by_stress.filter("same")["stress"].to_list()

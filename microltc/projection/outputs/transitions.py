@@ -10,20 +10,21 @@ from microltc.base.limits import MAX_TABLE_BYTES
 from microltc.projection.memory import available_memory
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.areas import area_notes, resolve_area, tables_that_part_areas
-from microltc.scenario.building import general_course
-from microltc.scenario.inputs import Inputs
+from microltc.schedules.building import schedule_course
+from microltc.schedules.inputs import Inputs
+from microltc.schedules.persons import with_death_last
 from microltc.storage.records.verification import TransitionsRecord
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions.reader import DEAD
 
-_BYTES_IN_MEMORY, _BYTES_IN_THE_FILE = 300, 36  # for a row; the second leaves out the names of its states
+_BYTES_IN_MEMORY = 300  # for a row
+_BYTES_IN_THE_FILE = 36  # for a row, without the names of its states
 
 
 def yearly_probabilities(inputs: Inputs) -> Floats:
-    """[step, sex, age, origin, to] for those who do not emigrate. The last `to` is death."""
-    moves, general = general_course(inputs, inputs.central, None)
-    deaths = general.deaths[:, :, 1:, :, None]
-    return np.concatenate([moves[:, :, 1:, :, : len(inputs.model.states)] * (1 - deaths), deaths], axis=-1)
+    """[step, sex, age, substate, to] for those who do not emigrate. The last `to` is death."""
+    course = schedule_course(inputs)
+    return with_death_last(course.transitions.moves[:, :, 1:], course.general.deaths[:, :, 1:])
 
 
 def _ages_and_sexes(inputs: Inputs) -> tuple[range, list[int]]:
@@ -34,7 +35,7 @@ def _ages_and_sexes(inputs: Inputs) -> tuple[range, list[int]]:
 
 
 def _moves_to_list(inputs: Inputs, probabilities: Floats) -> Bools:
-    """[origin, to]: staying, and the moves that are ever made from the origin's state. Death is for all or none."""
+    """[substate, to]: staying, and the moves that are ever made from the substate's state. Death is for all or none."""
     space = inputs.model.space
     possible = space.staying.T @ probabilities.any(axis=(0, 1, 2)) > 0
     possible[:, -1] = possible[:, -1].any()
@@ -43,38 +44,44 @@ def _moves_to_list(inputs: Inputs, probabilities: Floats) -> Bools:
 
 
 def transitions_table(inputs: Inputs) -> pl.DataFrame:
-    model, (ages, sexes) = inputs.model, _ages_and_sexes(inputs)
-    probabilities, space = yearly_probabilities(inputs)[:, sexes, ages.start :], model.space
-    origin, to = np.nonzero(_moves_to_list(inputs, probabilities))
-    order = np.lexsort((to, space.years[origin], space.state[origin]))
-    origin, to, ends = origin[order], to[order], pl.Series([*model.states, DEAD])
-    rows = int(np.prod(probabilities.shape[:3])) * len(origin)
+    space = inputs.model.space
+    ages, sexes = _ages_and_sexes(inputs)
+    probabilities = yearly_probabilities(inputs)[:, sexes, ages.start :]
+    substate, to = np.nonzero(_moves_to_list(inputs, probabilities))
+    order = np.lexsort((to, space.years[substate], space.state[substate]))
+    substate = substate[order]
+    to = to[order]
+    rows = int(np.prod(probabilities.shape[:3])) * len(substate)
     if rows * _BYTES_IN_MEMORY > available_memory():
         raise InputError(
             f"The table would have {rows:,} rows, which do not fit in memory. Set an earlier population.end."
         )
-    moves = pl.DataFrame({"from": ends.gather(space.state[origin]), "to": ends.gather(to)})
-    moves = moves.with_columns(duration=space.years[origin]) if space.has_durations else moves
+    names = pl.Series([*inputs.model.states, DEAD])
+    moves = pl.DataFrame({"from": names.gather(space.state[substate]), "to": names.gather(to)})
+    if space.has_durations:
+        moves = moves.with_columns(duration=space.years[substate])
     cells = grid(year=inputs.step_years.tolist(), sex=[SEXES[s] for s in sexes], age=ages, move=range(len(moves)))
     table = cells.drop("move").hstack(moves[cells["move"]])
-    return table.with_columns(probability=probabilities[..., origin, to].ravel())
+    return table.with_columns(probability=probabilities[..., substate, to].ravel())
 
 
 def _starting_prevalence(inputs: Inputs) -> pl.DataFrame:
-    model, (ages, sexes) = inputs.model, _ages_and_sexes(inputs)
-    shares = general_course(inputs, inputs.central, None)[1].shares[0, sexes, 1 + ages.start :]
-    labels = grid(sex=[SEXES[s] for s in sexes], age=ages, state=model.states)
+    ages, sexes = _ages_and_sexes(inputs)
+    shares = schedule_course(inputs).general.shares[0, sexes, 1 + ages.start :]
+    labels = grid(sex=[SEXES[s] for s in sexes], age=ages, state=inputs.model.states)
     return labels.with_columns(share=shares.ravel())
 
 
 def _inputs_of(resolved: ResolvedScenario, area: str | None) -> Inputs:
-    loaded, names = resolved.loaded, resolved.loaded.area_names
+    loaded = resolved.loaded
+    names = loaded.area_names
     if names is None:
         if area is not None:
             raise InputError("option area: the scenario has no areas. Leave it out, or set population.by.")
         return resolved.inputs
     if area is None:
-        if keys := tables_that_part_areas(loaded):
+        keys = tables_that_part_areas(loaded)
+        if keys:
             raise InputError(
                 f"The probabilities differ by area, since {keys[0]} does. Name one with the option area: "
                 f"{listed(names.shares)}."
@@ -83,9 +90,9 @@ def _inputs_of(resolved: ResolvedScenario, area: str | None) -> Inputs:
         return resolved.inputs
     if area not in names.shares:
         raise InputError(f"option area: there is no area '{area}'. {suggest(area, names.shares)}")
-    own = resolve_area(loaded, resolved.inputs, area)
-    loaded.notes.extend([f"These are the probabilities in {area}.", *area_notes({area: own.notes}, loaded.notes)])
-    return own.inputs
+    chosen = resolve_area(loaded, resolved.inputs, area)
+    loaded.notes.extend([f"These are the probabilities in {area}.", *area_notes({area: chosen.notes}, loaded.notes)])
+    return chosen.inputs
 
 
 def transitions_result(resolved: ResolvedScenario, area: str | None) -> ResultData:
@@ -97,7 +104,8 @@ def transitions_result(resolved: ResolvedScenario, area: str | None) -> ResultDa
         "Those who are born in a year are able, and their deaths before the next count are not in the table.",
         "To read it back, give starting_prevalence.csv as the prevalence, and leave out any trend and alignment.",
     ]
-    if len(table) * (_BYTES_IN_THE_FILE + 2 * np.mean([len(each) for each in inputs.model.states])) > MAX_TABLE_BYTES:
+    name_length = np.mean([len(state) for state in inputs.model.states])
+    if len(table) * (_BYTES_IN_THE_FILE + 2 * name_length) > MAX_TABLE_BYTES:
         notes.append("The file may be larger than microltc reads. To read it back, write fewer years.")
     tables = {"transitions": table, "starting_prevalence": _starting_prevalence(inputs)}
     return ResultData(TransitionsRecord(**resolved.description(notes)), tables)

@@ -37,21 +37,22 @@ class SobolDesign:
 
     def error_ratio(self, values: Floats, cells: NDArray[np.integer[Any]]) -> Floats:
         """For these `cells` of `values` [replicate, cell]: the error of the ends, over that of independent draws."""
-        replicates, scramblings = len(values), _SCRAMBLINGS
+        replicates = len(values)
         if not self.dimensions or replicates < 2 * len(self.dimensions):
             return np.ones(len(cells))
-        own, *others = (self.normals(replicates, scrambling) for scrambling in range(scramblings + 1))
-        noise = generator(self.seed, 0, Stream.SCRAMBLING).standard_normal((scramblings, 1, replicates))
+        drawn, *others = (self.normals(replicates, scrambling) for scrambling in range(_SCRAMBLINGS + 1))
+        noise = generator(self.seed, 0, Stream.SCRAMBLING).standard_normal((_SCRAMBLINGS, 1, replicates))
         inputs = np.concatenate([np.transpose(others, (0, 2, 1)), noise], axis=1).astype(np.float32)
         size = max(_CELLS_AT_ONCE // replicates, 1)
-        pieces = (_weights(values[:, cells[first : first + size]].T, own) for first in range(0, len(cells), size))
+        pieces = (_weights(values[:, cells[first : first + size]].T, drawn) for first in range(0, len(cells), size))
         return np.concatenate([_spread_of_ends(weights, inputs) for weights in pieces])
 
 
 def _weights(values: Floats, normals: Floats) -> Floats:
     """[cell, dimension and then noise], of length 1: the regression of each cell's normal scores on the draws."""
     replicates, dimensions = normals.shape
-    scores, by_rank = np.empty(values.shape), normal_scores((np.arange(replicates) + 0.5) / replicates)
+    scores = np.empty(values.shape)
+    by_rank = normal_scores((np.arange(replicates) + 0.5) / replicates)
     np.put_along_axis(scores, values.argsort(axis=1), by_rank, axis=1)
     slopes = scores @ np.linalg.pinv(normals).T
     fitted = slopes @ normals.T
@@ -66,7 +67,8 @@ def _weights(values: Floats, normals: Floats) -> Floats:
 
 def _spread_of_ends(weights: Floats, inputs: NDArray[np.float32]) -> Floats:
     """Over the scramblings `inputs` [scrambling, dimension, replicate], as a share of that for independent draws."""
-    replicates, p = inputs.shape[-1], QUANTILES["low"]
+    replicates = inputs.shape[-1]
+    p = QUANTILES["low"]
     ends = []
     for scrambling in inputs:
         ordered = np.sort(weights.astype(np.float32) @ scrambling, axis=1)

@@ -1,4 +1,4 @@
-"""Honest bands: from a sample's counts to the whole population's, and from replicates to quantiles."""
+"""Honest bands: from a sample's counts to everyone's, and from replicates to quantiles."""
 
 from statistics import NormalDist
 from typing import Any
@@ -19,23 +19,23 @@ _NORMAL_VARIANCE = 1e6
 _NORMAL = NormalDist()
 
 
-def rescale(tally: Ints, whole: Moments, sampled: Moments, fraction: Floats) -> Floats:
-    """mu + (Y - E Y) / sqrt(f) for each cohort, which has the whole population's mean and variance."""
-    values, by_cohort = np.empty(tally.shape), (fraction.size, -1)
-    means = whole.mean.reshape(by_cohort), sampled.mean.reshape(by_cohort)
+def rescale(tally: Ints, everyone: Moments, sampled: Moments, fraction: Floats) -> Floats:
+    """mu + (Y - E Y) / sqrt(f) for each cohort, which has the mean and the variance of everyone's count."""
+    values = np.empty(tally.shape)
+    by_cohort = (fraction.size, -1)
+    means = everyone.mean.reshape(by_cohort), sampled.mean.reshape(by_cohort)
     _rescale(fraction.ravel() ** -0.5, tally.reshape(by_cohort), *means, values.reshape(by_cohort))
     return values
 
 
 @kernel
-def _rescale(scales: Floats, tally: Ints, whole: Floats, sampled: Floats, values: Floats) -> None:
+def _rescale(scales: Floats, tally: Ints, everyone: Floats, sampled: Floats, values: Floats) -> None:
     for cohort in range(len(scales)):
         scale = scales[cohort]
         for cell in range(tally.shape[1]):
             count = tally[cohort, cell]
-            values[cohort, cell] = (
-                count if scale == 1 else (count - sampled[cohort, cell]) * scale + whole[cohort, cell]
-            )
+            rescaled = (count - sampled[cohort, cell]) * scale + everyone[cohort, cell]
+            values[cohort, cell] = count if scale == 1 else rescaled
 
 
 def matching_binomial(mean: Floats, variance: Floats) -> tuple[Ints, Floats]:
@@ -59,14 +59,16 @@ def redraw_sparse_cells(
 def redraw_sparse_sums(values: Floats, means: Floats, size: Floats, rng: np.random.Generator) -> Floats:
     """The same for sums of money [replicate, cell]: a Poisson number of lumps of `size`, which is the cell's exact
     variance over its mean. That keeps each replicate's exact mean. A cell whose size is 0 stays as it is."""
-    sparse, redrawn = size > 0, values.copy()
+    sparse = size > 0
+    redrawn = values.copy()
     redrawn[:, sparse] = size[sparse] * rng.poisson(means[:, sparse] / size[sparse])
     return redrawn
 
 
 def exact_band(mean: Floats, variance: Floats, counts: bool = True) -> pl.DataFrame:
     """sd, low, median and high from exact moments: binomial for counts of people, else normal."""
-    mean, variance = mean.ravel(), np.maximum(variance.ravel(), 0)
+    mean = mean.ravel()
+    variance = np.maximum(variance.ravel(), 0)
     quantile = count_quantile if counts else _normal_quantile
     return pl.DataFrame(
         {"sd": np.sqrt(variance)} | {name: quantile(mean, variance, p) for name, p in QUANTILES.items()}
@@ -79,9 +81,10 @@ def _normal_quantile(mean: Floats, variance: Floats, p: float) -> Floats:
 
 def count_quantile(mean: Floats, variance: Floats, p: float) -> Floats:
     """That of the matching binomial distribution, or for a large count the normal one's."""
-    found, small = _normal_quantile(mean, variance, p), variance < _NORMAL_VARIANCE
-    found[small] = _binomial_quantile(*matching_binomial(mean[small], variance[small]), p, found[small])
-    return found
+    quantile = _normal_quantile(mean, variance, p)
+    small = variance < _NORMAL_VARIANCE
+    quantile[small] = _binomial_quantile(*matching_binomial(mean[small], variance[small]), p, quantile[small])
+    return quantile
 
 
 def _binomial_quantile(trials: Ints, chance: Floats, p: float, guess: Floats) -> Floats:
@@ -101,7 +104,8 @@ def ranked_quantile(ordered: NDArray[np.floating[Any]], p: float) -> Floats:
     """In `ordered` [cell, rank], the value at rank p (n + 1), below which on average the share p of futures lies."""
     replicates = ordered.shape[1]
     position = min(max(p * (replicates + 1) - 1, 0), replicates - 1)
-    below, above = ordered[:, int(position)], ordered[:, min(int(position) + 1, replicates - 1)]
+    below = ordered[:, int(position)]
+    above = ordered[:, min(int(position) + 1, replicates - 1)]
     return np.asarray(below + (position % 1) * (above - below))
 
 
@@ -115,7 +119,8 @@ def _quantile_error(ordered: Floats, p: float) -> Floats:
     turns that into a count."""
     replicates = ordered.shape[1]
     error = (p * (1 - p) / replicates) ** 0.5
-    lower, upper = max(p - 2 * error, 1 / (replicates + 1)), min(p + 2 * error, 1 - 1 / (replicates + 1))
+    lower = max(p - 2 * error, 1 / (replicates + 1))
+    upper = min(p + 2 * error, 1 - 1 / (replicates + 1))
     across = max(_expected_score(upper, replicates) - _expected_score(lower, replicates), 1e-9)
     spacing = ranked_quantile(ordered, upper) - ranked_quantile(ordered, lower)
     return np.asarray(spacing / across * error / _NORMAL.pdf(_NORMAL.inv_cdf(p)))

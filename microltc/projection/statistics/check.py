@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
+from microltc.base.additive import Additive
 from microltc.base.axes import ALL_SEXES, Floats, Ints, ratio
 from microltc.base.compiled import kernel
 from microltc.engines.expected import Moments
@@ -29,7 +30,7 @@ _COLUMNS: dict[str, Any] = {
 
 
 @dataclass(frozen=True)
-class CheckStatistics:
+class CheckStatistics(Additive):
     """What the check needs from a replicate. All of it adds up over replicates."""
 
     gap: Floats  # [cell]: count less exact mean
@@ -41,11 +42,14 @@ class CheckStatistics:
 
 def check_statistics(axes: ResultAxes, tally: Ints, exact: Moments, entered: Entrants) -> CheckStatistics:
     """Compare an engine's tallies with the exact moments of the lives that `entered`."""
-    cohorts, by_cohort, totals = tally.shape[0] * tally.shape[1], np.empty(tally.shape), np.zeros(tally.shape[2:])
+    cohorts = tally.shape[0] * tally.shape[1]
+    by_cohort = np.empty(tally.shape)
+    totals = np.zeros(tally.shape[2:])
     _subtract(
         tally.reshape(cohorts, -1), exact.mean.reshape(cohorts, -1), by_cohort.reshape(cohorts, -1), totals.ravel()
     )
-    gap, variance = axes.cells(by_cohort), axes.cells(exact.variance)
+    gap = axes.cells(by_cohort)
+    variance = axes.cells(exact.variance)
     squares = _squares(gap.reshape(1, -1), variance.reshape(1, -1)).reshape(4, *gap.shape)
     cohort_squares = _squares(by_cohort.reshape(cohorts, -1), exact.variance.reshape(cohorts, -1))
     left = totals[:, axes.index(FLOW_MARK + "deaths")] + totals[:, axes.index(FLOW_MARK + "emigrants")]
@@ -105,8 +109,10 @@ def check_table(
             why = f"needs {REPLICATES_FOR_VARIANCE} replicates"
             rows.append((check, "all", why, 0, None, None, None, "not tested"))
             continue
-        over, over_limit = cut - terms, bernstein(spread, _LARGEST_SQUARE, chance)
-        under, under_limit = terms - squares, bernstein(spread, 1, chance)
+        over = cut - terms
+        over_limit = bernstein(spread, _LARGEST_SQUARE, chance)
+        under = terms - squares
+        under_limit = bernstein(spread, 1, chance)
         high = over / over_limit > under / under_limit
         departure = ratio(np.maximum(np.where(high, over, under), 0), terms)
         allowed = ratio(np.where(high, over_limit, under_limit), terms, otherwise=1)
@@ -122,14 +128,16 @@ def _row(check: str, state: str, place: str, cells: int, statistic: float, limit
 def _worst(axes: ResultAxes, check: str, statistic: Floats, limit: Floats, tested: Any) -> list[tuple[Any, ...]]:
     rows = []
     for k, name in enumerate(axes.tallies.names):
-        state, cells = name.removeprefix(FLOW_MARK), int(tested[..., k].sum())
+        state = name.removeprefix(FLOW_MARK)
+        cells = int(tested[..., k].sum())
         if not cells:
             rows.append((check, state, "no count varies enough", 0, None, None, None, "not tested"))
             continue
-        year, sex, band = at = np.unravel_index(np.argmax(statistic[..., k] / limit[..., k]), limit.shape[:3])
+        at = np.unravel_index(np.argmax(statistic[..., k] / limit[..., k]), limit.shape[:3])
+        year, sex, age_band = at
         place = f"year {axes.years[year]}"
         if limit.shape[1] > 1:
-            place += f", sex {ALL_SEXES[sex]}, ages {axes.bands[band]}"
+            place += f", sex {ALL_SEXES[sex]}, ages {axes.age_bands[age_band]}"
         rows.append(_row(check, state, place, cells, float(statistic[..., k][at]), float(limit[..., k][at])))
     return rows
 
@@ -163,9 +171,9 @@ class MeanCheck(NamedTuple):
 def mean_checks(checks: dict[str, MeanCheck]) -> pl.DataFrame:
     """Test each sum against its exact mean, by Bernstein's inequality."""
     rows = []
-    for name, (found, mean, variance, largest) in checks.items():
+    for name, (simulated, mean, variance, largest) in checks.items():
         limit = float(bernstein(np.array(variance), largest, FALSE_ALARM_RATE / (2 * len(checks))))
-        rows.append(_row("mean", name, "all lives", 1, abs(float(found - mean)), limit))
+        rows.append(_row("mean", name, "all lives", 1, abs(float(simulated - mean)), limit))
     return pl.DataFrame(rows, schema=_COLUMNS, orient="row")
 
 

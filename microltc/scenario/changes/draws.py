@@ -68,9 +68,11 @@ def _bridge(first: int, count: int) -> Floats:
     """
     times = np.arange(first, first + count)
     covariance = np.minimum.outer(np.abs(times), np.abs(times)) * (np.outer(times, times) > 0) * 1.0
-    weights, time = np.zeros((count, count)), count - 1
+    weights = np.zeros((count, count))
+    time = count - 1
     for normal in range(count):
-        time = time if covariance[time, time] > 1e-9 else int(np.argmax(covariance.diagonal().round(9)))
+        if covariance[time, time] <= 1e-9:
+            time = int(np.argmax(covariance.diagonal().round(9)))
         if covariance[time, time] > 1e-9:
             weights[:, normal] = covariance[time] / covariance[time, time] ** 0.5
             covariance = covariance - np.outer(weights[:, normal], weights[:, normal])
@@ -82,7 +84,8 @@ class Draws:
 
     def __init__(self, seed: int, replicate: int, rotated: bool = False) -> None:
         """`rotated` is for a replicate that draws both prevalence and mortality."""
-        self.seed, self.replicate = seed, replicate
+        self.seed = seed
+        self.replicate = replicate
         self.uniforms = sobol_points(seed, np.array([replicate]))[0]  # [dimension]
         self._normals = normal_scores(self.uniforms)
         if rotated:

@@ -4,9 +4,9 @@ from microltc.base.axes import SEXES
 from microltc.base.errors import InputError, listed
 from microltc.mortality.history import BUNDLED_HISTORY, MortalityHistory, country_history, file_histories
 from microltc.mortality.risk import FURTHER_DRIFT_SD, MortalityRisk
-from microltc.scenario.inputs import Inputs
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.schema.uncertainty import MortalityHistorySection
+from microltc.schedules.inputs import Inputs
 from microltc.tables.ranges import parse_edges, parse_year_list, parse_years
 
 _TABLE_KEYS = ("deaths", "exposures", "rates")
@@ -24,7 +24,8 @@ def resolve_mortality_risk(loaded: LoadedScenario, inputs: Inputs) -> MortalityR
     if not isinstance(given, MortalityHistorySection):
         return MortalityRisk.standard()
     with loaded.about("uncertainty.mortality"):
-        span, omitted = parse_years(given.years) if given.years else None, parse_year_list(given.omit)
+        span = parse_years(given.years) if given.years else None
+        omitted = parse_year_list(given.omit)
         histories = [history.in_years(span, omitted) for history in _read_histories(loaded, given, inputs.place)]
         risk = MortalityRisk.fitted(histories)
     loaded.notes.append(
@@ -45,7 +46,8 @@ def _read_histories(
             loaded.notes.append("uncertainty.mortality.country is not used, since the tables beside it are fitted.")
         sources = [table and loaded.source(f"uncertainty.mortality.{key}", table) for key, table in tables.items()]
         return [_in_age_groups(history) for history in file_histories("the history", SEXES, *sources)]
-    if country := section.country or place:
+    country = section.country or place
+    if country:
         loaded.notes.append(BUNDLED_HISTORY)
         return [country_history(country, sex) for sex in SEXES]
     raise InputError(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from microltc.base.axes import OLDEST
-from microltc.base.errors import InputError, listed, suggest
+from microltc.base.errors import InputError, suggest
 from microltc.base.text import plain
 from microltc.disability.fitted import FittedRateModel
 from microltc.disability.log_linear import AGE, SEX, Covariate
@@ -18,14 +18,14 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
         if given:
             raise loaded.origin.error("disability.covariates", "only a model fitted to visits has any. Remove the key.")
         return model
-    others = {name: each for name, each in model.fitted.covariates.items() if name not in (AGE, SEX)}
+    others = {name: covariate for name, covariate in model.fitted.covariates.items() if name not in (AGE, SEX)}
     for name, value in given.items():
         with loaded.about(f"disability.covariates.{name}"):
             if name not in others:
                 raise InputError(f"the model has no such covariate to hold. {suggest(name, others)}")
             others[name] = others[name].model_copy(update={"held": held_value(others[name], value)})
     if others:
-        held = listed((f"{name} = {_as_text(each.held)}" for name, each in others.items()), len(others))
+        held = ", ".join(f"{name} = {_as_text(covariate.held)}" for name, covariate in others.items())
         loaded.notes.append(f"Everyone is taken to have {held}. The key disability.covariates gives other values.")
     loaded.notes.extend(notes_on_reach(model))
     return replace(model, fitted=replace(model.fitted, covariates=model.fitted.covariates | others))

@@ -88,13 +88,12 @@ def _model_from_table(loaded: LoadedScenario) -> tuple[Model, list[str]]:
 
 def check_model_fits(loaded: LoadedScenario, model: Model, people: Demography) -> None:
     """Say who has deaths and moves from where, and refuse what would leave someone out."""
-    population, key = (
-        people.population,
-        "disability.transitions" if loaded.scenario.disability.transitions else "disability.model",
-    )
+    population = people.population
+    key = "disability.transitions" if loaded.scenario.disability.transitions else "disability.model"
     present = population.exposed
-    for sex in (sex for s, sex in enumerate(SEXES) if present[s].any() and sex not in model.sexes):
-        raise loaded.origin.error(key, f"it has no rows for {sex}, and there are such people. Add them.")
+    for sex, ages_present in zip(SEXES, present, strict=True):
+        if ages_present.any() and sex not in model.sexes:
+            raise loaded.origin.error(key, f"it has no rows for {sex}, and there are such people. Add them.")
     if not isinstance(model, NamedMoveModel):
         if not people.has_mortality:
             raise loaded.origin.error("population", "this model needs a life table. Add a country or mortality.")
@@ -143,8 +142,9 @@ def resolve_trend(model: Model, trend: str | Trend | None) -> Trend:
             raise InputError(f"the model '{model.name}' has no trend '{trend}'. {suggest(trend, named)}")
         trend = named[trend]
     trend = trend or Trend()
-    for key in trend.model_dump(exclude_defaults=True).keys() - model.follows:
-        raise InputError(f"'{key}' has no meaning for this kind of model. {suggest('', sorted(model.follows))}")
+    for key in trend.model_dump(exclude_defaults=True):
+        if key not in model.follows:
+            raise InputError(f"'{key}' has no meaning for this kind of model. {suggest('', sorted(model.follows))}")
     return trend
 
 
@@ -155,16 +155,22 @@ def match_states(names: Sequence[str], model: Model) -> list[int]:
         numbered = re.fullmatch(r"(?:g|grade)?[ _]?(\d+)", plain(name))
         return numbered[1] if numbered else plain(name).replace("_", " ")
 
-    index = {key(state): i for i, state in enumerate(model.states)} | {state: i for i, state in enumerate(model.states)}
-    found = [index.get(name, index.get(key(name), 0 if is_able(name) else -1)) for name in names]
-    unmatched = [name for name, i in zip(names, found, strict=True) if i < 0]
-    if unmatched == ["disabled"] and max(found) <= 0:  # what the reader calls a table's only column of prevalence
+    by_key = {key(state): number for number, state in enumerate(model.states)}
+
+    def state_of(name: str) -> int | None:
+        if name in model.states:
+            return model.states.index(name)
+        return by_key.get(key(name), 0 if is_able(name) else None)
+
+    states = [state_of(name) for name in names]
+    unmatched = [name for name, state in zip(names, states, strict=True) if state is None]
+    if unmatched == ["disabled"] and not any(states):  # what the reader calls a table's only column of prevalence
         if len(model.states) == 2:
-            return [1 if i < 0 else 0 for i in found]
+            return [1 if state is None else 0 for state in states]
         raise InputError(
             f"the table has one figure for all who are disabled, but the model tells apart {listed(model.states[1:])}. "
             "Give a figure for each, or fit a model to the table with calibrate."
         )
-    for name in unmatched:
-        raise InputError(f"the state '{name}' is not one of the model's. {suggest(name, model.states)}")
-    return found
+    if unmatched:
+        raise InputError(f"the state '{unmatched[0]}' is not one of the model's. {suggest(unmatched[0], model.states)}")
+    return [state for state in states if state is not None]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import Floats, describe_runs
+from microltc.base.axes import Floats, Ints, describe_runs
 from microltc.base.errors import InputError, suggest
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
@@ -26,20 +26,22 @@ class Capacity:
 
 def resolve_capacity(loaded: LoadedScenario, stocks: tuple[str, ...], costs: Costs | None) -> Capacity | None:
     """`stocks` are the names of the states and the groups."""
-    section, population = loaded.scenario.capacity, loaded.scenario.population
+    section = loaded.scenario.capacity
+    population = loaded.scenario.population
     if section is None:
         return None
     with loaded.about("capacity.measure"):
         service = _service(section.measure, stocks, costs)
-    years, by_area = np.arange(population.start, population.end + 1), {}
+    years = np.arange(population.start, population.end + 1)
+    by_area = {}
     if isinstance(section.places, int | float):
         places = np.full(len(years), float(section.places))
     else:
         source, table = read_by_area(loaded, "capacity.places", section.places, read_places)
         if "area" in table.columns and loaded.area_names:
-            own, _ = matched_rows(source, table, loaded.area_names)
+            rows_by_area, _ = matched_rows(source, table, loaded.area_names)
             note_unused_total(source, table, loaded.area_names)
-            by_area = {name: _by_year(source, rows, years) for name, rows in own.items()}
+            by_area = {name: _by_year(source, rows, years) for name, rows in rows_by_area.items()}
         places = np.sum(list(by_area.values()), axis=0) if by_area else _by_year(source, table, years)
     if population.by and not by_area:
         loaded.notes.append(
@@ -63,7 +65,7 @@ def _service(measure: str, stocks: tuple[str, ...], costs: Costs | None) -> int 
     return names.index(measure)
 
 
-def _by_year(source: Source, rows: pl.DataFrame, years: np.ndarray) -> Floats:
+def _by_year(source: Source, rows: pl.DataFrame, years: Ints) -> Floats:
     """[year]. Places open and close at a stroke, so each row holds until the next, and is not interpolated."""
     places = numbers(rows, "count")
     if "year" not in rows.columns:

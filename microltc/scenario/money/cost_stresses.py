@@ -1,7 +1,7 @@
 """Stresses on money: other unit costs, inflation or use, from a given year."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,58 +9,44 @@ from microltc.base.axes import Ints
 from microltc.base.errors import InputError, suggest
 from microltc.scenario.money.costs import Costs, PricedService
 from microltc.scenario.schema.stresses import StressSection
-
-_WORDING = {"unit_cost": "unit cost{} x {:.4g}", "use": "use{} x {:.4g}", "inflation": "inflation{} {:.2%} a year"}
-
-
-@dataclass(frozen=True)
-class CostStress:
-    """Values by service, or under None for every service. They act in the years `first` to `last`."""
-
-    first: int = 0
-    last: int = 0
-    unit_cost: dict[str | None, float] = field(default_factory=dict)  # factors
-    use: dict[str | None, float] = field(default_factory=dict)  # factors
-    inflation: dict[str | None, float] = field(default_factory=dict)  # rates, in place of the services' own
-
-    def __bool__(self) -> bool:
-        return bool(self.unit_cost or self.use or self.inflation)
-
-    def describe(self) -> list[str]:
-        return [
-            wording.format("" if service is None else f" of {service}", value)
-            for key, wording in _WORDING.items()
-            for service, value in getattr(self, key).items()
-        ]
-
-    def applied_to(self, costs: Costs, start: int) -> Costs:
-        """The stressed costs of a run that begins in `start`."""
-        return replace(costs, services=[self._service(each, start) for each in costs.services]) if self else costs
-
-    def _service(self, service: PricedService, start: int) -> PricedService:
-        def own(values: dict[str | None, float], otherwise: float) -> float:
-            return values.get(service.name, values.get(None, otherwise))
-
-        years: Ints = start + np.arange(service.per_person.shape[1])
-        acting = (years >= self.first) & (years <= self.last)
-        use, price = (np.where(acting, own(values, 1), 1) for values in (self.use, self.unit_cost))
-        # Prices keep the level that they have reached when the other inflation ends.
-        steps_taken: Ints = np.cumsum(acting) - acting
-        price = price * ((1 + own(self.inflation, service.inflation)) / (1 + service.inflation)) ** steps_taken
-        factors = np.array([use, use, use * price])  # [(users, units, cost), year]
-        return replace(service, per_person=service.per_person * factors[..., None, None, None])
+from microltc.schedules.changes import Change
+from microltc.schedules.stresses import MONEY_KEYS, CostStress
 
 
-def resolve_cost_stress(section: StressSection, first: int, last: int, services: Sequence[str]) -> CostStress:
+def changed_costs(costs: Costs | None, change: Change, start: int) -> Costs | None:
+    """The costs of a run that begins in `start`, under a change."""
+    if costs is None or change.money is None:
+        return costs
+    return replace(costs, services=[_stressed(service, change.money, start) for service in costs.services])
+
+
+def _stressed(service: PricedService, stress: CostStress, start: int) -> PricedService:
+    def value_in(values: dict[str | None, float], otherwise: float) -> float:
+        return values.get(service.name, values.get(None, otherwise))
+
+    years: Ints = start + np.arange(service.per_person.shape[1])
+    acting = (years >= stress.first) & (years <= stress.last)
+    use = np.where(acting, value_in(stress.use, 1), 1)
+    price = np.where(acting, value_in(stress.unit_cost, 1), 1)
+    # Prices keep the level that they have reached when the other inflation ends.
+    steps_taken: Ints = np.cumsum(acting) - acting
+    faster = (1 + value_in(stress.inflation, service.inflation)) / (1 + service.inflation)
+    price = price * faster**steps_taken
+    factors = np.array([use, use, use * price])  # [(users, units, cost), year]
+    return replace(service, per_person=service.per_person * factors[..., None, None, None])
+
+
+def resolve_cost_stress(section: StressSection, first: int, last: int, services: Sequence[str]) -> CostStress | None:
+    """None where the section says nothing of money."""
     values: dict[str, dict[str | None, float]] = {}
-    for key in _WORDING:
+    for key in MONEY_KEYS:
         given = getattr(section, key)
         if given == StressSection.model_fields[key].default:
             continue
         if not services:
             raise InputError(f"{key} changes costs, but the scenario has none. Add a service under [costs].")
-        for name in given if isinstance(given, dict) else ():
-            if name not in services:
-                raise InputError(f"{key} names '{name}', which is not one of the services. {suggest(name, services)}")
         values[key] = dict(given) if isinstance(given, dict) else {None: given}
-    return CostStress(first, last, **values)
+        for name in values[key]:
+            if name is not None and name not in services:
+                raise InputError(f"{key} names '{name}', which is not one of the services. {suggest(name, services)}")
+    return CostStress(first, last, **values) if any(values.values()) else None

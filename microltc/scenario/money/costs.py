@@ -1,10 +1,11 @@
 """A scenario's services, as arrays of users, units and cost for each person."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microltc.base.axes import AGES, SEXES, Floats
+from microltc.base.axes import AGES, SEXES, Floats, Ints
 from microltc.base.errors import InputError, listed
 from microltc.base.limits import MAX_YEARS
 from microltc.disability.model import Model
@@ -75,20 +76,21 @@ def by_state(amounts: dict[str, float], model: Model, otherwise: float = 0.0) ->
 
 def resolve_costs(loaded: LoadedScenario, model: Model, for_life: bool = False) -> Costs | None:
     """`for_life` goes on past the scenario's end, until no rule begins or ends any more."""
-    section, start, end = loaded.scenario.costs, loaded.scenario.population.start, loaded.scenario.population.end
+    section = loaded.scenario.costs
+    start = loaded.scenario.population.start
+    end = loaded.scenario.population.end
     with loaded.about("costs.degrees"):
         services = _package(section, model, loaded.notes) | section.services
     if not services:
         return None
     if for_life:
-        rules = [rule for service in services.values() for each in _amounts(service).values() for rule in _rules(each)]
-        end = min(max([end, *(max(rule.first or 0, rule.until or 0) + 1 for rule in rules)]), start + MAX_YEARS)
+        end = min(max(end, _last_year_named(services.values()) + 1), start + MAX_YEARS)
     years = np.arange(start, end + 1)
     priced = []
     for name, service in services.items():
         with loaded.about(f"costs.services.{name}"):
-            own = _priced(name, service, section.inflation, model, years, loaded.notes)
-        priced.append(_inflated(own, start - (section.price_year or start)))
+            at_price_year = _priced(name, service, section.inflation, model, years, loaded.notes)
+        priced.append(_inflated(at_price_year, start - (section.price_year or start)))
     counts = {
         "start": "the count at its start",
         "middle": "the mean of the counts at its ends",
@@ -99,6 +101,12 @@ def resolve_costs(loaded: LoadedScenario, model: Model, for_life: bool = False) 
         f"{counts[section.timing]}, and present values are at {years[0]}."
     )
     return Costs(priced, section.discount, section.timing)
+
+
+def _last_year_named(services: Iterable[Service]) -> int:
+    amounts = [amount for service in services for amount in _amounts(service).values()]
+    rules = [rule for amount in amounts for rule in _rules(amount)]
+    return max((max(rule.first or 0, rule.until or 0) for rule in rules), default=0)
 
 
 def service_names(section: CostsSection, model: Model) -> list[str]:
@@ -117,18 +125,21 @@ def _package(section: CostsSection, model: Model, notes: list[str]) -> dict[str,
             notes.append("degrees is not used: it belongs to a package of services.")
         return {}
     care = list(model.care)
-    thirds = (
-        [care[len(care) * i // 3 : len(care) * (i + 1) // 3] for i in range(3)] if len(care) > 1 else [[], care, []]
-    )
+    thirds = [[], care, []]
+    if len(care) > 1:
+        thirds = [care[len(care) * third // 3 : len(care) * (third + 1) // 3] for third in range(3)]
     degrees = [[model.states[i] for i in model.indexes(names)] for names in section.degrees or thirds]
     named = zip(("moderate", "severe", "total"), degrees, strict=True)
+    described = "; ".join(f"{degree}: {', '.join(states)}" for degree, states in named if states)
     notes.append(
         f"The unit costs of the package '{section.package}' are illustrations, in no real currency. Its degrees are "
-        f"{'; '.join(f'{degree}: ' + ', '.join(states) for degree, states in named if states)}."
+        f"{described}."
     )
     services = {}
     for name, (units, cost) in PACKAGES[section.package].items():
-        if used := {state: float(n) for states, n in zip(degrees, units, strict=True) for state in states if n}:
+        by_degree = zip(degrees, units, strict=True)
+        used = {state: float(amount) for states, amount in by_degree for state in states if amount}
+        if used:
             services[name] = Service(units=used, unit_cost=cost)
     return services
 
@@ -146,46 +157,48 @@ def _rules(amount: Amount) -> list[CostRule]:
 
 def _users(name: str, service: Service, model: Model, used: Floats, notes: list[str]) -> list[int]:
     """The states in which a service is used. `used` [2, state] is the most share, and share times units, in each."""
-    rules = {key: _rules(each) for key, each in _amounts(service).items()}
-    named = {key: [rule.state for rule in each if rule.state] for key, each in rules.items()}
+    rules = {key: _rules(amount) for key, amount in _amounts(service).items()}
+    named = {key: [rule.state for rule in rules[key] if rule.state] for key in rules}
     limited = [key for key in rules if len(named[key]) == len(rules[key])]  # no value for the states left out
-    everywhere = [state for each in named.values() for state in each]
+    everywhere = [state for key in named for state in named[key]]
     states = model.indexes(service.states or (named[limited[0]] if limited else ["care", *everywhere]))
     for key, needed in zip(("units", "unit_cost"), used, strict=True):
         lacking = [model.states[i] for i in states if needed[i] and i not in model.indexes(named[key])]
         if key in limited and lacking:
             raise InputError(f"it has users in {listed(lacking)}, but no {key} for them. Add it, or write 0.")
-    if unused := [state for state in dict.fromkeys(everywhere) if not set(model.indexes([state])) & set(states)]:
+    unused = [state for state in dict.fromkeys(everywhere) if set(model.indexes([state])).isdisjoint(states)]
+    if unused:
         notes.append(f"Nobody in {listed(unused)} uses the service '{name}', so its values there are not used.")
     return states
 
 
 def _priced(
-    name: str, service: Service, inflation: float, model: Model, years: np.ndarray, notes: list[str]
+    name: str, service: Service, inflation: float, model: Model, years: Ints, notes: list[str]
 ) -> PricedService:
     if name == TOTAL:
         raise InputError(f"results use '{TOTAL}' for the sum of all services. Choose another name.")
-    if empty := [key for key, amount in _amounts(service).items() if not _rules(amount)]:
-        raise InputError(f"its {empty[0]} is empty. Give a number, a table by state or some rules.")
+    for key, amount in _amounts(service).items():
+        if not _rules(amount):
+            raise InputError(f"its {key} is empty. Give a number, a table by state or some rules.")
     amounts = _amounts(service).values()
-    share, units, cost = (_array(each, model, years) for each in amounts)
+    share, units, cost = (_array(amount, model, years) for amount in amounts)
     if share.max() > 1:
         raise InputError(f"a share of {share.max():g} is more than everyone. Write 40% as 0.4.")
-    each, count = np.array([share, share * units, share * units * cost]), len(model.states)
+    per_person = np.array([share, share * units, share * units * cost])
     growth = inflation if service.inflation is None else service.inflation
     if service.on_entering is None:
-        states = _users(name, service, model, each[:2].max(axis=(1, 2, 3)), notes)
-        return PricedService(name, states, [], np.ascontiguousarray(each[..., states]), growth)
+        states = _users(name, service, model, per_person[:2].max(axis=(1, 2, 3)), notes)
+        return PricedService(name, states, [], np.ascontiguousarray(per_person[..., states]), growth)
     if any(rule.state for amount in amounts for rule in _rules(amount)):
         raise InputError("a lump sum cannot vary by state. Write one service for each state that is entered.")
-    entered = [count + 1] if service.on_entering == DEAD else model.indexes([service.on_entering])
+    entered = [len(model.states) + 1] if service.on_entering == DEAD else model.indexes([service.on_entering])
     moves = [(i, j) for i in model.indexes(service.states or ["alive"]) if i not in entered for j in entered]
     if not moves:
         raise InputError(f"nobody can enter '{service.on_entering}' from outside it. Name a narrower state.")
-    return PricedService(name, [], moves, each[..., :1].copy(), growth)
+    return PricedService(name, [], moves, per_person[..., :1].copy(), growth)
 
 
-def _array(amount: Amount, model: Model, years: np.ndarray) -> Floats:
+def _array(amount: Amount, model: Model, years: Ints) -> Floats:
     """[year, sex, age, state]."""
     values = np.zeros((len(years), 2, AGES, len(model.states)))
     if not isinstance(amount, list):
@@ -196,10 +209,10 @@ def _array(amount: Amount, model: Model, years: np.ndarray) -> Floats:
     return values
 
 
-def _reach(rule: CostRule, model: Model, years: np.ndarray) -> list[np.ndarray]:
-    band = parse_ages(rule.ages or "0+")
-    if band is None:
+def _reach(rule: CostRule, model: Model, years: Ints) -> list[np.ndarray]:
+    age_band = parse_ages(rule.ages or "0+")
+    if age_band is None:
         raise InputError(f"'{rule.ages}' is no band of ages. Write '65-74', '80' or '85+'.")
     when = (years >= (rule.first or years[0])) & (years <= (rule.until or years[-1]))
     sexes = np.array([rule.sex in (None, sex) for sex in SEXES])
-    return [when, sexes, np.arange(AGES)[band.ages], np.array(model.indexes([rule.state or "alive"]), dtype=int)]
+    return [when, sexes, np.arange(AGES)[age_band.ages], np.array(model.indexes([rule.state or "alive"]), dtype=int)]

@@ -25,7 +25,8 @@ _ADVICE = "list the rows that are totals under [population], as totals = [..]"
 
 
 def area_names(loaded: LoadedScenario, source: Source, table: pl.DataFrame, country: Country | None) -> AreaNames:
-    if (count := table["area"].n_unique()) > MAX_AREAS:
+    count = table["area"].n_unique()
+    if count > MAX_AREAS:
         raise source.error(f"it has {count:,} areas, and the limit is {MAX_AREAS:,}. Split it, or join some of them.")
     start = loaded.scenario.population.start
     if "year" in table.columns:
@@ -51,32 +52,36 @@ def area_names(loaded: LoadedScenario, source: Source, table: pl.DataFrame, coun
         )
     if empty:
         source.note(f"left out the areas that have nobody at the start: {listed(empty)}.")
-    whole = next((name for name in totals if sizes[name] >= _ALL * people), None)
+    grand_total = next((name for name in totals if sizes[name] >= _ALL * people), None)
     _note_missing_sex(source, table, list(areas))
-    return AreaNames({name: size / people for name, size in areas.items()}, totals, empty, whole, aliases)
+    return AreaNames({name: size / people for name, size in areas.items()}, totals, empty, grand_total, aliases)
 
 
 def _note_missing_sex(source: Source, table: pl.DataFrame, areas: list[str]) -> None:
     for sex in table["sex"].unique(maintain_order=True):
         present = set(table.filter(sex=sex)["area"].unique())
-        if lacking := [name for name in areas if name not in present]:
+        lacking = [name for name in areas if name not in present]
+        if lacking:
             source.note(f"these areas have no rows for {sex}: {listed(lacking)}.")
 
 
 def _given_totals(loaded: LoadedScenario, names: list[str]) -> list[str] | None:
     given = loaded.scenario.population.totals
-    totals = None if given is None else list(spelt_as(given, names).values())
-    for name in (name for name in totals or [] if name not in names):
-        raise loaded.origin.error("population.totals", f"the table has no area '{name}'. {suggest(name, names)}")
+    if given is None:
+        return None
+    totals = list(spelt_as(given, names).values())
+    for name in totals:
+        if name not in names:
+            raise loaded.origin.error("population.totals", f"the table has no area '{name}'. {suggest(name, names)}")
     return totals
 
 
 def _found_totals(
     source: Source, table: pl.DataFrame, sizes: dict[str, float], aliases: frozenset[str], national: float
 ) -> list[str]:
-    """The sums of other rows; and a row that is named as the whole, which may hold more than the table's areas.
+    """The sums of other rows; and a row that is named as the grand total, which may hold more than the table's areas.
 
-    A province may bear its country's name. So one of the `aliases` is the whole only if it has most of the `national`
+    A province may bear its country's name. So one of the `aliases` is that total only if it has most of the `national`
     number of people, or as many as the other areas.
     """
     names = table["area"].unique(maintain_order=True).to_list()
@@ -85,18 +90,18 @@ def _found_totals(
     named = [name for name in about_as_large if names_the_whole(name) or plain(name) in aliases]
     largest = max(named or names, key=sizes.__getitem__)
     as_country = plain(largest) in aliases
-    is_whole = len(names) > 1 and (names_the_whole(largest) or (as_country and sizes[largest] > 0.8 * national))
-    if is_whole:
+    is_grand_total = len(names) > 1 and (names_the_whole(largest) or (as_country and sizes[largest] > 0.8 * national))
+    if is_grand_total:
         names.remove(largest)
     people = counts_matrix(table.filter(pl.col("area").is_in(names)))
     totals = {names[row] for row in find_totals(people, lambda row: plain(names[row]) in country_codes())}
     others = [sizes[name] for name in names if name not in totals and name != largest]
     holds_the_rest = bool(others) and sizes[largest] >= _ALL * sum(others)
-    if is_whole and not holds_the_rest:
+    if is_grand_total and not holds_the_rest:
         raise source.error(
             f"its areas hold more people than its row '{largest}', so some are counted twice: {_ADVICE}."
         )
-    if holds_the_rest and (is_whole or as_country):
+    if holds_the_rest and (is_grand_total or as_country):
         totals.add(largest)
     elif largest not in totals and _looks_like_their_total(sizes[largest], others):
         source.note(f"'{largest}' counts as an area, but its size suggests a total of the others. If it is, {_ADVICE}.")
@@ -105,12 +110,13 @@ def _found_totals(
             f"'{largest}' counts as an area, but it has about as many people as the whole country. If it includes the "
             f"others, {_ADVICE}."
         )
-    if doubtful := [name for name in names if name not in totals and names_the_whole(name) and len(sizes) > 1]:
+    doubtful = [name for name in names if name not in totals and names_the_whole(name)]
+    if doubtful and len(sizes) > 1:
         source.note(f"these count as areas, though named like totals: {listed(doubtful)}. If they are, {_ADVICE}.")
     return [name for name in sizes if name in totals]
 
 
 def _looks_like_their_total(size: float, others: list[float]) -> bool:
-    """Each level of subtotals among the others adds the whole once more."""
+    """Each level of subtotals among the others adds the grand total once more."""
     levels = sum(others) / size
     return len(others) > 1 and size > 1.1 * max(others) and 0.5 < levels < 5.5 and abs(levels - round(levels)) < 0.005

@@ -38,7 +38,8 @@ Reader = Callable[[Source], pl.DataFrame]
 def read_area_tables(loaded: LoadedScenario, states: Sequence[str], country: Country | None) -> None:
     """Fill `loaded.area_tables`."""
     tables = {key: read_by_area(loaded, key, *given) for key, given in _tables_named(loaded, states).items()}
-    for key in (key for key in PEOPLE if key in tables):
+    people_keys = [key for key in PEOPLE if key in tables]
+    for key in people_keys:
         source, table = tables[key]
         if "area" not in table.columns:
             raise source.error(
@@ -46,9 +47,10 @@ def read_area_tables(loaded: LoadedScenario, states: Sequence[str], country: Cou
                 f"one with the option rename, as in NAME={source.by}."
             )
         tables[key] = source, tabulated.opened(source, table)
-    names = area_names(loaded, *next(tables[key] for key in PEOPLE if key in tables), country)
+    names = area_names(loaded, *tables[people_keys[0]], country)
     for key, (source, table) in tables.items():
-        loaded.area_tables[key] = (_numbers if key in _NUMBERS else _rates)(loaded, source, table, names)
+        split = _numbers if key in _NUMBERS else _rates
+        loaded.area_tables[key] = split(loaded, source, table, names)
         if key in _NUMBERS and key not in PEOPLE:
             note_unused_total(source, table, names)
     if not loaded.by_area:
@@ -95,8 +97,12 @@ def _tables_named(loaded: LoadedScenario, states: Sequence[str]) -> dict[str, tu
         "births": read_births,
         "migration": read_migration,
     }
-    section, prevalence = loaded.scenario.population, loaded.scenario.disability.prevalence
-    named = {f"population.{key}": (table, read) for key, read in readers.items() if (table := getattr(section, key))}
+    named = {}
+    for key, read in readers.items():
+        table = getattr(loaded.scenario.population, key)
+        if table:
+            named[f"population.{key}"] = table, read
+    prevalence = loaded.scenario.disability.prevalence
     is_word = isinstance(prevalence, str) and not set(prevalence) & set("./\\")  # a bundled name, and no file's
     if states and not is_word:
         named[PREVALENCE] = prevalence, partial(read_prevalence, able=states[0])
@@ -128,32 +134,34 @@ def matched_rows(
 def note_unused_total(source: Source, table: pl.DataFrame, names: AreaNames) -> None:
     """A table's own total may hold more than its areas do, as when some places belong to no district."""
     labels = table["area"].unique(maintain_order=True).to_list() if "area" in table.columns else []
-    if whole := [name for name in labels if names.is_national(name)]:
-        source.note(f"the total is the sum of the areas' rows, and those for {listed(whole)} are not used.")
+    national = [name for name in labels if names.is_national(name)]
+    if national:
+        source.note(f"the total is the sum of the areas' rows, and those for {listed(national)} are not used.")
 
 
 def _numbers(loaded: LoadedScenario, source: Source, table: pl.DataFrame, names: AreaNames) -> AreaTable:
     if "area" not in table.columns:
         if loaded.by_area:
             source.note(f"it has no column '{source.by}', so the areas share its numbers as they share the people.")
-        own = {name: table.with_columns(pl.col("count") * share) for name, share in names.shares.items()}
-        return AreaTable(names, source, own, table)
-    own, _ = matched_rows(source, table, names)
+        by_area = {name: table.with_columns(pl.col("count") * share) for name, share in names.shares.items()}
+        return AreaTable(names, source, by_area, table)
+    by_area, _ = matched_rows(source, table, names)
     if "year" in table.columns:
-        require_same_years(source, own)
-    return AreaTable(names, source, own, added_up(own.values()))
+        require_same_years(source, by_area)
+    return AreaTable(names, source, by_area, added_up(by_area.values()))
 
 
 def _rates(loaded: LoadedScenario, source: Source, table: pl.DataFrame, names: AreaNames) -> AreaTable:
     if "area" not in table.columns:
         return AreaTable(names, source, {}, table)
-    own, national = matched_rows(source, table, names, may_be_national=True)
-    if national is None and len(own) > 1 and not loaded.by_area:
+    by_area, national = matched_rows(source, table, names, may_be_national=True)
+    if national is None and len(by_area) > 1 and not loaded.by_area:
         raise source.error(
             "its rates differ by area, and only run, project and stress tell areas apart. Add rows for the area "
-            f"'Total', or keep one area in each table with the option filter, as in {source.by}={next(iter(own))}."
+            f"'Total', or keep one area in each table with the option filter, as in {source.by}={next(iter(by_area))}."
         )
     if national is not None and not loaded.by_area:
         source.note("its national rows are used, not those of the areas.")
-    # With no national rows, the largest area's stand in for them. No area's result rests on that.
-    return AreaTable(names, source, own, own[max(own, key=names.shares.__getitem__)] if national is None else national)
+    if national is None:  # the largest area's rows stand in for them, and no area's result rests on that
+        national = by_area[max(by_area, key=names.shares.__getitem__)]
+    return AreaTable(names, source, by_area, national)

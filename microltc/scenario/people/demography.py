@@ -1,4 +1,4 @@
-"""A scenario's population: a bundled country, with any of its parts replaced by the user's own tables."""
+"""A scenario's population: a bundled country, with any of its components replaced by the user's own tables."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +24,7 @@ from microltc.tables.kinds.demographic.mortality import read_mortality
 
 _MOTHERS = slice(15, 50)
 _GOMPERTZ_SLOPE = 0.1
+_COMPONENTS = ("mortality", "fertility", "births", "migration")
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Demography:
     has_mortality: bool
     no_rates: Bools  # [sex, age]: what the mortality table leaves out, and no country fills
     by_state: dict[str, Floats]  # [sex, age] at the start, where the counts give states
-    parts: Components | None  # what was projected; None where an official projection is met
+    components: Components | None  # what was projected; None where an official projection is met
 
 
 def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rates: Floats | None = None) -> Demography:
@@ -67,7 +68,7 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
     pattern = life_table(filled[0]).years_lived if has_mortality else np.tile(tabulated.TYPICAL_PATTERN, (2, 1))
     stock, by_state = _starting_counts(loaded, states, pattern) if section.counts else (None, {})
 
-    parts = None
+    components = None
     if official:
         population = _meeting(loaded, official, filled, stock)
         scale = _scale(loaded, population.stock[0])
@@ -79,37 +80,52 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
         stock = base.stock[0] if base and stock is None else stock
         assert stock is not None
         scale = _scale(loaded, stock)
-        population, parts = _projected(loaded, base, stock * scale, filled)
+        population, components = _projected(loaded, base, stock * scale, filled)
     no_rates = np.isnan(rates[0])
-    for sex, age in np.argwhere(no_rates & population.exposed)[:1]:
+    _require_sense(loaded, population, no_rates)
+    _note_unused_and_lacking(loaded)
+    by_state = {state: counts * scale for state, counts in by_state.items()}
+    return Demography(population, country, has_mortality, no_rates, by_state, components)
+
+
+def _require_sense(loaded: LoadedScenario, population: Population, no_rates: Bools) -> None:
+    uncovered = np.argwhere(no_rates & population.exposed)
+    if len(uncovered):
+        sex, age = uncovered[0]
         raise loaded.origin.error(
             "population.mortality",
             f"it has no death rate for {SEXES[sex]} at age {age}, where there are people. Add the missing rows, or "
             "name a country to fill them.",
         )
-    if (most := population.stock.sum(axis=(1, 2)).max()) > 10 * MAX_PEOPLE:
+    most = population.stock.sum(axis=(1, 2)).max()
+    if most > 10 * MAX_PEOPLE:
         raise loaded.origin.error("population", f"it grows to {most:,.6g} people. Check the units of its tables.")
+
+
+def _note_unused_and_lacking(loaded: LoadedScenario) -> None:
+    section = loaded.scenario.population
     if "sex_ratio" in section.model_fields_set and not (section.fertility or section.births):
         loaded.notes.append("sex_ratio is not used: it applies to your own table of fertility or births.")
     if not section.country and not section.projection and not section.closed:
-        absent = {"births": section.fertility or section.births, "migration": section.migration}
-        if lacking := " or ".join(what for what, table in absent.items() if not table):
-            loaded.notes.append(f"No table gives {lacking}, so the projection has none.")
-    by_state = {state: counts * scale for state, counts in by_state.items()}
-    return Demography(population, country, has_mortality, no_rates, by_state, parts)
+        tables = {"births": section.fertility or section.births, "migration": section.migration}
+        lacking = [name for name, table in tables.items() if not table]
+        if lacking:
+            loaded.notes.append(f"No table gives {' or '.join(lacking)}, so the projection has none.")
 
 
 def note_missing_emigrants(loaded: LoadedScenario, people: Demography) -> None:
-    population, parts = people.population, people.parts
-    if parts and loaded.scenario.population.migration:
-        short = (population.early + population.late - parts.early - parts.late).sum()
+    population = people.population
+    components = people.components
+    if components and loaded.scenario.population.migration:
+        short = (population.early + population.late - components.early - components.late).sum()
         if short > 0.5:
             loaded.notes.append(f"{short:,.0f} of the emigrants in the migration table were not there to leave.")
 
 
 def _scale(loaded: LoadedScenario, stock: Floats) -> float:
     """The factor that brings those at the start to `size`."""
-    section, size = loaded.scenario.population, float(stock.sum())
+    section = loaded.scenario.population
+    size = float(stock.sum())
     if not 0.5 <= size <= MAX_PEOPLE:
         raise loaded.origin.error(
             "population", f"it starts with {size:,.6g} people. Keep it between 1 and {MAX_PEOPLE:,}; check the units."
@@ -130,9 +146,6 @@ def _from_birth(rates: Floats) -> Floats:
     first = np.argmax(~np.isnan(rates), axis=-1)[..., None]
     younger = np.take_along_axis(rates, first, -1) * np.exp(_GOMPERTZ_SLOPE * (np.arange(AGES) - first))
     return np.asarray(np.nan_to_num(np.where(np.isnan(rates), younger, rates)))
-
-
-_COMPONENTS = ("mortality", "fertility", "births", "migration")
 
 
 def _refuse_conflicts(loaded: LoadedScenario) -> None:
@@ -159,8 +172,8 @@ def _rates(loaded: LoadedScenario, country: Country | None, years: range) -> Flo
     section = loaded.scenario.population
     bundled = np.zeros((len(years), 2, AGES))
     if country:
-        whole = country_population(country.code)
-        bundled = whole.rates[np.clip(np.array(years) - whole.start, 0, whole.steps)]
+        national = country_population(country.code)
+        bundled = national.rates[np.clip(np.array(years) - national.start, 0, national.steps)]
     if not section.mortality:
         return bundled
     source, table = loaded.table("population.mortality", section.mortality, read_mortality)
@@ -186,8 +199,8 @@ def _starting_counts(
     table = years[year] if section.by else tabulated.opened(source, years[year])  # areas were opened together
     if "state" not in table.columns:
         return tabulated.counts_by_age(table, pattern), {}
-    parts = table.partition_by("state", as_dict=True)
-    by_state = {str(state): tabulated.counts_by_age(rows, pattern) for (state,), rows in parts.items()}
+    rows_by_state = table.partition_by("state", as_dict=True)
+    by_state = {str(state): tabulated.counts_by_age(rows, pattern) for (state,), rows in rows_by_state.items()}
     return np.sum(list(by_state.values()), axis=0), by_state
 
 
@@ -195,26 +208,28 @@ def _projected(
     loaded: LoadedScenario, base: Population | None, stock: Floats, rates: Floats
 ) -> tuple[Population, Components]:
     """The cohort-component projection of whatever is given. The rest follows the country's rates."""
-    section, steps = loaded.scenario.population, len(rates) - 1
-    years, parts, borrowed = range(section.start, section.end), Components.none(steps, AGES), []
+    section = loaded.scenario.population
+    steps = len(rates) - 1
+    years = range(section.start, section.end)
+    components = Components.none(steps, AGES)
+    borrowed = []
     if section.fertility:
         source, table = loaded.table("population.fertility", section.fertility, read_fertility)
         by_age = tabulated.fertility_by_age(source, table, years)
-        parts.fertility[:] = by_age[:, None] * tabulated.sex_shares(section.sex_ratio)[:, None]
+        components.fertility[:] = by_age[:, None] * tabulated.sex_shares(section.sex_ratio)[:, None]
     elif section.births:
         source, table = loaded.table("population.births", section.births, read_births)
-        parts.births[:] = tabulated.births_by_sex(source, table, years, section.sex_ratio)
+        components.births[:] = tabulated.births_by_sex(source, table, years, section.sex_ratio)
     elif base and not section.closed:
-        mothers = (base.stock[:-1, 0, _MOTHERS] + base.early[:, 0, 1:][:, _MOTHERS] + base.stock[1:, 0, _MOTHERS]).sum(
-            1
-        ) / 2
-        parts.fertility[:, :, _MOTHERS] = ratio(base.births, mothers[:, None])[:, :, None]
+        at_first = base.stock[:-1, 0, _MOTHERS] + base.early[:, 0, 1:][:, _MOTHERS]
+        mothers = (at_first + base.stock[1:, 0, _MOTHERS]).sum(1) / 2
+        components.fertility[:, :, _MOTHERS] = ratio(base.births, mothers[:, None])[:, :, None]
         borrowed.append("births for each woman of 15 to 49")
     if section.migration:
         source, table = loaded.table("population.migration", section.migration, read_migration)
-        parts.early[:], parts.late[:] = split_migration(tabulated.migration_by_age(source, table, years))
+        components.early[:], components.late[:] = split_migration(tabulated.migration_by_age(source, table, years))
     elif base and not section.closed:
-        parts.migration_rate[:] = 2 * ratio(base.early, with_newborn(base.stock[:-1], base.births))
+        components.migration_rate[:] = 2 * ratio(base.early, with_newborn(base.stock[:-1], base.births))
         borrowed.append("net migration for each person of the same sex and age")
     if borrowed and section.by:
         loaded.notes.append(
@@ -226,11 +241,11 @@ def _projected(
             f"The group has the country's {' and '.join(borrowed)}. For a closed one, such as an insurer's book, "
             "set closed = true under [population]."
         )
-    if section.fertility and not stock[1].any() and not (parts.early[:, 1] > 0).any():
-        parts.fertility[:, 1] = 0
+    if section.fertility and not stock[1].any() and not (components.early[:, 1] > 0).any():
+        components.fertility[:, 1] = 0
         loaded.notes.append("The counts are of women alone, so only the girls are counted among the births.")
     correction = base.correction if base and not section.mortality else np.ones((steps, 2, ROWS))
-    return Population.projected(section.start, stock, rates, correction, parts), parts
+    return Population.projected(section.start, stock, rates, correction, components), components
 
 
 def _official_years(loaded: LoadedScenario, table: pl.DataFrame) -> dict[int, pl.DataFrame]:
@@ -238,7 +253,8 @@ def _official_years(loaded: LoadedScenario, table: pl.DataFrame) -> dict[int, pl
     section = loaded.scenario.population
     with loaded.about("population.projection"):
         years = {year: rows for year, rows in by_year(table) if year is not None}
-        if "state" in table.columns or len(years) < 2 - bool(section.counts):
+        fewest_years = 1 if section.counts else 2
+        if "state" in table.columns or len(years) < fewest_years:
             raise InputError("it needs people by year, sex and age, for two years at least, and no states.")
         if section.counts:
             years[section.start] = next(iter(years.values()))  # a stand-in, which the counts replace
@@ -252,20 +268,19 @@ def _official_years(loaded: LoadedScenario, table: pl.DataFrame) -> dict[int, pl
 def _meeting(
     loaded: LoadedScenario, official: dict[int, pl.DataFrame], rates: Floats, stock: Floats | None
 ) -> Population:
-    section, first = loaded.scenario.population, next(iter(official.values()))
-    bands = age_bands_of(first.filter(sex=SEXES[0]))
-    labels = [(sex, str(band)) for sex in SEXES for band in bands]
-    whole = bands and bands[0].low == 0 and all(a.ages.stop >= min(b.low, AGES) for a, b in pairwise(bands))
-    if (
-        not whole
-        or bands[-1].low < 65
-        or any(rows.select("sex", "ages").rows() != labels for rows in official.values())
-    ):
+    section = loaded.scenario.population
+    first = next(iter(official.values()))
+    age_bands = age_bands_of(first.filter(sex=SEXES[0]))
+    labels = [(sex, str(age_band)) for sex in SEXES for age_band in age_bands]
+    has_no_gap = all(lower.ages.stop >= min(upper.low, AGES) for lower, upper in pairwise(age_bands))
+    covers_life = bool(age_bands) and age_bands[0].low == 0 and has_no_gap and age_bands[-1].low >= 65
+    same_every_year = all(rows.select("sex", "ages").rows() == labels for rows in official.values())
+    if not (covers_life and same_every_year):
         raise loaded.origin.error(
             "population.projection", "it must cover both sexes from birth to old age, in the same bands every year."
         )
     counts = np.array([numbers(rows, "count").reshape(2, -1) for rows in official.values()])
-    last = max(i for i, band in enumerate(bands) if band.low <= 100)  # the last band is open, at 100 at the latest
+    last = max(i for i, age_band in enumerate(age_bands) if age_band.low <= 100)  # it is made open
     counts = np.concatenate([counts[..., :last], counts[..., last:].sum(-1, keepdims=True)], axis=-1)
-    bands = [*bands[:last], AgeBand(bands[last].low, None)]
-    return meet_projection(list(official), counts, bands, rates, stock).between(section.start, section.end)
+    age_bands = [*age_bands[:last], AgeBand(age_bands[last].low, None)]
+    return meet_projection(list(official), counts, age_bands, rates, stock).between(section.start, section.end)

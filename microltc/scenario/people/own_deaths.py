@@ -11,36 +11,40 @@ import numpy as np
 from microltc.base.axes import ROWS, Floats, ratio
 from microltc.base.state_space import StateSpace
 from microltc.demography.population import Components, Population, aged, carry_forward, with_newborn
-from microltc.disability.survival import GeneralPopulation
+from microltc.schedules.courses import Course
+
+_ROW_A_YEAR_ON = np.minimum(np.arange(ROWS) + 1, ROWS - 1)
 
 
 def under_own_deaths(
-    population: Population,
-    parts: Components,
-    moves: Floats,
-    general: GeneralPopulation,
-    space: StateSpace,
-    known: Floats | None,
+    population: Population, components: Components, course: Course, space: StateSpace, known: Floats | None
 ) -> Population:
-    """`population` projected again with `moves` among survivors, from the `known` people [sex, age, state] if any."""
-    origins, flows = len(space.state), []
-    first = population.stock[0][..., None] * general.substate_shares[0, :, 1:]
-    if known is not None:
-        first = known @ np.eye(known.shape[-1], origins)
-    held, stocks = np.moveaxis(first, -1, 0), [population.stock[0]]  # held: [origin, sex, age]
-    for t in range(population.steps):
-        step, shares = parts.in_step(t), np.moveaxis(general.substate_shares[t : t + 2], -1, 1)
-        early = carry_forward(stocks[t], np.ones((1, 2, ROWS)), step)[2][0]
-        present = _migrated(with_newborn(held, np.zeros((origins, 2))), early, shares[0])
-        mix = np.where(present.any(axis=0), ratio(present, present.sum(0)), shares[0])
-        living = mix * (1 - np.moveaxis(general.deaths[t], -1, 0))
-        (_, stock), (births,), (early,), (late,) = carry_forward(stocks[t], living.sum(0)[None], step)
-        people = with_newborn(stocks[t], births) + early
-        moved = np.moveaxis(living * people, 0, -1)[..., None] * moves[t, ..., :-2]
+    """`population` projected again with the course's moves and deaths, from any `known` people [sex, age, state]."""
+    general = course.general
+    shares = np.moveaxis(general.substate_shares, -1, 1)  # [year, substate, sex, row]
+    if known is None:
+        starters = population.stock[0][..., None] * general.substate_shares[0, :, 1:]
+    else:
+        starters = known @ np.eye(space.states, space.substates)
+    held = np.moveaxis(starters, -1, 0)  # [substate, sex, age]
+    stocks = [population.stock[0]]
+    flows = []
+    for step in range(population.steps):
+        in_step = components.in_step(step)
+        # Those who move as the step begins do not depend on its deaths, which depend on who has moved.
+        _, _, (early,), _ = carry_forward(stocks[step], np.ones((1, 2, ROWS)), in_step)
+        present = _migrated(with_newborn(held, np.zeros((space.substates, 2))), early, shares[step])
+        mix = np.where(present.any(axis=0), ratio(present, present.sum(0)), shares[step])
+        surviving = mix * (1 - np.moveaxis(general.deaths[step], -1, 0))
+        survival = surviving.sum(0)
+        (_, stock), (births,), (early,), (late,) = carry_forward(stocks[step], survival[None], in_step)
+
+        people = with_newborn(stocks[step], births) + early
+        moved = np.moveaxis(surviving * people, 0, -1)[..., None] * course.transitions.moves[step, ..., :-2]
         survivors = np.moveaxis(space.arrivals(moved), -1, 0)
-        held = aged(_migrated(survivors, late, shares[1][..., np.minimum(np.arange(ROWS) + 1, ROWS - 1)]))
+        held = aged(_migrated(survivors, late, shares[step + 1][..., _ROW_A_YEAR_ON]))
         stocks.append(stock)
-        flows.append((births, early, late, living.sum(0)))
+        flows.append((births, early, late, survival))
     births, early, late, survival = map(np.array, zip(*flows, strict=True))
     return replace(population, stock=np.array(stocks), births=births, early=early, late=late, own_survival=survival)
 

@@ -43,9 +43,11 @@ class Distribution(Section):
             width = self.high - self.low
             if self.distribution == "uniform" or width == 0:
                 return self.low + p * width
-            peak = min(max(((central if self.mode is None else self.mode) - self.low) / width, 0), 1)
+            mode = central if self.mode is None else self.mode
+            peak = min(max((mode - self.low) / width, 0), 1)
             return self.low + width * (math.sqrt(p * peak) if p < peak else 1 - math.sqrt((1 - p) * (1 - peak)))
-        mean, sd = central if self.mean is None else self.mean, self.sd or 0.0
+        mean = central if self.mean is None else self.mean
+        sd = self.sd or 0.0
         z = NormalDist().inv_cdf(min(max(p, 1e-16), 1 - 1e-16))
         if self.distribution == "normal":
             return mean + sd * z

@@ -1,4 +1,4 @@
-"""A whole scenario file."""
+"""A scenario file."""
 
 from typing import Literal
 
@@ -20,7 +20,7 @@ SCENARIO_FORMAT = 1
 
 
 class Scenario(Section):
-    """A whole scenario file."""
+    """A scenario file."""
 
     format: Literal[1] = Field(1, description="The version of this file format.")
     name: str | None = Field(None, description="A title for the results; else the file's name.")

@@ -10,19 +10,19 @@ from microltc.base.limits import MAX_OUTPUT_AGE_BANDS
 from microltc.tables.labels import parse_ages
 
 
-def _output_band(label: str) -> str:
+def _age_band(label: str) -> str:
     if label == "all":
         return label
-    band = parse_ages(label)
-    if band is None or band.low > OLDEST:
+    age_band = parse_ages(label)
+    if age_band is None or age_band.low > OLDEST:
         raise ValueError(f"'{label}' is no band of ages from 0 to {OLDEST}. Write '65-74', '80' or '85+'.")
-    return str(band)
+    return str(age_band)
 
 
 class OutputSection(Section):
     """What the results hold."""
 
-    ages: list[Annotated[str, AfterValidator(_output_band)]] = Field(
+    ages: list[Annotated[str, AfterValidator(_age_band)]] = Field(
         ["0-64", "65-74", "75-84", "85+", "65+"],
         max_length=MAX_OUTPUT_AGE_BANDS,
         description='Bands of ages, which may overlap. "all" is always added.',

@@ -10,7 +10,7 @@ from microltc.scenario.schema.values import Factor, Rate, Year
 class MoveFactor(Section):
     """A factor on the probability of one move. Either end may be a state or a group of states."""
 
-    origin: str = Field(alias="from", description="Where it begins.")
+    from_state: str = Field(alias="from", description="Where it begins.")
     to: str = Field(description='Where it leads, or "dead".')
     factor: Factor = Field(description="The factor.")
 

@@ -17,7 +17,10 @@ def _dotted(content: Any) -> Any:
         return content
     flat: dict[str, Any] = {}
     for key, value in content.items():
-        flat |= {f"{key}.{name}": each for name, each in value.items()} if isinstance(value, dict) else {key: value}
+        if isinstance(value, dict):
+            flat |= {f"{key}.{name}": inner for name, inner in value.items()}
+        else:
+            flat[key] = value
     return {key: list(value) if isinstance(value, tuple) else value for key, value in flat.items()}
 
 

@@ -6,7 +6,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import microltc
-from microltc.projection.areas import detail
+from microltc.projection.outputs import area_rows
 from microltc.projection.resolved import resolve_scenario
 from microltc.report.results.run_opening import run_opening
 from microltc.scenario.areas import resolve_area
@@ -278,7 +278,7 @@ def test_brief_tables_keep_the_same_figures(projected, monkeypatch):
     brief = project(output__area_detail="brief").areas
     kept = pl.col("state").is_in(["care", "alive"]) | (pl.col("ages") == "all")
     assert brief.equals(projected.areas.filter(kept, sex="all"))
-    monkeypatch.setattr(detail, "_SPREADSHEET_ROWS", 1000)
+    monkeypatch.setattr(area_rows, "_SPREADSHEET_ROWS", 1000)
     result = project(**NO_COSTS)
     assert result.areas.equals(brief)
     assert has_note(result, "area_detail")

@@ -4,11 +4,11 @@ import pytest
 
 import microltc
 from microltc.engines.expected import exact_moments
-from microltc.execution.checkpoints import Accumulated
-from microltc.projection import replicates
-from microltc.projection.areas import blocks, jobs, runs
+from microltc.projection.driver import batches, driving, replicates
+from microltc.projection.driver.parts import Parts
+from microltc.projection.driver.preparing import Batch
 from microltc.projection.resolved import resolve_scenario
-from microltc.scenario.building import build_schedule
+from microltc.schedules.building import build_schedule
 from tests.projection.areas.districts import CHANCE_ALONE, SIZES, has_note, people, project, rows_of, settings, summed
 from tests.support import assert_same_tables, total
 
@@ -86,7 +86,7 @@ def test_a_fault_in_one_small_area_fails_the_check(monkeypatch):
 
 @pytest.mark.parametrize(("command", "more"), [(microltc.run, {}), (microltc.stress, STRESSES)])
 def test_a_run_that_is_stopped_in_each_block_ends_as_an_unbroken_one(command, more, tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "_MOST_IN_A_BLOCK", 2)
+    monkeypatch.setattr(batches, "_MOST_IN_A_BATCH", 2)
     arguments, seen = {"settings": settings() | more, "replicates": 6}, []
     unbroken = command("uk", workers=1, progress=lambda done, whole: seen.append(done / whole), **arguments)
     assert seen == sorted(set(seen))
@@ -106,7 +106,7 @@ def test_a_run_that_is_stopped_in_each_block_ends_as_an_unbroken_one(command, mo
 
 
 def test_a_projection_counts_its_areas_and_resumes_after_the_last_whole_block(tmp_path, monkeypatch):
-    monkeypatch.setattr(blocks, "_MOST_IN_A_BLOCK", 2)
+    monkeypatch.setattr(batches, "_MOST_IN_A_BATCH", 2)
     seen, given = [], {"settings": settings(), "out": tmp_path}
 
     def stop(*so_far):
@@ -151,17 +151,16 @@ def test_stresses_by_area_are_those_of_each_area_alone():
     ],
     ids=",".join,
 )
-def test_a_shared_schedule_is_the_one_that_the_area_would_build(more, monkeypatch):
+def test_a_shared_schedule_is_the_one_that_the_area_would_build(more):
     resolved = resolve_scenario("uk", settings() | more, by_area=True)
-    whole = resolved.job(chance_only=False)
-    block = jobs.Areas.of(resolved, whole).block(list(SIZES))
-    monkeypatch.setattr(jobs, "simulate_prepared", lambda job, replicate, prepared: prepared)
-    for area, found in zip(block.areas, jobs.replicate_by_area(block, 3), strict=True):
-        assert area.follows_whole
-        own = build_schedule(area.job.inputs, whole.uncertainty.draw(area.job.inputs, whole.seed, 3))
-        (exact,) = exact_moments(own, whole.axes.tallies)
-        np.testing.assert_allclose(found.whole.mean, exact.mean, rtol=1e-9, atol=1e-9)
-        np.testing.assert_allclose(found.whole.variance, exact.variance, rtol=1e-9, atol=1e-9)
+    job = resolved.job(chance_only=False)
+    parts = Parts.of(resolved.loaded, job)
+    batch = Batch(job, [parts.part(name) for name in SIZES], parts.common_emigration)
+    for area, prepared in zip(batch.parts, batch.prepared(0, 3), strict=True):
+        assert area.follows_pooled
+        (exact,) = exact_moments(build_schedule(job.uncertainty.draw(area.inputs, job.seed, 3)), job.axes.tallies)
+        np.testing.assert_allclose(prepared.everyone.mean, exact.mean, rtol=1e-9, atol=1e-9)
+        np.testing.assert_allclose(prepared.everyone.variance, exact.variance, rtol=1e-9, atol=1e-9)
 
 
 def test_the_total_is_run_to_a_precision_even_if_the_first_guess_is_too_low(tmp_path, monkeypatch):
@@ -178,7 +177,7 @@ def test_the_total_is_run_to_a_precision_even_if_the_first_guess_is_too_low(tmp_
         if whole == 64 and done > 20:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(runs, "run_to_precision", lambda *_: Accumulated(40, {}, {}))
+    monkeypatch.setattr(driving, "_replicates_for_the_pooled", lambda *_: 40)
     arguments = {"more": more, "precision": 0.001, "max_replicates": 64, "out": tmp_path}
     with pytest.raises(KeyboardInterrupt):
         run(table, progress=stop, **arguments)

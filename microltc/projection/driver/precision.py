@@ -1,13 +1,14 @@
 """Running until the band's ends are known well enough."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from microltc.base.arguments import whole_number
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_REPLICATES
+from microltc.projection.driver.jobs import Job
+from microltc.projection.driver.outcomes import Figures
+from microltc.projection.statistics.band_errors import relative_error
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
-from microltc.storage.records.projection import RunRecord
-from microltc.storage.results import ResultData
 
 DEFAULT_MAX_REPLICATES = 4096
 
@@ -39,15 +40,16 @@ class PrecisionTarget:
         powers = (2**n for n in range(first.bit_length(), self.max_replicates.bit_length()))
         return sorted({first, *powers, self.max_replicates})
 
-    def noted(self, run: ResultData, reached: float) -> ResultData:
-        """The run, with a note on the precision that it `reached` after the first note on its band."""
-        assert isinstance(run.record, RunRecord)
-        note = f"with {run.record.replicates:,} replicates, the ends of the band on those in care are known to "
-        note += f"{reached:.2%} of its width in every year"
+    def note(self, replicates: int, reached: float) -> str:
+        known = (
+            f"with {replicates:,} replicates, the ends of the band on those in care are known to {reached:.2%} of its "
+            "width in every year"
+        )
         if reached <= self.share:
-            note = f"The precision of {self.share:g} was reached: {note}."
-        else:
-            note = f"Warning: the precision of {self.share:g} was not reached: {note}. Raise max-replicates."
-        first, *others = run.record.notes
-        fields = {"notes": [first, note, *others], "precision": self.share, "precision_reached": reached}
-        return replace(run, record=run.record.model_copy(update=fields))
+            return f"The precision of {self.share:g} was reached: {known}."
+        return f"Warning: the precision of {self.share:g} was not reached: {known}. Raise max-replicates."
+
+
+def precision_reached(job: Job, figures: Figures) -> float:
+    """The largest error of either end of the band on those in care, as a share of its width."""
+    return relative_error(figures.everyone[..., job.axes.index("care")], job.design)

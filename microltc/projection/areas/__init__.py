@@ -1,1 +1,0 @@
-"""Many areas at once: they share each replicate's draws, and their total is summed replicate by replicate."""

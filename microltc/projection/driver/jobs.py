@@ -1,0 +1,73 @@
+"""What is to be run: a job, its variants and its parts."""
+
+from dataclasses import dataclass, field, replace
+
+from microltc.engines.sampling import Sample, choose_sample, sample_at
+from microltc.projection.result_axes import ResultAxes
+from microltc.projection.statistics.band_errors import SobolDesign
+from microltc.scenario.changes.uncertainty import Uncertainty
+from microltc.scenario.money.cost_stresses import changed_costs
+from microltc.scenario.money.costs import Costs
+from microltc.schedules.changes import Change, changed
+from microltc.schedules.inputs import Inputs
+
+
+@dataclass(frozen=True)
+class Variant:
+    """The base, or a stress."""
+
+    name: str
+    change: Change
+
+
+BASE = Variant("(base)", Change())
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some of a job's people, such as an area's."""
+
+    name: str
+    inputs: Inputs
+    sample: Sample
+    seed: int  # of the chance in its lives; the uncertain inputs are drawn with the job's seed
+    follows_pooled: bool = True  # whether its general population has the shares, moves and deaths of the job's
+
+    def under(self, variant: Variant) -> "Part":
+        """The same lives are sampled under every variant, so that their differences are paired."""
+        inputs = changed(self.inputs, variant.change)
+        if inputs.entrants is self.inputs.entrants:
+            return replace(self, inputs=inputs)
+        return replace(self, inputs=inputs, sample=sample_at(inputs.entrants, self.sample.fraction))
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that the parts share."""
+
+    inputs: Inputs  # of all the parts pooled
+    axes: ResultAxes
+    seed: int
+    engine: str = "lives"
+    lives: int | None = None  # in a replicate at the start; None takes everyone
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    costs: Costs | None = None
+    variants: tuple[Variant, ...] = (BASE,)  # the base is first
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether it is the differences from the base that are wanted."""
+        return len(self.variants) > 1
+
+    @property
+    def design(self) -> SobolDesign:
+        return SobolDesign(self.seed, self.uncertainty.dimensions)
+
+    def costs_under(self, variant: Variant) -> Costs | None:
+        return changed_costs(self.costs, variant.change, self.axes.start)
+
+    def pooled(self) -> Part:
+        """All its people as one part."""
+        return Part(
+            "everyone", self.inputs, choose_sample(self.inputs.entrants, self.axes.steps, self.lives), self.seed
+        )

@@ -1,0 +1,94 @@
+"""A job's people, divided into its parts."""
+
+import hashlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from microltc.demography.countries import country_population, find_country
+from microltc.demography.population import Population
+from microltc.engines.sampling import choose_sample
+from microltc.projection.driver.jobs import Job, Part
+from microltc.projection.statistics.check import FALSE_ALARM_RATE
+from microltc.scenario.areas import Area, area_notes, common_emigration, resolve_area
+from microltc.scenario.loading import LoadedScenario
+
+FEWEST_LIVES = 20_000  # in an area's sample, unless the scenario asks for fewer
+_AREAS_KEPT = 150  # a megabyte or two each; the others are resolved again when their turn comes
+_MORE_THAN_THE_COUNTRY = 1.25
+
+
+@dataclass(frozen=True)
+class Parts:
+    """Thousands of parts would not fit in memory, so each is made when it is wanted."""
+
+    names: Sequence[str]
+    part: Callable[[str], Part]
+    are_areas: bool = False
+    common_emigration: Population | None = None  # where those that follow the pooled share that too
+
+    @classmethod
+    def lone(cls, job: Job) -> "Parts":
+        everyone = job.pooled()
+        return cls([everyone.name], lambda _: everyone)
+
+    @classmethod
+    def of(cls, loaded: LoadedScenario, job: Job) -> "Parts":
+        """Every area is resolved once here, so that a mistake in the last is found before the first is simulated."""
+        if loaded.area_names is None:
+            return cls.lone(job)
+        names = list(loaded.area_names.shares)
+        people = _people_who_share_the_lives(loaded, job)
+        emigration = common_emigration(loaded, job.inputs)
+        kept: dict[str, Area] = {}
+        notes = {}
+        for name in names:
+            area = resolve_area(loaded, job.inputs, name)
+            notes[name] = area.notes
+            if len(kept) < _AREAS_KEPT:
+                kept[name] = area
+        loaded.notes.extend(area_notes(notes, loaded.notes))
+
+        def part(name: str) -> Part:
+            return _area_part(job, kept.get(name) or resolve_area(loaded, job.inputs, name), people)
+
+        return cls(names, part, are_areas=True, common_emigration=emigration)
+
+    @property
+    def total_alarm_rate(self) -> float:
+        """The total takes half of a run's allowance of false alarms, or all of it where there are no areas."""
+        return FALSE_ALARM_RATE / 2 if self.are_areas else FALSE_ALARM_RATE
+
+    @property
+    def part_alarm_rate(self) -> float:
+        """The parts share the rest, so that more of them bring no more alarms."""
+        return (FALSE_ALARM_RATE - self.total_alarm_rate) / len(self.names)
+
+
+def _area_part(job: Job, area: Area, people: float) -> Part:
+    lives = None
+    if job.lives is not None:
+        share = area.inputs.population.stock[0].sum() / people
+        lives = max(round(job.lives * share), min(job.lives, FEWEST_LIVES))
+    sample = choose_sample(area.inputs.entrants, job.axes.steps, lives)
+    return Part(area.name, area.inputs, sample, _seed_of_area(job.seed, area.name), area.follows_pooled)
+
+
+def _people_who_share_the_lives(loaded: LoadedScenario, job: Job) -> float:
+    """The country's people at the start, so that an area's share does not depend on the others; or else the areas'."""
+    section = loaded.scenario.population
+    pooled = float(job.inputs.population.stock[0].sum())
+    if section.country is None:
+        return pooled
+    country = country_population(find_country(section.country).code)
+    people = float(country.stock[section.start - country.start].sum())
+    if pooled > _MORE_THAN_THE_COUNTRY * people:
+        loaded.notes.append(
+            f"The areas hold {pooled / people:.1f} times the people of {job.inputs.place}. If some are sums of "
+            "others, they are counted twice: list them under [population], as totals = [..]."
+        )
+    return people
+
+
+def _seed_of_area(seed: int, name: str) -> int:
+    """An area's chance follows from its name, so no other area and no order of rows can change it."""
+    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8]) >> 1

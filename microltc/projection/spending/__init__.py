@@ -1,0 +1,1 @@
+"""A population's costs: from counts to money, and the exact variance of that money."""

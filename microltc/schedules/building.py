@@ -1,0 +1,137 @@
+"""From Inputs to a Schedule, stage by stage: transitions, balanced deaths, alignment, any shock, and exits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microltc.base.axes import ROWS, Floats
+from microltc.disability.rates import RateModel
+from microltc.disability.survival import GeneralPopulation
+from microltc.engines.schedule import Entrants, Schedule
+from microltc.schedules.alignment import has_prevalence_trend, with_drift, with_prevalence_trend
+from microltc.schedules.courses import Adjustment, Course, balanced
+from microltc.schedules.exits import with_exits
+from microltc.schedules.inputs import Assumptions, Inputs
+from microltc.schedules.shocks import shocked
+from microltc.schedules.transitions import Transitions, life_table_deaths, model_transitions
+
+
+@dataclass(frozen=True)
+class CentralTransitions:
+    """The central model's aligned transitions, which serve every replicate that draws neither a model nor a trend."""
+
+    assumptions: Assumptions
+    transitions: Transitions
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "CentralTransitions":
+        unstressed = _without_stress(inputs)
+        return cls(unstressed.assumptions, _adjusted_transitions(unstressed, _alignment_alone(unstressed)))
+
+    def under(self, inputs: Inputs) -> Transitions | None:
+        """The aligned transitions of these inputs, if they follow from the central ones."""
+        central = self.assumptions
+        drawn = inputs.assumptions
+        if not (drawn.model is central.model and drawn.trend is central.trend and drawn.alignment is central.alignment):
+            return None
+        if drawn.stress is not None:
+            return None
+        if drawn.mortality_path is central.mortality_path:
+            return self.transitions
+        mortality = self.transitions.mortality
+        if mortality.total is None:  # the life table's deaths are not kept apart from the model's
+            return None
+        return replace(self.transitions, mortality=replace(mortality, total=life_table_deaths(inputs)))
+
+
+def build_schedule(inputs: Inputs) -> Schedule:
+    """All that an engine needs to step these inputs' people."""
+    course = schedule_course(inputs)
+    return schedule_on(with_exits(course, inputs.population, inputs.assumptions.stress), course, inputs)
+
+
+def schedule_course(inputs: Inputs, central: CentralTransitions | None = None) -> Course:
+    """The general course, as a Schedule needs it. Only rates by duration tell apart lives whose states are known."""
+    model = inputs.model
+    known_start = inputs.known is not None and isinstance(model, RateModel) and model.space.has_durations
+    return general_course(inputs, known_start=known_start, central=central)
+
+
+def general_course(
+    inputs: Inputs, *, exact_age: bool = False, known_start: bool = False, central: CentralTransitions | None = None
+) -> Course:
+    """`exact_age` and `known_start` are as for `model_transitions`. `central` saves work, and changes nothing."""
+    if inputs.assumptions.stress is None and not exact_age and not known_start:
+        return _adjusted_course(inputs, central=central)
+    adjustment = frozen_adjustment(inputs, for_life=exact_age, central=central)
+    transitions = _adjusted_transitions(inputs, adjustment, exact_age, known_start)
+    course = balanced(inputs.model, transitions, adjustment)
+    return shocked(course, inputs)
+
+
+def frozen_adjustment(inputs: Inputs, for_life: bool, central: CentralTransitions | None = None) -> Adjustment:
+    """The factors are solved without the stress, so that they cannot undo it. Only its trend in prevalence counts."""
+    assumptions = inputs.assumptions
+    adjustment = _alignment_alone(inputs)
+    if assumptions.drift is not None or assumptions.trend.prevalence_decline:
+        adjustment = _adjusted_course(_without_stress(inputs), for_life, central).adjustment
+    stress = assumptions.stress
+    if stress and stress.trend and (stress.trend.central.prevalence_decline or stress.trend.other.prevalence_decline):
+        trend_alone = replace(inputs, assumptions=replace(assumptions, drift=None, stress=stress.trend_alone()))
+        adjustment = replace(adjustment, trend=_adjusted_course(trend_alone, for_life).adjustment.trend)
+    return adjustment
+
+
+def is_adjusted(inputs: Inputs) -> bool:
+    """Whether alignment, drift or a trend in prevalence scales the model's yearly probabilities."""
+    assumptions = inputs.assumptions
+    return assumptions.alignment is not None or assumptions.drift is not None or has_prevalence_trend(inputs)
+
+
+def aligned_course(inputs: Inputs, central: CentralTransitions | None = None) -> Course:
+    """The course under the model and its alignment, before any trend in prevalence or drift."""
+    adjustment = _alignment_alone(inputs)
+    transitions = central.under(inputs) if central else None
+    if transitions is None:
+        transitions = _adjusted_transitions(inputs, adjustment)
+    return balanced(inputs.model, transitions, adjustment)
+
+
+def _adjusted_course(inputs: Inputs, for_life: bool = False, central: CentralTransitions | None = None) -> Course:
+    course = aligned_course(inputs, central)
+    course = with_prevalence_trend(course, inputs, for_life)
+    return with_drift(course, inputs, for_life)
+
+
+def _adjusted_transitions(
+    inputs: Inputs, adjustment: Adjustment, exact_age: bool = False, known_start: bool = False
+) -> Transitions:
+    transitions = model_transitions(inputs, exact_age, known_start)
+    adjustment.scale(inputs.model, transitions.moves)
+    return transitions
+
+
+def _alignment_alone(inputs: Inputs) -> Adjustment:
+    return Adjustment(inputs.starting_prevalence, inputs.assumptions.alignment)
+
+
+def _without_stress(inputs: Inputs) -> Inputs:
+    return replace(inputs, assumptions=replace(inputs.assumptions, stress=None))
+
+
+def schedule_on(moves: Floats, course: Course, inputs: Inputs) -> Schedule:
+    """The inputs' own entrants, on a course's `moves` that have their exits already."""
+    entry_probabilities = _entry_probabilities(inputs.entrants, course.general)
+    return Schedule(inputs.population.start, moves, inputs.entrants, entry_probabilities, inputs.model.space)
+
+
+def _entry_probabilities(groups: Entrants, general: GeneralPopulation) -> Floats:
+    """[group, substate]. Entrants have their cohort's prevalence, unless their state is known."""
+    steps = len(general.deaths)
+    substates = general.substate_shares.shape[-1]
+    year = groups.moment // 2
+    row = np.minimum(groups.cohort - steps + year + 1, ROWS - 1)
+    shares = general.substate_shares.reshape(-1, substates).take((2 * year + groups.sex) * ROWS + row, axis=0)
+    known = np.flatnonzero(groups.known_state >= 0)
+    shares[known] = np.eye(general.shares.shape[-1], substates)[groups.known_state[known]]
+    return np.minimum(shares, 1, out=shares)

@@ -1,0 +1,54 @@
+"""A draw, a stress and a what-if are each a Change, and all act on the inputs in one way.
+
+So each is just another Schedule, and whatever works on Inputs works under any of them.
+"""
+
+from dataclasses import dataclass, fields, replace
+
+from microltc.base.axes import Floats
+from microltc.disability.model import Model
+from microltc.disability.trends import Trend
+from microltc.engines.schedule import Entrants
+from microltc.schedules.entrants import make_entrants
+from microltc.schedules.inputs import Assumptions, Inputs
+from microltc.schedules.stresses import CostStress, Stress
+
+
+@dataclass(frozen=True, kw_only=True)
+class Change:
+    """Each field that is given takes the place of the one in `Assumptions`. `money` acts on the costs."""
+
+    model: Model | None = None
+    trend: Trend | None = None
+    mortality_path: Floats | None = None
+    starting_prevalence: Floats | None = None
+    alignment: Floats | None = None
+    drift: Floats | None = None
+    stress: Stress | None = None
+    money: CostStress | None = None
+
+    def describe(self, model: Model) -> str:
+        """Its stresses on lives and on money, in words."""
+        phrases = self.stress.describe(model) if self.stress else []
+        if self.money:
+            phrases += self.money.describe()
+        return "; ".join(phrases) or "no change"
+
+
+def changed(inputs: Inputs, *changes: Change) -> Inputs:
+    """The inputs under these changes. Where two give the same field, the later prevails."""
+    for change in changes:
+        values = {field.name: getattr(change, field.name) for field in fields(Assumptions)}
+        given = {name: value for name, value in values.items() if value is not None}
+        entrants = _entrants_under(inputs, change.stress) if change.stress else inputs.entrants
+        inputs = replace(inputs, assumptions=replace(inputs.assumptions, **given), entrants=entrants)
+    return inputs
+
+
+def _entrants_under(inputs: Inputs, stress: Stress) -> Entrants:
+    earlier = inputs.assumptions.stress
+    if stress.migration == 1 and (earlier is None or earlier.migration == 1):
+        return inputs.entrants
+    people = inputs.population
+    factor = stress.by_year(stress.migration, inputs.step_years)[:, None, None]
+    return make_entrants(replace(people, early=people.early * factor, late=people.late * factor), inputs.known)

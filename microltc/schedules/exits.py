@@ -1,0 +1,21 @@
+"""The last stage: from moves among survivors to complete rows, with the chances of emigrating and of dying."""
+
+import numpy as np
+
+from microltc.base.axes import Floats
+from microltc.demography.population import Population
+from microltc.disability.survival import add_exits
+from microltc.schedules.courses import Course
+from microltc.schedules.stresses import Stress
+
+
+def with_exits(course: Course, population: Population, stress: Stress | None) -> Floats:
+    """A Schedule's moves [step, sex, row, substate, to]. A stress's `migration` multiplies the chance of leaving."""
+    leave_first, leave_last = population.emigration
+    if stress:
+        factor = stress.by_year(stress.migration, np.arange(population.start, population.end))[:, None, None]
+        leave_first = np.minimum(leave_first * factor, 1)
+        leave_last = np.minimum(leave_last * factor, 1)
+    moves = np.empty_like(course.transitions.moves)
+    add_exits(course.transitions.moves, course.general.deaths, leave_first, leave_last, moves)
+    return moves

@@ -1,0 +1,30 @@
+"""The fourth stage: a stress's factors by state. The able keep their deaths, so total deaths change."""
+
+import numpy as np
+
+from microltc.disability.model import StateMortality, scale_moves
+from microltc.disability.rates import RateModel
+from microltc.schedules.courses import Course, balanced
+from microltc.schedules.inputs import Inputs
+from microltc.schedules.transitions import Transitions, shocked_deaths, shocked_levels
+
+
+def shocked(course: Course, inputs: Inputs) -> Course:
+    """The course under the inputs' shock, if they have one. A model of rates has taken it in its rates already."""
+    model = inputs.model
+    stress = inputs.assumptions.stress
+    if stress is None or not stress.is_shock or isinstance(model, RateModel):
+        return course
+    active = stress.active(inputs.step_years)
+
+    deaths = course.general.deaths.copy()
+    deaths[active] = np.minimum(shocked_deaths(deaths[active], stress, model.space), 1)
+
+    moves = course.transitions.moves
+    if (stress.onset, stress.recovery) != (1, 1):
+        moves = model.survivor_moves(inputs.step_years, shocked_levels(inputs, stress))
+        course.adjustment.scale(model, moves)
+    if (stress.moves != 1).any():
+        moves = moves.copy()
+        scale_moves(moves[active], stress.moves[model.space.state], model.space.staying)
+    return balanced(model, Transitions(moves, StateMortality(None, deaths)), course.adjustment)
