@@ -16,7 +16,8 @@ ROWS_PER_PLACE = 10**9
 TAKEN = "taken"
 NOT_NEEDED = "this kind of table does not need them"
 _CELL = ["row", "column"]
-_MOST_RUNS, _MOST_COLUMNS = 8, 30
+_MOST_RUNS = 8
+_MOST_COLUMNS = 30
 
 
 def counted(number: int, noun: str) -> str:
@@ -31,11 +32,11 @@ def noun_for(number: int, noun: str) -> str:
 class Account:
     places: list[str] = field(default_factory=list)  # the sheets or files, where there are several
     remarks: list[str] = field(default_factory=list)  # on sheets, sections and columns that gave no cells
-    found: list[pl.DataFrame] = field(default_factory=list)
+    entered: list[pl.DataFrame] = field(default_factory=list)  # every cell that was found
     fates: list[tuple[pl.DataFrame, str]] = field(default_factory=list)  # cells, and TAKEN or a reason
 
     def clear(self) -> None:
-        for entries in (self.places, self.remarks, self.found, self.fates):
+        for entries in (self.places, self.remarks, self.entered, self.fates):
             entries.clear()
 
     def add_place(self, name: str) -> int:
@@ -63,14 +64,14 @@ class Account:
             self.fates.append((cells.select(_CELL), reason))
 
     def cells(self) -> pl.DataFrame:
-        """row, column, text, fate: every cell that was found and is not blank."""
+        """Return the columns row, column, text, fate: every cell that was found and is not blank."""
         none = pl.DataFrame(schema={"row": pl.Int64, "column": pl.String, "fate": pl.String})
-        if not self.found:
+        if not self.entered:
             return none
         taken_first = sorted(self.fates, key=lambda entry: entry[1] != TAKEN)
         fates = pl.concat([none, *(cells.with_columns(fate=pl.lit(fate)) for cells, fate in taken_first)])
-        found = pl.concat(self.found).filter(pl.col("text") != "")
-        known = found.join(fates.unique(_CELL, keep="first"), _CELL, "left", maintain_order="left")
+        filled = pl.concat(self.entered).filter(pl.col("text") != "")
+        known = filled.join(fates.unique(_CELL, keep="first"), _CELL, "left", maintain_order="left")
         return known.with_columns(pl.col("fate").fill_null(NOT_NEEDED))
 
     def lines(self) -> list[str]:
@@ -80,7 +81,8 @@ class Account:
         return [*map(self._line, groups), *self.remarks]
 
     def _line(self, cells: pl.DataFrame) -> str:
-        fate, place = cells["fate"][0], cells["place"][0]
+        fate = cells["fate"][0]
+        place = cells["place"][0]
         runs = describe_runs((cells["row"].unique() % ROWS_PER_PLACE).to_list()).split(", ")
         columns = [f"'{name}'" for name in cells["column"].unique(maintain_order=True)]
         where = f"{self.places[place - 1]}, " if place else ""

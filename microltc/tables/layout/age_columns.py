@@ -20,22 +20,26 @@ _OLDEST_END = 150  # a last age past this is a code for an open band
 
 def _part(name: str) -> str | None:
     text = bare(name)
-    if re.fullmatch(r"(?:band |interval )?width|span|open interval", text):
-        return "width" if text != "open interval" else None
+    if re.fullmatch(r"(?:band |interval )?width|span", text):
+        return "width"
     patterns = {part: rf"{_AGE} ?(?:{words})|(?:{words})(?: of)? ?{_AGE}" for part, words in _PARTS.items()}
     return next((part for part, pattern in patterns.items() if re.fullmatch(pattern, text)), None)
 
 
 def with_joined_ages(source: Source, columns: list[Column]) -> list[Column]:
     """The columns, with one of bands in the place of those that describe them."""
-    parts = {part: column for column in columns if (part := _part(column.name))}
+    parts = {}
+    for column in columns:
+        if part := _part(column.name):
+            parts[part] = column
     ages = next((column for column in columns if role_of(column.name) == "ages"), None)
     first = parts.get("first") or ages
     if first is None:
         return columns
     if "width" not in parts:
-        widths = [c for c in columns if bare(c.name) == "n" and _are_widths(first.cells, c.cells)]
-        parts |= {"width": widths[0]} if widths else {}
+        widths = [column for column in columns if bare(column.name) == "n" and _are_widths(first.cells, column.cells)]
+        if widths:
+            parts["width"] = widths[0]
     if not parts:
         return columns
     if ages and not all(cell.isdigit() for cell in ages.cells if parse_ages(cell)) and "first" in parts:
@@ -48,8 +52,8 @@ def with_joined_ages(source: Source, columns: list[Column]) -> list[Column]:
         joined = ages or replace(first, headings=("age",), former_name=first.name)
     for column in parts.values():
         source.account.remark(f"the column '{column.shown}' describes the bands of ages.")
-    replaced = [*parts.values(), ages]
-    return [joined if c is first else c for c in columns if c is first or not any(c is each for each in replaced)]
+    replaced = [column for column in (*parts.values(), ages) if column and column is not first]
+    return [joined if column is first else column for column in columns if not column.is_among(replaced)]
 
 
 def _are_widths(starts: list[str], widths: list[str]) -> bool:

@@ -36,12 +36,13 @@ def read_cells(
     which can settle the choice of a sheet.
     """
     tables = find_tables(source, by_sex_and_age)
-    tables = tables if moves else [unnested(table) for table in tables]
-    if not (tables := [table for table in tables if table.rows]):
+    if not moves:
+        tables = [unnested(table) for table in tables]
+    tables = [table for table in tables if table.rows]
+    if not tables:
         raise source.error("the table has no rows. Add them below the names of the columns.")
-    cells = _joined(
-        tables, [_melted(source, table, sort_columns(source, table, moves, people, states)) for table in tables]
-    )
+    parts = [_melted(source, table, sort_columns(source, table, moves, people, states)) for table in tables]
+    cells = _joined(tables, parts)
     if cells.are_records and cells.has("sex"):
         cells = _without_totals_of_people(cells)
     if cells.has("ages"):
@@ -73,9 +74,9 @@ def _melted(source: Source, table: LocatedTable, columns: SortedColumns) -> Cell
         shared.with_columns(
             pl.Series("text", column.cells, dtype=pl.String),
             column=pl.lit(column.shown),
-            **{role: pl.lit(label) for role, label in own.items()},
+            **{role: pl.lit(label) for role, label in heading_labels.items()},
         )
-        for column, own in zip(columns.values, across, strict=True)
+        for column, heading_labels in zip(columns.values, across, strict=True)
     ]
     cells = Cells(
         source,
@@ -87,7 +88,7 @@ def _melted(source: Source, table: LocatedTable, columns: SortedColumns) -> Cell
         frozenset(role for role, column in labels.items() if column.is_implied),
         columns.are_records,
     )
-    source.account.found.append(cells.frame.select("row", "column", "text"))
+    source.account.entered.append(cells.frame.select("row", "column", "text"))
     for role in in_headings.intersection(_KEYS):
         cells = _without_unlabelled_columns(cells, role)
     return cells
@@ -118,12 +119,12 @@ def _without_unlabelled_columns(cells: Cells, role: str) -> Cells:
 
 
 def _hold_different_moves(parts: list[Cells]) -> bool:
-    """And whether those by duration agree on what their ages are: attained, or on entering the state."""
+    """Whether no move is in two parts, and those by duration agree on their ages: attained, or at entry."""
     if not all(part.has("from") and part.has("to") for part in parts):
         return False
-    moves = [
-        move for part in parts for move in {(plain(a), plain(b)) for a, b in part.frame["from", "to"].unique().rows()}
-    ]
+    moves: list[tuple[str, str]] = []
+    for part in parts:
+        moves += {(plain(start), plain(end)) for start, end in part.frame["from", "to"].unique().rows()}
     ages = {plain(part.role_headings.get("ages", "")) for part in parts if part.has("duration") and part.has("ages")}
     return len(set(moves)) == len(moves) and len(ages) <= 1
 

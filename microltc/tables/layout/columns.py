@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import accumulate, compress
-from operator import not_
+from itertools import accumulate
 
 from microltc.base.errors import listed, suggest
 from microltc.base.formula_guard import unguard
@@ -50,14 +49,14 @@ class SortedColumns:
 
 
 def sort_columns(source: Source, table: LocatedTable, moves: bool, people: bool, states: bool) -> SortedColumns:
-    columns = [
-        column
-        for column in map(_with_multiples_in_words, _with_named_flags(with_joined_ages(source, table.columns)))
-        if any(column.cells) or column.is_implied or not (role_of(column.name) or REMARKS.search(plain(column.name)))
-    ]
+    """The table's columns as labels and values. The flags are those of `read_cells`."""
+    columns = _with_named_flags(with_joined_ages(source, table.columns))
+    columns = [column for column in map(_with_multiples_in_words, columns) if not _is_unused(column)]
     claims: dict[str, list[Column]] = {}
-    for column in (column for column in columns if not column.is_implied):
-        claims.setdefault(_role(source, column, claims, moves), []).append(column)
+    for column in columns:
+        if not column.is_implied:
+            role = _role(source, column, claims, moves)
+            claims.setdefault(role, []).append(column)
     values = _named_values(source, claims, moves)
     labels = {OTHER + column.shown: column for column in claims.pop(OTHER, [])}
     for role, claimants in claims.items():
@@ -69,9 +68,17 @@ def sort_columns(source: Source, table: LocatedTable, moves: bool, people: bool,
     if source.options.weight:
         raise source.error("the option weight is for a list of people, read as counts or prevalence. Leave it out.")
     if not values:
-        raise source.error(f"no column holds numbers. Its columns are: {listed(c.shown for c in table.columns)}.")
+        names = listed(column.shown for column in table.columns)
+        raise source.error(f"no column holds numbers. Its columns are: {names}.")
     labels, values = _with_coded_labels(_filled_down(labels), values)
     return SortedColumns(_unguarded(labels | _implied(columns, labels)), values, False)
+
+
+def _is_unused(column: Column) -> bool:
+    """Whether a column of labels or remarks is blank throughout."""
+    if any(column.cells) or column.is_implied:
+        return False
+    return bool(role_of(column.name) or REMARKS.search(plain(column.name)))
 
 
 def _with_named_flags(columns: list[Column]) -> list[Column]:
@@ -81,13 +88,14 @@ def _with_named_flags(columns: list[Column]) -> list[Column]:
     """
     if not any(names_units(column.name) for column in columns):
         return columns
-    return [
-        replace(column, headings=(f"{column.name} flag",), former_name=column.name)
-        if bare(column.name) == "status" and all(len(text) < 2 or is_missing(text) for text in set(column.cells))
-        else column
-        for column in columns
-        if any(column.cells) or bare(column.name) != "observation value"
-    ]
+    kept = []
+    for column in columns:
+        name = bare(column.name)
+        if name == "status" and all(len(text) < 2 or is_missing(text) for text in set(column.cells)):
+            kept.append(replace(column, headings=(f"{column.name} flag",), former_name=column.name))
+        elif any(column.cells) or name != "observation value":
+            kept.append(column)
+    return kept
 
 
 def _with_multiples_in_words(column: Column) -> Column:
@@ -102,7 +110,13 @@ def _with_multiples_in_words(column: Column) -> Column:
 
 
 def _implied(columns: list[Column], labels: dict[str, Column]) -> dict[str, Column]:
-    return {role: c for c in columns if c.is_implied and (role := role_of(c.name)) and role not in labels}
+    """The columns that titles give, by role, where the table has no such column itself."""
+    implied = {}
+    for column in columns:
+        role = role_of(column.name)
+        if column.is_implied and role and role not in labels:
+            implied[role] = column
+    return implied
 
 
 def is_area(source: Source, column: Column) -> bool:
@@ -115,7 +129,8 @@ def _role(source: Source, column: Column, taken: dict[str, list[Column]], moves:
     present = [text for text in distinct[:: len(distinct) // _SAMPLE + 1] if not is_missing(text)]
     figures = sum(bool(written(text)) or (moves and is_complement(text)) for text in present)
     is_numeric = 2 * figures >= len(present) and not column.is_label
-    role = next(filter(None, map(role_of, column.headings[-1:] if is_numeric else reversed(column.headings))), None)
+    headings = column.headings[-1:] if is_numeric else column.headings[::-1]
+    role = next(filter(None, map(role_of, headings)), None)
     if is_area(source, column) or role == "group" or (role == "duration" and not moves):
         return OTHER
     if moves and role == "state":
@@ -182,7 +197,7 @@ def _named_values(source: Source, claims: dict[str, list[Column]], moves: bool) 
                 f"column {column.position} holds numbers but has no name. Name it, or give the option drop.",
                 add={"drop": [column.shown]},
             )
-        ages_across = sum(parse_ages(text) is not None for each in values for text in each.headings) > 1
+        ages_across = sum(parse_ages(text) is not None for other in values for text in other.headings) > 1
         if "ages" not in claims and not moves and not ages_across and column is unnamed[-1]:
             source.note(f"took the unnamed column {column.position} for the ages.")
             claims["ages"] = [column]
@@ -192,7 +207,7 @@ def _named_values(source: Source, claims: dict[str, list[Column]], moves: bool) 
 
 
 def _best_claimant(source: Source, role: str, columns: list[Column]) -> Column:
-    """Of a code and its label, the label. Two columns that say different things are refused."""
+    """Choose the label over its code. Two columns that say different things are refused."""
     if len(columns) == 1:
         return columns[0]
 
@@ -202,7 +217,9 @@ def _best_claimant(source: Source, role: str, columns: list[Column]) -> Column:
         return parsed, not is_code(column.name), not all(map(written, texts))
 
     best = max(columns, key=legibility)
-    for column in (column for column in columns if column is not best):
+    for column in columns:
+        if column is best:
+            continue
         pairs = set(zip(best.cells, column.cells, strict=True))
         is_same = len(pairs) == len(set(best.cells)) == len(set(column.cells))
         if role in _PARSERS and not is_code(column.name):
@@ -234,14 +251,15 @@ def _is_counted(values: list[Column]) -> bool:
 
 def _without_false_id(labels: dict[str, Column], values: list[Column], people: bool) -> dict[str, Column]:
     """'Name' and 'LocationId' tell places apart as often as people."""
-    if (column := labels.get("id")) is None:
+    if "id" not in labels:
         return labels
+    column = labels["id"]
     keys = zip(column.cells, labels["year"].cells if "year" in labels else column.cells, strict=True)
     is_personal = bare(column.name) == "id" or len(set(keys)) == len(column.cells) or not values
-    is_measured = any(measure_of(each.name) in ("value", "rate") or is_able(each.name) for each in values)
+    is_measured = any(measure_of(other.name) in ("value", "rate") or is_able(other.name) for other in values)
     if people and "ages" in labels and is_personal and (bare(column.name) == "id" or not is_measured):
         return labels
-    return {OTHER + column.shown if name == "id" else name: each for name, each in labels.items()}
+    return {OTHER + column.shown if name == "id" else name: other for name, other in labels.items()}
 
 
 def _without_false_state(labels: dict[str, Column]) -> dict[str, Column]:
@@ -267,8 +285,10 @@ def _are_records(source: Source, labels: dict[str, Column], values: list[Column]
 def _names_states(source: Source, labels: dict[str, Column], values: list[Column]) -> bool:
     """Whether the option column names the states of a list of people, and no values."""
     is_list = "id" in labels or not values or any(is_weight(column.name) for column in values)
-    named = columns_called([*labels.values(), *values], source.options.column) if source.options.column else []
-    return is_list and any(not is_weight(c.name) and 2 * len(set(c.cells)) <= len(c.cells) for c in named)
+    if not is_list or not source.options.column:
+        return False
+    named = columns_called([*labels.values(), *values], source.options.column)
+    return any(not is_weight(column.name) and 2 * len(set(column.cells)) <= len(column.cells) for column in named)
 
 
 def _as_records(
@@ -288,8 +308,11 @@ def _as_records(
 
 def _weight(source: Source, values: list[Column]) -> Column | None:
     if name := source.options.weight:
-        if len(called := columns_called(values, name)) != 1:
-            raise source.error(f"no column of numbers is called '{name}'. {suggest(name, (c.shown for c in values))}")
+        called = columns_called(values, name)
+        if len(called) != 1:
+            raise source.error(
+                f"no column of numbers is called '{name}'. {suggest(name, (column.shown for column in values))}"
+            )
         return called[0]
     weights = [column for column in values if is_weight(column.name)]
     of_the_body = any(measures_the_body(column.name) for column in values)
@@ -318,28 +341,28 @@ def _distinct_rows(labels: dict[str, Column]) -> int:
 def _filled_down(labels: dict[str, Column]) -> dict[str, Column]:
     """A blank label repeats the one above it, unless it is what tells its row from that one."""
     gapped = {name: column for name, column in labels.items() if "" in column.cells and column.position}
-    filled = labels | {
-        name: _filled(column)
-        for name, column in gapped.items()
-        if (name in ("sex", "year", "from") or name.startswith(OTHER) or _in_groups(column.cells))
-        and name != "duration"
-        and not REMARKS.search(plain(column.name))
-    }
+    filled = labels | {name: _filled(column) for name, column in gapped.items() if _repeats_downwards(name, column)}
     # A row of totals often has its one label at the left, and nothing beside it.
     first = next(iter(labels.values()), None)
     for name, column in gapped.items():
         if not first or name not in ("sex", "ages") or column is first:
             continue
-        if not _in_groups(column.cells) or all(map(is_total, compress(first.cells, map(not_, column.cells)))):
-            cells = zip(first.cells, column.cells, filled[name].cells, strict=True)
-            filled[name] = replace(
-                column, cells=[left if is_total(left) and not own else new for left, own, new in cells]
-            )
+        beside_blanks = (left for left, text in zip(first.cells, column.cells, strict=True) if not text)
+        if not _in_groups(column.cells) or all(map(is_total, beside_blanks)):
+            rows = zip(first.cells, column.cells, filled[name].cells, strict=True)
+            cells = [left if is_total(left) and not text else repeated for left, text, repeated in rows]
+            filled[name] = replace(column, cells=cells)
     for name, column in gapped.items():
         could_be_unstated = name == "state" or (name.startswith(OTHER) and speaks_of_disability(column.name))
         if could_be_unstated and _distinct_rows(filled | {name: column}) > _distinct_rows(filled):
             filled[name] = column
     return filled
+
+
+def _repeats_downwards(role: str, column: Column) -> bool:
+    if role == "duration" or REMARKS.search(plain(column.name)):
+        return False
+    return role in ("sex", "year", "from") or role.startswith(OTHER) or _in_groups(column.cells)
 
 
 def _with_coded_labels(labels: dict[str, Column], values: list[Column]) -> tuple[dict[str, Column], list[Column]]:
@@ -350,20 +373,22 @@ def _with_coded_labels(labels: dict[str, Column], values: list[Column]) -> tuple
     for column in values[:-1]:
         codes = set(column.cells)
         is_named = measure_of(column.name) or any(
-            parse_sex(t) or parse_year(t) or parse_ages(t) for t in column.headings
+            parse_sex(text) or parse_year(text) or parse_ages(text) for text in column.headings
         )
         if is_named or 2 * len(codes) > rows or not all(re.fullmatch(r"-?\d*", code) for code in codes):
             continue
         coded = labels | {OTHER + column.shown: column}
         if 1.5 * _distinct_rows(labels) < _distinct_rows(coded):
-            labels, values = coded, [each for each in values if each is not column]
+            labels = coded
+            values = [other for other in values if other is not column]
     return labels, values
 
 
 def _unguarded(labels: dict[str, Column]) -> dict[str, Column]:
-    """Without the apostrophes that keep a spreadsheet from taking a label for a formula."""
-    plain_labels = {}
+    """The labels without the apostrophes that keep a spreadsheet from taking one for a formula."""
+    plain_labels = dict(labels)
     for name, column in labels.items():
         guarded = {text: unguard(text) for text in set(column.cells) if unguard(text) != text}
-        plain_labels[name] = replace(column, cells=[guarded.get(t, t) for t in column.cells]) if guarded else column
+        if guarded:
+            plain_labels[name] = replace(column, cells=[guarded.get(text, text) for text in column.cells])
     return plain_labels

@@ -30,7 +30,8 @@ def columns_called(columns: list[Column], name: str) -> list[Column]:
 
 
 def edited(source: Source, tables: list[LocatedTable]) -> list[LocatedTable]:
-    options, columns = source.options, [column for table in tables for column in table.columns]
+    options = source.options
+    columns = [column for table in tables for column in table.columns]
     dimensions = {plain(name) for column in columns for name, _ in column.labels}
     _require_known(source, columns, "rename", (name for name in options.rename if plain(name) not in dimensions))
     tables = [replace(table, columns=_renamed(source, table.columns)) for table in tables]
@@ -58,7 +59,7 @@ def _renamed(source: Source, columns: list[Column]) -> list[Column]:
         for j, column in enumerate(columns):
             labels = tuple((new if plain(name) == plain(old) else name, text) for name, text in renamed[j].labels)
             renamed[j] = replace(renamed[j], labels=labels)
-            if any(column is each for each in called):
+            if column.is_among(called):
                 levels = tuple(new if plain(text) == plain(old) else text for text in renamed[j].headings)
                 headings = levels if plain(old) in map(plain, column.headings) else (new,)
                 renamed[j] = replace(renamed[j], headings=headings, former_name=column.shown, is_implied=False)
@@ -69,7 +70,7 @@ def _dropped(source: Source, table: LocatedTable) -> LocatedTable:
     dropped = [column for name in source.options.drop for column in columns_called(table.columns, name)]
     for column in dropped:
         source.account.remark(f"left out the column '{column.shown}': the option drop says so.")
-    return replace(table, columns=[column for column in table.columns if not any(column is each for each in dropped)])
+    return replace(table, columns=[column for column in table.columns if not column.is_among(dropped)])
 
 
 def _recoded(source: Source, table: LocatedTable) -> LocatedTable:
@@ -78,7 +79,7 @@ def _recoded(source: Source, table: LocatedTable) -> LocatedTable:
         called = table.columns if name == EVERY_COLUMN else columns_called(table.columns, name)
         labels = new_labels(source, codes)
         for j, column in enumerate(table.columns):
-            if any(column is each for each in called):
+            if column.is_among(called):
                 new = {text: labels.get(as_code(text), text) for text in set(columns[j].cells)}
                 columns[j] = replace(columns[j], cells=[new[text] for text in columns[j].cells])
     return replace(table, columns=columns)
@@ -92,14 +93,17 @@ def _name_unused_codes(source: Source, columns: list[Column]) -> None:
 
 def _assigned(source: Source, tables: list[LocatedTable], name: str, label: str) -> list[LocatedTable]:
     """Of several files or sheets, those that have such a column keep their own."""
-    labelled, kept = [], []
+    role = role_of(name)
+    labelled = []
+    kept = []
     for table in tables:
-        same = [c for c in table.columns if goes_by(c, name) or (role_of(name) and role_of(c.name) == role_of(name))]
-        if own := [column for column in same if not column.is_implied or len(set(column.cells)) > 1]:
-            kept.append(own[0].shown)
+        same = [column for column in table.columns if goes_by(column, name) or (role and role_of(column.name) == role)]
+        stated = [column for column in same if not column.is_implied or len(set(column.cells)) > 1]
+        if stated:
+            kept.append(stated[0].shown)
             labelled.append(table)
         else:
-            rest = [column for column in table.columns if not any(column is each for each in same)]
+            rest = [column for column in table.columns if not column.is_among(same)]
             labelled.append(replace(table, columns=rest).with_label(name, label))
     if len(kept) == len(tables):
         raise source.error(

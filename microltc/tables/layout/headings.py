@@ -43,7 +43,8 @@ def find_headings(rows: list[Row], start: int, window: int) -> Headings | None:
     usual = Counter(filled(near[i]) for i in data).most_common(1)[0][0]
     full = [i for i in data if 2 * filled(near[i]) >= usual]
     for first in full:
-        if (lowest := _lowest_heading(near, first, set(data))) is not None:
+        lowest = _lowest_heading(near, first, set(data))
+        if lowest is not None:
             figures = {j for i in data if i >= first for j in figure_indices(near[i])}
             return _with_upper_rows(rows, start, start + lowest, sorted(figures))
     if start == 0 and len(full) > 1 and _could_be_names(near[full[0]]):
@@ -52,7 +53,7 @@ def find_headings(rows: list[Row], start: int, window: int) -> Headings | None:
 
 
 def _could_be_names(cells: list[str]) -> bool:
-    figures = [number for cell in cells if (number := written(cell))]
+    figures = filter(None, map(written, cells))
     if any(map(parse_sex, cells)) and any(parse_ages(cell) for cell in cells[:3] if not cell.isdigit()):
         return False
     return bool(cells[0]) and not any(number.mark or number.power for number in figures) and not parse_ages(cells[0])
@@ -82,7 +83,8 @@ def _repeats_its_roles(rows: list[list[str]], index: int) -> bool:
 
 def _lowest_heading(rows: list[list[str]], first: int, data: set[int]) -> int | None:
     """The row that names the figures of the row `first`, past any label that is written above its group."""
-    figures, passed = figure_indices(rows[first]), 0
+    figures = figure_indices(rows[first])
+    passed = 0
     for index in range(first - 1, -1, -1):
         names = rows[index]
         if index in data or all(map(is_missing, names)):
@@ -98,9 +100,8 @@ def _lowest_heading(rows: list[list[str]], first: int, data: set[int]) -> int | 
         elif names[0]:
             is_heading = filled(above) > 1 and (_names_labels(names) or (names_columns(names) and not above[0]))
         else:
-            is_heading = 2 * sum(bool(cell_at(names, j)) for j in figures) > len(figures) or (
-                len(names) == len(rows[first]) == 2
-            )
+            named = sum(bool(cell_at(names, j)) for j in figures)
+            is_heading = 2 * named > len(figures) or len(names) == len(rows[first]) == 2
             is_heading &= not (is_units(names) and names_columns(above))
         if is_heading and not NOTE.match(names[0]):
             return _past_spoilt_rows(rows, index)
@@ -133,7 +134,8 @@ def _past_spoilt_rows(rows: list[list[str]], index: int) -> int:
             has_other_names = len(set(cells[1:]) - {""}) > 1 or len(set(names[1:]) - {""}) == len(names) - 1
             # Under a heading that spans them, 'Number' and '%' are what tells columns apart.
             has_other_names &= all(cell_at(names, j) for j, cell in enumerate(cells) if cell and not is_missing(cell))
-            return above if (is_spoilt and not stated_label(names)) or (is_units(cells) and has_other_names) else index
+            is_no_heading = (is_spoilt and not stated_label(names)) or (is_units(cells) and has_other_names)
+            return above if is_no_heading else index
     return index
 
 
@@ -142,33 +144,41 @@ def _with_upper_rows(rows: list[Row], start: int, lowest: int, figures: list[int
     names = rows[lowest][1]
     values = [j for j in figures if not role_of(cell_at(names, j))]
     top = lowest
-    if lowest > start and _are_broken_lines(upper := rows[lowest - 1][1], names):
-        top, names = lowest - 1, [f"{cell_at(upper, j)} {cell}".strip() for j, cell in enumerate(names)]
-    elif lowest > start:
-        names = _with_spread_units(upper, names)
-    levels, best = [names], _distinct_names([names], values)
+    if lowest > start:
+        upper = rows[lowest - 1][1]
+        if _are_broken_lines(upper, names):
+            top = lowest - 1
+            names = [f"{cell_at(upper, j)} {cell}".strip() for j, cell in enumerate(names)]
+        else:
+            names = _with_spread_units(upper, names)
+    levels = [names]
     candidates = [names]
+    most_distinct = _distinct_names(levels, values)
     for above in range(top - 1, max(lowest - _MOST_HEADING_ROWS, start - 1), -1):
         number, cells = rows[above]
-        is_apart = number + 1 < rows[above + 1][0]
-        if not any(cells[1:]) or NOTE.match(cells[0]) or (is_apart and best == len(values)):
+        if not any(cells[1:]) or NOTE.match(cells[0]):
             break
-        if stated_label(cells) and best == len(values):
+        is_apart = number + 1 < rows[above + 1][0]
+        if most_distinct == len(values) and (is_apart or stated_label(cells)):
             break
         candidates = [cells, *candidates]
         distinct = _distinct_names(candidates, values)
-        if distinct > best or _spans_a_dimension(cells, names):
-            top, levels, best = above, candidates, distinct
+        if distinct > most_distinct or _spans_a_dimension(cells, names):
+            top = above
+            levels = candidates
+            most_distinct = distinct
+
     spread = _spread(levels)
     dimensions = [_dimension_name(cells, names, values) for cells in levels[:-1]] + [None]
-    texts, labels = [], []
+    texts = []
+    labels = []
     for j in range(len(spread[0])):
-        own = [(name, level[j]) for name, level in zip(dimensions, spread, strict=True) if level[j]]
+        stack = [(name, level[j]) for name, level in zip(dimensions, spread, strict=True) if level[j]]
         if values and j < values[0]:
-            texts.append(_label_heading([cell_at(cells, j) for cells in candidates], [text for _, text in own]))
+            texts.append(_label_heading([cell_at(cells, j) for cells in candidates], [text for _, text in stack]))
         else:
-            texts.append(tuple(part for name, text in own if not name for part in text.split("!!")))
-        labels.append(tuple((name, text) for name, text in own if name and j in values))
+            texts.append(tuple(part for name, text in stack if not name for part in text.split("!!")))
+        labels.append(tuple((name, text) for name, text in stack if name and j in values))
     return Headings(top, lowest, texts, labels)
 
 
@@ -183,13 +193,17 @@ def _with_spread_units(upper: list[str], names: list[str]) -> list[str]:
     """A unit that stands once under a run of sexes holds for each of them."""
     if not all(unit_in(cell) or measure_of(cell) == "count" for cell in names if cell):
         return names
-    spread, unit, sexes = [], "", set[str | None]()
+    spread = []
+    unit = ""
+    sexes_in_run: set[str | None] = set()
     for j in range(max(len(upper), len(names))):
-        own, sex = cell_at(names, j), parse_sex(cell_at(upper, j))
-        if own or sex is None or sex in sexes:
-            unit, sexes = own if sex else "", set()
-        sexes.add(sex)
-        spread.append(own or unit)
+        name = cell_at(names, j)
+        sex = parse_sex(cell_at(upper, j))
+        if name or sex is None or sex in sexes_in_run:
+            unit = name if sex else ""
+            sexes_in_run = set()
+        sexes_in_run.add(sex)
+        spread.append(name or unit)
     return spread
 
 
@@ -229,20 +243,22 @@ def _dimension_name(cells: list[str], names: list[str], values: list[int]) -> st
 
 
 def _spread(levels: list[list[str]]) -> list[list[str]]:
-    """[level][column]: each upper heading repeated over the columns that its merged cell spans."""
+    """Return the headings [level][column], with each upper one repeated over the columns that it spans."""
     width = max(map(len, levels))
     raw = [[cell_at(cells, j) for j in range(width)] for cells in levels]
     spread = [raw[-1]]
     for depth in range(len(raw) - 2, -1, -1):
-        cells, beneath = raw[depth], [any(level[j] for level in spread) for j in range(width)]
-        level, current = _centred(cells, raw[-1]) or list(cells), ""
+        cells = raw[depth]
+        beneath = [any(level[j] for level in spread) for j in range(width)]
+        level = _centred(cells, raw[-1]) or list(cells)
+        current = ""
         is_by_sex = {"female", "male"} <= set(map(sex_in, level))
-        for j, own in enumerate(level):
-            if role_of(raw[-1][j]) or role_of(own) or (j == 0 and not _is_axis_label(own)):
+        for j, heading in enumerate(level):
+            if role_of(raw[-1][j]) or role_of(heading) or (j == 0 and not _is_axis_label(heading)):
                 # Over a column of labels, only a sex or a year begins a span: that of one table beside another.
-                current = own if _is_axis_label(own) or (is_by_sex and sex_in(own)) else ""
-            elif own or any(higher[j] for higher in raw[:depth]):
-                current = own
+                current = heading if _is_axis_label(heading) or (is_by_sex and sex_in(heading)) else ""
+            elif heading or any(higher[j] for higher in raw[:depth]):
+                current = heading
             elif beneath[j]:
                 level[j] = current
         spread.insert(0, level)

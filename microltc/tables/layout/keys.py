@@ -24,16 +24,17 @@ from microltc.tables.words import speaks_of_cohorts
 
 def with_area(cells: Cells) -> Cells:
     """The column that `by` names becomes `area`, with that of `within`. Columns that only describe an area go."""
-    found = {key: label_column(cells, key, cells.others) for key in (cells.source.by, cells.source.within) if key}
-    chosen = list(dict.fromkeys(filter(None, found.values())))
+    columns = {key: label_column(cells, key, cells.others) for key in (cells.source.by, cells.source.within) if key}
+    chosen = list(dict.fromkeys(filter(None, columns.values())))
     if not chosen:
         return cells
-    for key in (key for key in found if found[key] is None):
-        cells.source.note(f"it has no column '{key}', so its areas go by '{cells.option_name(chosen[0])}' alone.")
+    for key, column in columns.items():
+        if column is None:
+            cells.source.note(f"it has no column '{key}', so its areas go by '{cells.option_name(chosen[0])}' alone.")
     # A state's own row often has its name in both columns, or in one alone.
-    own, larger = (pl.col(name).fill_null("") for name in (chosen[0], chosen[-1]))
-    name = pl.when(own == "").then(larger).when((larger == own) | (larger == "")).then(own)
-    cells = cells.having(cells.frame.with_columns(area=name.otherwise(own + ", " + larger)).drop(chosen))
+    smaller, larger = (pl.col(name).fill_null("") for name in (chosen[0], chosen[-1]))
+    name = pl.when(smaller == "").then(larger).when((larger == smaller) | (larger == "")).then(smaller)
+    cells = cells.having(cells.frame.with_columns(area=name.otherwise(smaller + ", " + larger)).drop(chosen))
     areas = cells.frame["area"].n_unique()
     describing = [
         other
@@ -47,7 +48,9 @@ def with_area(cells: Cells) -> Cells:
 
 def _refuse_namesakes(cells: Cells, areas: int) -> None:
     """A column that has one label for most names, and several for a few, tells apart areas of the same name."""
-    for other in sorted(cells.others if cells.has("ages") else [], key=lambda other: cells.frame[other].n_unique()):
+    if not cells.has("ages"):
+        return
+    for other in sorted(cells.others, key=lambda other: cells.frame[other].n_unique()):
         pairs = cells.frame.select("area", other).unique(maintain_order=True)
         shared = pairs.filter(pl.col("area").is_duplicated())["area"].unique(maintain_order=True).to_list()
         is_in_every_area = pairs[other].unique_counts().max() == areas  # as a main variant is
@@ -63,9 +66,10 @@ def _refuse_namesakes(cells: Cells, areas: int) -> None:
 def with_sexes(cells: Cells) -> Cells:
     if not cells.has("sex"):
         return cells
-    source, labels = cells.source, cells.distinct("sex")
+    source = cells.source
+    labels = cells.distinct("sex")
     if "sex" in cells.implied:
-        cells = _without_blocks_of_no_sex(cells)
+        cells = _without_sections_of_no_sex(cells)
     if unstated := [label for label in labels if is_not_stated(label)]:
         source.note(f"left out the rows whose sex is {listed(unstated)}.")
         cells = cells.without(pl.col("sex").is_in(unstated), "their sex is not stated")
@@ -105,7 +109,7 @@ def _codes_needed(cells: Cells, codes: list[str]) -> Exception:
     return cells.source.error(f"{message}. These are the commonest; check them against the publisher's notes.", add=add)
 
 
-def _without_blocks_of_no_sex(cells: Cells) -> Cells:
+def _without_sections_of_no_sex(cells: Cells) -> Cells:
     sexes = sorted({parse_sex(label) or "" for label in cells.distinct("sex")})
     if "" not in sexes:
         if len(sexes) == 1 and sexes[0] in SEXES:
@@ -127,15 +131,16 @@ def _without_blocks_of_no_sex(cells: Cells) -> Cells:
 def _require_one_date_a_year(cells: Cells, labels: list[str]) -> None:
     dates: dict[int, list[str]] = {}
     for label in labels:
-        if (year := parse_year(label)) and is_within_a_year(label):
+        year = parse_year(label)
+        if year and is_within_a_year(label):
             dates.setdefault(year, []).append(label)
     if crowded := [year for year in dates if len(dates[year]) > 1]:
-        own = dates[max(crowded)]
+        latest = dates[max(crowded)]
         raise cells.source.error(
-            f"it has several dates in one year: {listed(own, 4)}. Keep one for each year, with the option filter.",
-            add={"filter": {cells.option_name("year"): min(own)}},
+            f"it has several dates in one year: {listed(latest, 4)}. Keep one for each year, with the option filter.",
+            add={"filter": {cells.option_name("year"): min(latest)}},
         )
-    if parts := [own[0] for own in dates.values() if is_part_of_a_year(own[0])]:
+    if parts := [first for first, *_ in dates.values() if is_part_of_a_year(first)]:
         cells.source.note(f"'{parts[0]}' stands for its year. Births, deaths and migrants must be a whole year's.")
 
 

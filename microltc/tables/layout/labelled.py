@@ -48,12 +48,15 @@ class Cells:
 
     @property
     def others(self) -> list[str]:
+        """The columns of labels that have no role, apart from remarks and margins of error."""
         labels = [name for name in self.frame.columns if name.startswith(OTHER)]
         return [name for name in labels if not REMARKS.search(plain(name)) and not is_error(name.removeprefix(OTHER))]
 
     @property
     def shared_labels(self) -> list[str]:
-        return [labels[0] for other in self.others if len(labels := self.distinct(other)) == 1 and labels[0]]
+        """The labels that hold for every row."""
+        by_column = map(self.distinct, self.others)
+        return [labels[0] for labels in by_column if len(labels) == 1 and labels[0]]
 
     @property
     def headings(self) -> str:
@@ -68,14 +71,17 @@ class Cells:
         add: Mapping[str, Any] | None = None,
     ) -> None:
         """Raise an error that names the first cell for which `wrong` holds."""
-        for cell in self.frame.filter(wrong).sort("row").head(1).to_dicts():
+        faulty = self.frame.filter(wrong)
+        if not faulty.is_empty():
+            cell = faulty.sort("row").row(0, named=True)
             raise self.source.error(message(cell), cell["row"], cell["column"] if by_column else None, add)
 
     def mapped(self, role: str, function: Callable[[Any], Any], kind: Any) -> pl.Expr:
+        """What `function` makes of each cell's label, as the type `kind`. It is called once for each label."""
         values = self.distinct(role)
         if not values:
             return pl.col(role).is_null().cast(kind)
-        return pl.col(role).replace_strict(values, pl.Series([function(v) for v in values], dtype=kind))
+        return pl.col(role).replace_strict(values, pl.Series(list(map(function, values)), dtype=kind))
 
     def option_name(self, role: str) -> str:
         """What to call a column of labels in an option, where a colon or an equals sign would end its name."""

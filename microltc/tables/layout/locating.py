@@ -1,17 +1,18 @@
-"""Where the table is: in which sheets or files, and in which of their blocks."""
+"""Where the table is: in which sheets or files, and in which of their sections."""
 
 from dataclasses import replace
 
 from microltc.base.arguments import several
 from microltc.base.errors import InputError, listed
 from microltc.base.text import plain
+from microltc.tables.account import noun_for
 from microltc.tables.formats.grid import Grid
 from microltc.tables.formats.grids import read_grids
 from microltc.tables.formats.sheets import sheets_by_sex
 from microltc.tables.labels import parse_ages, parse_sex, parse_year, sex_in, year_in
 from microltc.tables.layout.editing import edited
 from microltc.tables.layout.rows import is_figure
-from microltc.tables.layout.sections import blocks_in, holds_a_table
+from microltc.tables.layout.sections import holds_a_table, sections_in
 from microltc.tables.layout.table import SECTION, Column, LocatedTable, stacked
 from microltc.tables.layout.titles import with_titles
 from microltc.tables.source import Source
@@ -28,16 +29,15 @@ def find_tables(source: Source, by_sex_and_age: bool = False) -> list[LocatedTab
     """
     source.account.clear()
     every_grid = read_grids(source)
-    files = dict.fromkeys(grid.file for grid in every_grid)
-    grids = [
-        grid for file in files for grid in _chosen(source, [g for g in every_grid if g.file == file], by_sex_and_age)
-    ]
+    grids = []
+    for file in dict.fromkeys(grid.file for grid in every_grid):
+        grids += _chosen(source, [grid for grid in every_grid if grid.file == file], by_sex_and_age)
     families = sheets_by_sex([grid.sheet or "" for grid in every_grid])
     sexes = {name: word for family in families.values() for name, word in family.items()}
     if len(grids) > 1:
         grids = [_numbered_apart(source, grid) for grid in grids]
-    found = [(grid, blocks_in(source, grid)) for grid in grids]
-    return edited(source, stacked(with_titles(source, found, sexes)))
+    sections = [(grid, sections_in(source, grid)) for grid in grids]
+    return edited(source, stacked(with_titles(source, sections, sexes)))
 
 
 def find_table(source: Source) -> LocatedTable:
@@ -48,8 +48,8 @@ def find_table(source: Source) -> LocatedTable:
     every = {column.shown: column for table in tables for column in table.columns}
     padded = []
     for table in tables:
-        own = {column.shown: column.cells for column in table.columns}
-        columns = [replace(column, cells=own.get(name, [""] * len(table.rows))) for name, column in every.items()]
+        cells = {column.shown: column.cells for column in table.columns}
+        columns = [replace(column, cells=cells.get(name, [""] * len(table.rows))) for name, column in every.items()]
         padded.append(replace(table, columns=columns))
     return stacked(padded)[0]
 
@@ -61,29 +61,39 @@ def _numbered_apart(source: Source, grid: Grid) -> Grid:
 
 def _chosen(source: Source, grids: list[Grid], by_sex_and_age: bool) -> list[Grid]:
     """The sheets of one file that make the table."""
-    found = [grid for grid in grids if holds_a_table(grid)]
-    others = [grid for grid in grids if not any(grid is each for each in found)]
-    named = [grid for grid in others if plain(grid.sheet or "") in map(plain, several(source.options.sheet))]
+    with_tables = [grid for grid in grids if holds_a_table(grid)]
+    others = _apart_from(grids, with_tables)
+    # A sheet must hold a table if the option names it, or if it is the other sex's.
+    needed = [grid for grid in others if plain(grid.sheet or "") in map(plain, several(source.options.sheet))]
     paired = {name for family in sheets_by_sex([grid.sheet or "" for grid in grids]).values() for name in family}
-    named += [grid for grid in others if grid.sheet in paired and paired & {each.sheet for each in found}]
-    if not found or named:
-        place = (named or grids)[0]
-        where = ", ".join(filter(None, [place.file, place.sheet if len(grids) > 1 and found else None]))
+    if any(grid.sheet in paired for grid in with_tables):
+        needed += [grid for grid in others if grid.sheet in paired]
+    if not with_tables or needed:
+        place = (needed or grids)[0]
+        sheet = place.sheet if len(grids) > 1 and with_tables else None
+        where = ", ".join(filter(None, [place.file, sheet]))
         raise source.error(f"in {where}, {_NO_TABLE}" if where else _NO_TABLE)
     if others:
-        source.account.remark(f"left out the sheets {listed((g.sheet for g in others), 30)}: no table is found there.")
+        names = listed((grid.sheet for grid in others), 30)
+        source.account.remark(f"left out the sheets {names}: no table is found there.")
     for grid in others:
         if sum(is_figure(cell) for _, cells in grid.rows[:100] for cell in cells) > 3:
             source.note(f"left out the sheet '{grid.sheet}', whose numbers stand under no names of columns.")
-    if source.options.sheet or not found[0].sheet:
-        return found
-    chosen = _one_table(source, found, by_sex_and_age)
+    if source.options.sheet or not with_tables[0].sheet:
+        return with_tables
+
+    chosen = _one_table(source, with_tables, by_sex_and_age)
     names = listed(f"'{grid.sheet}'" for grid in chosen)
-    rest = [grid.sheet for grid in found if not any(grid is each for each in chosen)]
-    source.note(f"read the sheet{'s' * (len(chosen) > 1)} {names}{f', not {listed(rest)}' if rest else ''}.")
+    rest = [grid.sheet for grid in _apart_from(with_tables, chosen)]
     if rest:
+        names += f", not {listed(rest)}"
         source.account.remark(f"left out the sheets {listed(rest, 30)}: they hold other tables.")
+    source.note(f"read the {noun_for(len(chosen), 'sheet')} {names}.")
     return chosen
+
+
+def _apart_from(grids: list[Grid], unwanted: list[Grid]) -> list[Grid]:
+    return [grid for grid in grids if not any(grid is other for other in unwanted)]
 
 
 def _one_table(source: Source, grids: list[Grid], by_sex_and_age: bool) -> list[Grid]:
@@ -94,7 +104,8 @@ def _one_table(source: Source, grids: list[Grid], by_sex_and_age: bool) -> list[
     years = {parse_year(str(year)) for year in asked} - {None}
     of_the_years = [grid for grid in grids if parse_year(year_in(grid.sheet or "") or "") in years]
     grids = of_the_years or grids
-    families = {name: stem for stem, family in sheets_by_sex([g.sheet or "" for g in grids]).items() for name in family}
+    by_stem = sheets_by_sex([grid.sheet or "" for grid in grids])
+    families = {name: stem for stem, family in by_stem.items() for name in family}
     tables: dict[tuple[bool, str], list[Grid]] = {}
     for grid in grids:
         name = grid.sheet or ""
@@ -115,29 +126,34 @@ def _one_table(source: Source, grids: list[Grid], by_sex_and_age: bool) -> list[
     )
 
 
-def _first_blocks(source: Source, grid: Grid) -> list[LocatedTable]:
+def _first_sections(source: Source, grid: Grid) -> list[LocatedTable]:
     try:
-        return blocks_in(Source(source.data), replace(grid, rows=grid.rows[:300]))
+        return sections_in(Source(source.data), replace(grid, rows=grid.rows[:300]))
     except InputError:
         return []
 
 
 def _sex_in_title(source: Source, grid: Grid) -> str | None:
-    return sex_in(" ".join(cell for block in _first_blocks(source, grid) for row in block.title_rows for cell in row))
+    return sex_in(
+        " ".join(cell for section in _first_sections(source, grid) for row in section.title_rows for cell in row)
+    )
 
 
 def _likeness(source: Source, grids: list[Grid]) -> tuple[bool, bool]:
     """Whether the first rows of these sheets show ages, and both sexes."""
-    if not (blocks := _first_blocks(source, grids[0])):
+    sections = _first_sections(source, grids[0])
+    if not sections:
         return False, False
-    columns = [column for block in blocks for column in block.columns]
+    columns = [column for section in sections for column in section.columns]
     headings = [text for column in columns for text in column.headings]
     labels = [set(column.cells) - {""} for column in columns if not all(map(is_figure, column.cells[:5]))]
-    has_ages = any("ages" in (role_of(text), likely_role(text)) for text in headings) or any(
-        sum(parse_ages(text) is not None for text in texts) > max(len(texts) / 2, 1)
-        for texts in [set(headings), *labels]
-    )
-    titles = [cell for block in blocks for cells in block.title_rows[-1:] for cell in cells]
+    names_ages = any("ages" in (role_of(text), likely_role(text)) for text in headings)
+    has_ages = names_ages or any(map(_are_mostly_ages, [set(headings), *labels]))
+    titles = [cell for section in sections for cells in section.title_rows[-1:] for cell in cells]
     said = [{sex_in(text) or parse_sex(text) for text in texts} for texts in (headings, titles)]
     said += [set(map(parse_sex, texts)) for texts in labels if all(map(parse_sex, texts))]
     return has_ages, len(grids) > 1 or any({"female", "male"} <= sexes for sexes in said)
+
+
+def _are_mostly_ages(texts: set[str]) -> bool:
+    return sum(parse_ages(text) is not None for text in texts) > max(len(texts) / 2, 1)

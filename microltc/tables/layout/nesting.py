@@ -22,7 +22,8 @@ from microltc.tables.layout.rows import is_figure, is_one_sex
 from microltc.tables.layout.table import Column, LocatedTable
 from microltc.tables.words import likely_role, role_of
 
-_TOTAL, _OTHER = "Total", "other"
+_TOTAL = "Total"
+_OTHER = "other"
 _MOST_LABELS = 2000
 
 
@@ -34,9 +35,9 @@ def unnested(table: LocatedTable) -> LocatedTable:
         if len(texts) > _MOST_LABELS or all(is_figure(text) or not text for text in texts):
             continue
         levels = _sex_with_ages(column.cells) or _levels(column.cells)
-        if not levels and all(each is column for each in of_ages):
+        if not levels and all(other is column for other in of_ages):
             levels = _ages_after_a_phrase(column.cells)
-        if not levels and not of_ages and not any(_holds_bands(each) for each in table.columns):
+        if not levels and not of_ages and not any(_holds_bands(other) for other in table.columns):
             levels = _sex_and_ages_in_a_phrase(column.cells)
         if levels:
             made = [
@@ -48,12 +49,13 @@ def unnested(table: LocatedTable) -> LocatedTable:
 
 
 def _sex_with_ages(cells: list[str]) -> dict[str, list[str]] | None:
-    """Labels such as 'Females aged 65 to 69'."""
+    """Split labels such as 'Females aged 65 to 69'."""
     if all(map(parse_sex, set(cells))):  # the number in '2 Females' is a code
         return None
     parts = {}
     for text in set(cells):
-        sex, rest = sex_in(text), without_sex(text)
+        sex = sex_in(text)
+        rest = without_sex(text)
         if is_total(text) or (sex and (not rest or is_total(rest) or parse_ages(rest))):
             parts[text] = (sex or _TOTAL, rest if parse_ages(rest) else _TOTAL)
         else:
@@ -64,16 +66,20 @@ def _sex_with_ages(cells: list[str]) -> dict[str, list[str]] | None:
 
 
 def _ages_after_a_phrase(cells: list[str]) -> dict[str, list[str]] | None:
-    """Labels such as 'Fertility rate, females 15 to 19 years'. Those without ages are figures for all of them."""
-    found = {text: re.fullmatch(r"(\D{6,}?)[\s,:]+((?i:under )?\d.*[^\W\d].*)", text) for text in set(cells)}
-    parts = {text: own for text, own in found.items() if own and parse_ages(own[2]) and not parse_ages(text)}
-    phrases = {own[1] for own in parts.values()}
-    if len(parts) < 3 or len(phrases) > 1 or any(parse_ages(text) for text in found):
+    """Split labels such as 'Fertility rate, females 15 to 19 years'. Those without ages are for all of them."""
+    texts = set(cells)
+    phrases = set()
+    ages = {}
+    for text in texts:
+        match = re.fullmatch(r"(\D{6,}?)[\s,:]+((?i:under )?\d.*[^\W\d].*)", text)
+        if match and parse_ages(match[2]):
+            phrases.add(match[1])
+            ages[text] = match[2]
+    if len(ages) < 3 or len(phrases) > 1 or any(map(parse_ages, texts)):
         return None
-    if any(re.search(r"(?<![\d,])\d\d(?![\d,])", text) and not is_summary(text) for text in found if text not in parts):
-        return None  # it may be a band that is written in another way
-    ages = [parts[text][2] if text in parts else f"{_TOTAL}: {text}" for text in cells]
-    return {"subject": [phrases.pop()] * len(cells), "age": ages}
+    if any(re.search(r"(?<![\d,])\d\d(?![\d,])", text) and not is_summary(text) for text in texts - ages.keys()):
+        return None  # it may be an age band that is written in another way
+    return {"subject": [phrases.pop()] * len(cells), "age": [ages.get(text, f"{_TOTAL}: {text}") for text in cells]}
 
 
 def _holds_bands(column: Column) -> bool:
@@ -81,12 +87,14 @@ def _holds_bands(column: Column) -> bool:
 
 
 def _sex_and_ages_in_a_phrase(cells: list[str]) -> dict[str, list[str]] | None:
-    """Labels such as 'Population ages 15-64, male'. Those without both are figures for everybody."""
-    parts = {
-        text: (own[1], sex, own[0])
-        for text in set(cells)
-        if (sex := sex_in(text)) and (own := band_inside(without_sex(text)))
-    }
+    """Split labels such as 'Population ages 15-64, male'. Those without both are figures for everybody."""
+    parts = {}
+    for text in set(cells):
+        sex = sex_in(text)
+        ages_and_subject = band_inside(without_sex(text)) if sex else None
+        if sex and ages_and_subject:
+            ages, subject = ages_and_subject
+            parts[text] = (subject, sex, ages)
     if not set(SEXES) <= {sex for _, sex, _ in parts.values()} or len({ages for *_, ages in parts.values()}) < 2:
         return None
     rows = [parts.get(text, (text, _TOTAL, f"{_TOTAL}: {text}")) for text in cells]
@@ -96,19 +104,24 @@ def _sex_and_ages_in_a_phrase(cells: list[str]) -> dict[str, list[str]] | None:
 def _kind(text: str) -> str | None:
     if not text or is_total(text) or parse_sex(text) == "all" or is_summary(text):
         return None
-    return "sex" if len(text) > 1 and is_one_sex(text) else "age" if parse_ages(text) else _OTHER
+    if len(text) > 1 and is_one_sex(text):
+        return "sex"
+    return "age" if parse_ages(text) else _OTHER
 
 
 def _levels(cells: list[str]) -> dict[str, list[str]] | None:
+    """For each kind of label, the one that each row stands under; None if the labels are not nested."""
     kinds = {text: _kind(text) for text in dict.fromkeys(cells)}
     stated = [kind for text, kind in kinds.items() if kind and not is_not_stated(text)]
     order = list(dict.fromkeys(stated))
     # One odd label among the ages is a slip of the pen, and no level of its own.
     if len(order) < 2 or "" in kinds or any(count < 2 for kind, count in Counter(stated).items() if kind != "sex"):
         return None
-    depths = [order.index(kind) if (kind := kinds[text]) in order else None for text in cells]
-    depths = [len(order) - 1 if is_not_stated(text) else depth for text, depth in zip(cells, depths, strict=True)]
-    path, paths = [_TOTAL] * len(order), []
+    depth_of = {text: order.index(kind) for text, kind in kinds.items() if kind in order}
+    depth_of |= dict.fromkeys(filter(is_not_stated, kinds), len(order) - 1)
+    depths = [depth_of.get(text) for text in cells]
+    path = [_TOTAL] * len(order)
+    paths = []
     seen: set[tuple[str, ...]] = set()
     for i, (text, depth) in enumerate(zip(cells, depths, strict=True)):
         following = depths[i + 1] if i + 1 < len(cells) else None
@@ -118,7 +131,8 @@ def _levels(cells: list[str]) -> dict[str, list[str]] | None:
             if not begins_group:
                 paths.append([*path[:-1], _TOTAL])
                 continue
-            depth, text = (following or 1) - 1, _TOTAL
+            depth = (following or 1) - 1
+            text = _TOTAL
         elif depth < len(order) - 1 and following is not None and following != depth + 1:
             return None  # it has no rows under it, so these are separate lists
         path = [*path[:depth], text, *[_TOTAL] * (len(order) - depth - 1)]
@@ -130,6 +144,6 @@ def _levels(cells: list[str]) -> dict[str, list[str]] | None:
 
 
 def _without_bare_labels(table: LocatedTable) -> LocatedTable:
-    """Without the rows that only headed their groups."""
+    """The table without the rows that only headed their groups."""
     figures: list[Column] = [column for column in table.columns if not column.is_label]
     return table.only_rows([i for i in range(len(table.rows)) if any(column.cells[i] for column in figures)])

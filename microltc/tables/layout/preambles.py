@@ -46,5 +46,7 @@ def _rate_table(rows: list[Row], corners: list[str]) -> list[Row]:
         return rows
     content = " ".join(said.get("content type:", []))
     name = "qx" if re.search("mortality|life table|cso", plain(content)) else content or "value"
-    title = [(rows[0][0], said["table name:"][:1])] if said.get("table name:") else []
-    return [*title, (rows[top][0], ["age", name]), *rows[top + 1 :]]
+    table = [(rows[top][0], ["age", name]), *rows[top + 1 :]]
+    if said.get("table name:"):
+        table.insert(0, (rows[0][0], said["table name:"][:1]))
+    return table

@@ -48,7 +48,8 @@ def lists_an_axis(cells: list[str]) -> bool:
     indices = figure_indices(cells)
     if not indices or indices[0] == 0:
         return False
-    corner, figures = cells[: indices[0]], [cells[j] for j in indices]
+    corner = cells[: indices[0]]
+    figures = [cells[j] for j in indices]
     if parse_ages(corner[0]) or (any(map(parse_sex, corner)) and any(map(parse_ages, corner))):
         return False
     if all(map(parse_year, figures)):
@@ -85,7 +86,8 @@ def stated_label(cells: list[str]) -> tuple[str, str] | None:
     texts = [cell for cell in cells if cell]
     if len(texts) != 2 or not cells[0]:
         return None
-    role, label = role_of(texts[0]), texts[1]
+    role = role_of(texts[0])
+    label = texts[1]
     is_fitting = {
         "sex": parse_sex(label),
         "year": parse_year(label),

@@ -1,4 +1,4 @@
-"""A grid cut into its blocks: each has titles, headings, rows that may stand in labelled groups, and footnotes."""
+"""A grid cut into its sections: each has titles, headings, rows that may stand in labelled groups, and footnotes."""
 
 import re
 from dataclasses import replace
@@ -24,7 +24,9 @@ from microltc.tables.numbers import is_missing
 from microltc.tables.source import Source
 from microltc.tables.words import role_of, unit_in
 
-_FIRST_WINDOW, _LATER_WINDOW = 300, 25  # rows within which a table must begin
+# The rows within which a sheet's first table, and each later one, must begin.
+_FIRST_WINDOW = 300
+_LATER_WINDOW = 25
 _THOUSAND = re.compile(r"1\s?000")
 _FOOTNOTES_BEGIN = re.compile(r"_{3,}|(?:foot)?notes?:?|symbol legend:?|special values?:?|available flags:?", re.I)
 _BASES = re.compile(r"(?:un)?weighted bases?|bases?(?: \((?:un)?weighted\))?", re.I)  # a survey's sizes, below it
@@ -35,22 +37,27 @@ def holds_a_table(grid: Grid) -> bool:
     return find_headings(_prepared(grid).rows, 0, _FIRST_WINDOW) is not None
 
 
-def blocks_in(source: Source, grid: Grid) -> list[LocatedTable]:
-    grid, blocks, start = _prepared(grid), [], 0
+def sections_in(source: Source, grid: Grid) -> list[LocatedTable]:
+    grid = _prepared(grid)
+    sections = []
+    start = 0
     headings = find_headings(grid.rows, 0, _FIRST_WINDOW)
     while headings:
-        end, following = _next_block(grid.rows, headings)
-        blocks += _side_by_side(_cut(source, grid, start, headings, end))
-        start, headings = end, following
-    return blocks
+        end, following = _next_section(grid.rows, headings)
+        sections += _side_by_side(_cut(source, grid, start, headings, end))
+        start = end
+        headings = following
+    return sections
 
 
 def _prepared(grid: Grid) -> Grid:
-    """Without the empty columns at its left, and with a heading '1 000' in words, so that it passes for no figure."""
+    """The grid without the empty columns at its left. A heading '1 000' is put in words, to pass for no figure."""
     margin = 0
     while grid.rows and not any(cells[margin] for _, cells in grid.rows):
         margin += 1
-    rows = [(number, cells[margin:]) for number, cells in grid.rows] if margin else grid.rows
+    rows = grid.rows
+    if margin:
+        rows = [(number, cells[margin:]) for number, cells in rows]
     rows = _without_leading_dots(without_descriptions(rows))
     rows = [(number, cells if cells[0] else _with_thousands_in_words(cells)) for number, cells in rows]
     return replace(grid, rows=rows, first_column=grid.first_column + margin)
@@ -70,8 +77,8 @@ def _with_thousands_in_words(cells: list[str]) -> list[str]:
     return ["in 1 000" if _THOUSAND.fullmatch(cell) else cell for cell in cells]
 
 
-def _next_block(rows: list[Row], headings: Headings) -> tuple[int, Headings | None]:
-    """Where this block ends, and the headings of the one that begins there."""
+def _next_section(rows: list[Row], headings: Headings) -> tuple[int, Headings | None]:
+    """Where this section ends, and the headings of the one that begins there."""
     known = {tuple(cells[1:]): cells[0] for _, cells in rows[headings.top : headings.lowest + 1] if len(cells) > 1}
     has_data = False
     for i in range(headings.lowest + 1, len(rows)):
@@ -87,7 +94,8 @@ def _next_block(rows: list[Row], headings: Headings) -> tuple[int, Headings | No
 
 def _begins_headings(rows: list[Row], index: int, known: dict[tuple[str, ...], str]) -> bool:
     number, cells = rows[index]
-    if (corner := known.get(tuple(cells[1:]))) is not None:
+    corner = known.get(tuple(cells[1:]))
+    if corner is not None:
         return cells[0] == corner or not parse_ages(cells[0])
     is_apart = number > rows[index - 1][0] + 1 or filled(rows[index - 1][1]) == 1
     if not is_apart and is_figure(cells[-1]) and cells[0] not in filter(None, known.values()):
@@ -101,31 +109,36 @@ def _begins_headings(rows: list[Row], index: int, known: dict[tuple[str, ...], s
 
 
 def _cut(source: Source, grid: Grid, start: int, headings: Headings, end: int) -> LocatedTable:
-    texts, above = list(headings.texts), grid.rows[start : headings.top]
+    texts = list(headings.texts)
+    above = grid.rows[start : headings.top]
     titles = [cells for _, cells in above]
-    corner, others = " ".join(texts[0]), [text for stack in texts[1:] for text in stack]
+    corner = " ".join(texts[0])
+    others = [text for stack in texts[1:] for text in stack]
     is_label = (len(corner) > 1 and is_one_sex(corner)) or parse_year(corner)
     is_repeated = any(is_one_sex(text) if is_one_sex(corner) else parse_year(text) for text in others)
     if is_label and not is_repeated and not any(role_of(text) == "ages" for text in others):
-        titles, texts[0] = [*titles, [corner]], ()  # it labels the block, and names no column
+        # It labels the section, and names no column.
+        titles.append([corner])
+        texts[0] = ()
     body, footnotes = _split_footnotes(grid.rows[headings.lowest + 1 : end], len(texts))
     if numeric := [number for number, cells in above + footnotes if any(map(is_figure, cells[1:]))]:
         where = f" of the sheet {grid.sheet}" if grid.sheet else ""
         source.account.remark(f"left out the rows {describe_runs(numeric)}{where}: they are titles or footnotes.")
     texts, body = _with_units(texts, body)
-    rows, sections = _in_sections(source, body, texts, titles)
+    rows, group_labels = _in_groups(source, body, texts, titles)
     if not rows:
         raise source.error("the table has no rows. Add them below the names of the columns.")
     columns = []
-    for j, (own, labels) in enumerate(zip(texts, headings.labels, strict=True)):
+    for j, (stack, labels) in enumerate(zip(texts, headings.labels, strict=True)):
         cells = [row[j] if j < len(row) else "" for _, row in rows]
-        column = Column(own, cells, labels, grid.first_column + j, is_label=j < grid.label_columns)
-        columns += _split_eurostat(column) if own or labels or _has_content(cells) else []
+        column = Column(stack, cells, labels, grid.first_column + j, is_label=j < grid.label_columns)
+        if stack or labels or _has_content(cells):
+            columns += _split_eurostat(column)
     titles = [cells for _, cells in footnotes if _UNIT_FOOTNOTE.match(cells[0]) and unit_in(" ".join(cells))] + titles
     first_row = grid.rows[start][0] if above else grid.rows[headings.top][0]
     last_column = column_letters(grid.first_column + len(texts) - 1)
     extent = f"{column_letters(grid.first_column)}{first_row}:{last_column}{rows[-1][0]}"
-    return LocatedTable("", [number for number, _ in rows], columns + sections, grid.separator, titles, extent)
+    return LocatedTable("", [number for number, _ in rows], columns + group_labels, grid.separator, titles, extent)
 
 
 def _has_content(cells: list[str]) -> bool:
@@ -146,31 +159,33 @@ def _with_units(texts: list[tuple[str, ...]], body: list[Row]) -> tuple[list[tup
     if filled(first) < 2 or not is_units(first) or is_figure(first[0]) or parse_sex(first[0]):
         return texts, body
     with_units = []
-    for j, own in enumerate(texts):
+    for j, stack in enumerate(texts):
         unit = cell_at(first, j)
-        is_new = own and unit_in(unit) not in (None, unit_in(own[-1]))
-        with_units.append((*own[:-1], f"{own[-1]} ({unit.strip('()[]')})") if is_new else own)
+        is_new = stack and unit_in(unit) not in (None, unit_in(stack[-1]))
+        with_units.append((*stack[:-1], f"{stack[-1]} ({unit.strip('()[]')})") if is_new else stack)
     return with_units, body[1:]
 
 
-def _in_sections(
+def _in_groups(
     source: Source, body: list[Row], texts: list[tuple[str, ...]], titles: list[list[str]]
 ) -> tuple[list[Row], list[Column]]:
     """The rows of figures, and a column for each kind of label that stands alone above its group of rows."""
     # Where the rows carry their own years, a year that stands alone is a row without values, and labels no group.
     years = [
         j
-        for j, own in enumerate(texts)
-        if role_of(" ".join(own)) == "year" and all(cell_at(cells, j) for _, cells in body if filled(cells) > 1)
+        for j, stack in enumerate(texts)
+        if role_of(" ".join(stack)) == "year" and all(cell_at(cells, j) for _, cells in body if filled(cells) > 1)
     ]
-    rows, labels = [], []
+    rows = []
+    labels = []
     current: dict[str, str] = {}
-    by_sex = any(is_one_sex(label) or sex_in(label) for _, cells in body if (label := _group_label(cells, years)))
+    lone_labels = filter(None, (_group_label(cells, years) for _, cells in body))
+    by_sex = any(is_one_sex(label) or sex_in(label) for label in lone_labels)
     for number, cells in body:
         if (cells[0].startswith("#") and not any(map(is_figure, cells[1:]))) or set(cells) <= {"", "-"}:
             continue
         if label := _group_label(cells, years):
-            current = current | _section_labels(label, by_sex)
+            current = current | _labels_of_group(label, by_sex)
             continue
         if len(cells) > len(texts) and any(map(is_figure, cells[len(texts) :])):
             raise source.error(
@@ -181,13 +196,11 @@ def _in_sections(
         rows.append((number, cells))
         labels.append(current)
     # The first group's label may stand above the headings.
-    first = _section_labels(titles[-1][-1], by_sex) if titles and filled(titles[-1]) == 1 else {}
-    columns = [
-        Column(
-            (role,), [own.get(role, first.get(role, "")) for own in labels], is_label=True, is_implied=role != SECTION
-        )
-        for role in current
-    ]
+    first = _labels_of_group(titles[-1][-1], by_sex) if titles and filled(titles[-1]) == 1 else {}
+    columns = []
+    for role in current:
+        cells = [row_labels.get(role, first.get(role, "")) for row_labels in labels]
+        columns.append(Column((role,), cells, is_label=True, is_implied=role != SECTION))
     return rows, columns
 
 
@@ -202,12 +215,13 @@ def _only_units(cells: list[str]) -> bool:
     return all(not cell or (not any(map(str.isdigit, cell)) and unit_in(cell) and len(cell) < 12) for cell in cells)
 
 
-def _section_labels(label: str, by_sex: bool) -> dict[str, str]:
+def _labels_of_group(label: str, by_sex: bool) -> dict[str, str]:
     if by_sex and parse_sex(label):
         return {"sex": label}
     if parse_year(label):
         return {"year": label}
-    if by_sex and (sex := sex_in(label)):
+    sex = sex_in(label)
+    if by_sex and sex:
         return {"sex": sex, SECTION: without_sex(label)}
     return {SECTION: label}
 
@@ -218,7 +232,8 @@ def _split_footnotes(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]
     for i in range(len(rows) - 1, -1, -1):
         if any(map(is_figure, rows[i][1][1:])):
             break
-        end = i if _FOOTNOTES_BEGIN.fullmatch(rows[i][1][0]) else end
+        if _FOOTNOTES_BEGIN.fullmatch(rows[i][1][0]):
+            end = i
     labels = [i for i in range(end) if filled(rows[i][1]) == 1 and i + 1 < end and filled(rows[i + 1][1]) > 1]
     while labels and labels[-1] and _BASES.fullmatch(rows[labels[-1]][1][-1]):
         end = labels.pop()
@@ -252,22 +267,25 @@ def _split_eurostat(column: Column) -> list[Column]:
 
 def _side_by_side(table: LocatedTable) -> list[LocatedTable]:
     """Where figures are followed by a second column of ages, sexes or years that says otherwise, a table begins."""
-    own = [column for column in table.columns if column.position]
+    in_sheet = [column for column in table.columns if column.position]
     seen: dict[str, list[str]] = {}
     run = 0  # where the present run of columns with a role began
-    for j, column in enumerate(own):
+    for j, column in enumerate(in_sheet):
         if role_of(column.name) not in ("sex", "ages", "year"):
             run = j + 1
-        elif seen.setdefault(column.name, column.cells) != column.cells and run > 1 and j + 1 < len(own):
-            made = table.columns[len(own) :]
-            left, right = (_filled_rows(replace(table, columns=part + made)) for part in (own[:run], own[run:]))
+            continue
+        earlier_cells = seen.setdefault(column.name, column.cells)
+        if earlier_cells != column.cells and run > 1 and j + 1 < len(in_sheet):
+            made = table.columns[len(in_sheet) :]
+            left = _filled_rows(replace(table, columns=in_sheet[:run] + made))
+            right = _filled_rows(replace(table, columns=in_sheet[run:] + made))
             return [left, *_side_by_side(right)]
     return [table]
 
 
 def _filled_rows(table: LocatedTable) -> LocatedTable:
-    own = [column for column in table.columns if column.position]
-    table = table.only_rows([i for i in range(len(table.rows)) if any(column.cells[i] for column in own)])
+    in_sheet = [column for column in table.columns if column.position]
+    table = table.only_rows([i for i in range(len(table.rows)) if any(column.cells[i] for column in in_sheet)])
     first_row, last_row = re.findall(r"\d+", table.extent)
-    left, right = (column_letters(column.position) for column in (own[0], own[-1]))
+    left, right = (column_letters(column.position) for column in (in_sheet[0], in_sheet[-1]))
     return replace(table, extent=f"{left}{first_row}:{right}{last_row}")

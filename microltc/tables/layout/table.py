@@ -1,5 +1,6 @@
 """A table that has been found in a grid: named columns of text, with the titles that stand over them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -19,6 +20,10 @@ class Column:
     @property
     def name(self) -> str:
         return " ".join(self.headings)
+
+    def is_among(self, columns: Iterable["Column"]) -> bool:
+        """Whether this very column is one of them. Another may have the same headings and cells."""
+        return any(self is column for column in columns)
 
     @property
     def shown(self) -> str:

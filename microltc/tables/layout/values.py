@@ -17,22 +17,8 @@ def with_values(cells: Cells, negative: bool = False, complement: bool = False, 
         marked = cells.mapped("text", is_complement, pl.Boolean)
         text = pl.when(marked).then(pl.lit("0")).otherwise("text")
         cells = cells.having(cells.frame.with_columns(complement=marked, text=text))
-    source, texts = cells.source, cells.distinct("text")
-    mark, doubts = (source.options.decimal, []) if source.options.decimal else decimal_mark(texts, cells.separator)
-    if mark is None and len(doubts) == 1 and _are_rates(cells) and source.account.found:
-        # The table's other columns may show which mark it uses.
-        proven, left = decimal_mark(pl.concat(source.account.found)["text"].unique(), cells.separator)
-        mark = proven if not left else None
-    if people and len(doubts) == 1 and "." in doubts[0]:
-        mark = None
-    if mark is None:
-        cause = f"'{doubts[0]}' and '{doubts[1]}' have different decimal marks" if len(doubts) > 1 else None
-        cause = cause or f"'{doubts[0]}' could be a fraction or a number of thousands"
-        fix = 'Write all numbers one way, or give the option decimal ("." or ",").'
-        cells.refuse(pl.col("text") == doubts[-1], lambda _: f"{cause}. {fix}", add=_likelier_mark(cells, doubts))
-    elif doubts:
-        source.note(f"read '{doubts[0]}' as {value_of(doubts[0], mark):g}. If not, give the option decimal.")
-    values = cells.mapped("text", lambda text: value_of(text, mark or "."), pl.Float64)
+    mark = _settle_decimal_mark(cells, people)
+    values = cells.mapped("text", lambda text: value_of(text, mark), pl.Float64)
     signs = cells.mapped("text", _sign, pl.String)
     cells = cells.having(cells.frame.with_columns(value=values, sign=signs))
     unread = cells.frame.filter(pl.col("value").is_null())["text"].unique()
@@ -46,6 +32,31 @@ def with_values(cells: Cells, negative: bool = False, complement: bool = False, 
     return cells
 
 
+def _settle_decimal_mark(cells: Cells, people: bool) -> str:
+    source = cells.source
+    if source.options.decimal:
+        return source.options.decimal
+    mark, doubts = decimal_mark(cells.distinct("text"), cells.separator)
+    if mark is None and len(doubts) == 1 and _are_rates(cells) and source.account.entered:
+        # The table's other columns may show which mark it uses.
+        proven, doubts_left = decimal_mark(pl.concat(source.account.entered)["text"].unique(), cells.separator)
+        if not doubts_left:
+            mark = proven
+    if people and len(doubts) == 1 and "." in doubts[0]:
+        mark = None
+    if mark is not None:
+        if doubts:
+            source.note(f"read '{doubts[0]}' as {value_of(doubts[0], mark):g}. If not, give the option decimal.")
+        return mark
+    if len(doubts) > 1:
+        cause = f"'{doubts[0]}' and '{doubts[1]}' have different decimal marks"
+    else:
+        cause = f"'{doubts[0]}' could be a fraction or a number of thousands"
+    fix = 'Write all numbers one way, or give the option decimal ("." or ",").'
+    cell = cells.frame.filter(text=doubts[-1]).sort("row").row(0, named=True)
+    raise source.error(f"{cause}. {fix}", cell["row"], cell["column"], _likelier_mark(cells, doubts))
+
+
 def _are_rates(cells: Cells) -> bool:
     return all(measure_of(name) in ("rate", "probability") for name in cells.distinct("name"))
 
@@ -53,7 +64,8 @@ def _are_rates(cells: Cells) -> bool:
 def _sign(text: str) -> str | None:
     if text[-1:].isdigit():
         return ""
-    return number.unit if (number := written(text)) else None
+    number = written(text)
+    return number.unit if number else None
 
 
 def _likelier_mark(cells: Cells, doubts: list[str]) -> dict[str, str] | None:

@@ -25,20 +25,23 @@ def advising(read: Callable[Concatenate[Source, Arguments], Table]) -> Callable[
             return read(source, *arguments, **keywords)
         except OptionsNeeded as error:
             refusal = error
-        text, added, account = refusal.text, refusal.added, source.account
+        text = refusal.text
+        added = refusal.added
+        account = source.account
         for _ in range(_MOST_ROUNDS):
-            if sum(map(len, account.found)) > _MOST_CELLS:
+            if sum(map(len, account.entered)) > _MOST_CELLS:
                 break
             options = TableOptions.model_validate(source.options_with(added))
-            trial = replace(source, options=options, notes=[], account=(account := Account()))
+            account = Account()
+            trial = replace(source, options=options, notes=[], account=account)
             try:
                 read(trial, *arguments, **keywords)
                 break
             except InputError as error:
-                own = error.text if isinstance(error, OptionsNeeded) else str(error)
+                next_text = error.text if isinstance(error, OptionsNeeded) else str(error)
                 if isinstance(error, OptionsNeeded) and merged(added, error.added) == added:
                     break
-                text += f" Next, {own.removeprefix(trial.name).lstrip(',: ')}"
+                text += f" Next, {next_text.removeprefix(trial.name).lstrip(',: ')}"
                 if not isinstance(error, OptionsNeeded):
                     break
                 added = merged(added, error.added)
