@@ -22,8 +22,10 @@ def merged(given: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]
     for key, value in added.items():
         if isinstance(value, Mapping):
             both[key] = merged(both.get(key, {}), value)
+        elif key == "drop":
+            both[key] = [*both.get(key, []), *value]
         else:
-            both[key] = [*both.get(key, []), *value] if key == "drop" else value
+            both[key] = value
     return both
 
 
@@ -36,11 +38,13 @@ def _flag_values(value: Any) -> Iterator[str]:
         yield from map(str, value if isinstance(value, list) else [value])
         return
     for name, inner in value.items():
-        yield from (f"{name}{':' if isinstance(inner, Mapping) else '='}{text}" for text in _flag_values(inner))
+        joint = ":" if isinstance(inner, Mapping) else "="
+        for text in _flag_values(inner):
+            yield f"{name}{joint}{text}"
 
 
 def as_settings(table_key: str, options: Mapping[str, Any]) -> str:
-    """The same for a scenario's table, whose options are keys under its own."""
+    """Write the options as flags --set for a scenario's table, whose options are keys under its own."""
     return " ".join(f"--set {shlex.quote(f'{table_key}.{key}={_inline(value)}')}" for key, value in options.items())
 
 

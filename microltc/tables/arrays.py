@@ -38,7 +38,8 @@ def numbers(frame: pl.DataFrame, column: str) -> Floats:
 
 def shares_by_age_band(table: pl.DataFrame, sex: str) -> tuple[list[AgeBand], Floats, Floats | None]:
     """One year of a tidy prevalence table: the bands, the shares [band, state], and any survey sizes."""
-    rows, states = for_sex(table, sex), table["state"].n_unique()
+    rows = for_sex(table, sex)
+    states = table["state"].n_unique()
     first = rows.gather_every(states)
     return (
         age_bands_of(first),
@@ -50,5 +51,6 @@ def shares_by_age_band(table: pl.DataFrame, sex: str) -> tuple[list[AgeBand], Fl
 def series_of(frame: pl.DataFrame) -> Iterator[tuple[list[str], pl.DataFrame]]:
     """The rows of each group, year and sex, with the names of those of these columns that the frame has."""
     keys: list[str] = [key for key in ("group", "year", "sex") if key in frame.columns]
-    for rows in frame.partition_by(keys) if keys else [frame]:
+    series = frame.partition_by(keys) if keys else [frame]
+    for rows in series:
         yield keys, rows

@@ -75,7 +75,7 @@ def is_total(label: str) -> bool:
 
 
 def is_total_of_records(text: str) -> bool:
-    """The same for a cell among people or policies, where a single letter may be an id or a code."""
+    """Whether a cell among people or policies says 'total'. A single letter there may be an id or a code."""
     return len(text) > 1 and is_total(text)
 
 
@@ -170,7 +170,8 @@ def _age_text(label: str) -> str:
         for korean, english in _KOREAN_AGES:
             text = re.sub(plain(korean), english, text)
     text = re.sub(r"^y_?(?=\d|lt|ge|gt|le)|(?<=\d)[.,]0+$", "", text.replace("’", "'").replace("un an", "1 an"))
-    text = "0" if text == "a 1. ari" else text  # Icelandic: in the first year
+    if text == "a 1. ari":  # Icelandic: in the first year
+        text = "0"
     text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])|(?<!\d)_|_(?!\d)", " ", _AGED.sub(" ", text))
     return " ".join(_UNITS.sub(" ", text.replace("und alter", "und mehr").replace("oder alter", "+")).split())
 
@@ -181,28 +182,32 @@ def parse_ages(label: str) -> AgeBand | None:
     if len(label) > 3 and label.isdigit():
         return None
     text = _age_text(label)
-    if found := re.fullmatch(_AGE, text):
-        return AgeBand(int(found[1]), int(found[1]))
-    if found := re.fullmatch(rf"([\[(]) ?{_AGE} ?[,;] ?(\d{{1,3}}|\+?inf|∞|\+)? ?([\])\[])", text):
-        low = int(found[2]) + (found[1] == "(")
-        return _band(low, int(found[3]) - (found[4] != "]") if (found[3] or "").isdigit() else None)
-    if found := re.fullmatch(rf"{_AGE} ?(?:{_TO}|(?:{_TO}|{_AND}|but)? ?({_UNDER})) ?{_AGE}", text):
-        low, high = int(found[1]), int(found[3])
+    if match := re.fullmatch(_AGE, text):
+        return AgeBand(int(match[1]), int(match[1]))
+    if match := re.fullmatch(rf"([\[(]) ?{_AGE} ?[,;] ?(\d{{1,3}}|\+?inf|∞|\+)? ?([\])\[])", text):
+        low = int(match[2]) + (match[1] == "(")
+        if not (match[3] or "").isdigit():
+            return AgeBand(low, None)
+        return _band(low, int(match[3]) - (match[4] != "]"))
+    if match := re.fullmatch(rf"{_AGE} ?(?:{_TO}|(?:{_TO}|{_AND}|but)? ?({_UNDER})) ?{_AGE}", text):
+        low = int(match[1])
+        high = int(match[3])
         is_dutch = re.fullmatch(r"\d+ tot \d+", text) and high > low and (high % 5 == 0 or high == low + 1)
-        return _band(low, high - bool(found[2] or is_dutch))  # '65 tot 70' stops short of 70
-    if found := re.fullmatch(rf"(between |entre |zwischen |tra |tussen )?{_AGE} {_AND} {_AGE}", text):
-        low, high = int(found[2]), int(found[3])
-        return _band(low, high) if found[1] or high == low + 1 else None
-    if found := re.fullmatch(rf"{_AGE} ?{_OR_OVER}|(?:>=|ge|ab|vanaf|a partir) ?{_AGE}", text):
-        return AgeBand(int(found[1] or found[2]), None)
-    if found := re.fullmatch(rf"{_OVER} ?{_AGE}", text):
-        return AgeBand(int(found[1]) + 1, None)
-    if found := re.fullmatch(rf"(?:bis {_UNDER}|{_UNDER}|tot) ?{_AGE}", text):
-        return _band(0, int(found[1]) - 1)
+        return _band(low, high - bool(match[2] or is_dutch))  # '65 tot 70' stops short of 70
+    if match := re.fullmatch(rf"(between |entre |zwischen |tra |tussen )?{_AGE} {_AND} {_AGE}", text):
+        low = int(match[2])
+        high = int(match[3])
+        return _band(low, high) if match[1] or high == low + 1 else None
+    if match := re.fullmatch(rf"{_AGE} ?{_OR_OVER}|(?:>=|ge|ab|vanaf|a partir) ?{_AGE}", text):
+        return AgeBand(int(match[1] or match[2]), None)
+    if match := re.fullmatch(rf"{_OVER} ?{_AGE}", text):
+        return AgeBand(int(match[1]) + 1, None)
+    if match := re.fullmatch(rf"(?:bis {_UNDER}|{_UNDER}|tot) ?{_AGE}", text):
+        return _band(0, int(match[1]) - 1)
     at_most = r"(?:-(?= )|<=|le|up to|bis|hasta|fino a|jusqu'a|t/m|tot en met)"
     or_under = rf"{_AND} (?:under|less|younger|moins|junger|weniger|menos|meno|jonger|yngre|derunder)"
-    if found := re.fullmatch(rf"{at_most} ?{_AGE}|{_AGE} {or_under}", text):
-        return AgeBand(0, int(found[1] or found[2]))
+    if match := re.fullmatch(rf"{at_most} ?{_AGE}|{_AGE} {or_under}", text):
+        return AgeBand(0, int(match[1] or match[2]))
     # PC-Axis and Stata put a code before the label, as in '065 65 år' or '3. 65-69'.
     coded = re.fullmatch(r"(?:\d{3}\+?|[A-Z]{1,3}\d[\w+-]*|\d\d?[.)]) (\d.*\D.*|\D.*\d.*)", label)
     return parse_ages(coded[1]) if coded and len(label) < 60 else None
@@ -223,7 +228,8 @@ def band_inside(text: str) -> tuple[str, str] | None:
     for start, stop in sorted(runs, key=lambda run: run[0] - run[1]):
         label = " ".join(words[start:stop]).strip(",:;()")
         is_of_ages = re.search(r"\b(?:age[ds]?|years?)\b", plain(" ".join(words[max(start - 1, 0) : stop])))
-        if is_of_ages and (band := parse_ages(label)) and band.high != band.low:
+        band = parse_ages(label) if is_of_ages else None
+        if band and band.high != band.low:
             return label, " ".join(words[:start] + words[stop:]).strip(" ,")
     return None
 
@@ -248,18 +254,20 @@ _YEAR = re.compile(
 
 def with_full_years(label: str) -> str:
     """'2020/22' as '2020/2022'. '2009-11' stays, as it may be a month."""
-    found = re.fullmatch(r"(\d{4}) ?([-–/]) ?(\d\d)", label)
-    if not found or (found[2] == "-" and 0 < int(found[3]) <= 12):
+    match = re.fullmatch(r"(\d{4}) ?([-–/]) ?(\d\d)", label)
+    if not match or (match[2] == "-" and 0 < int(match[3]) <= 12):
         return label
-    years = (int(found[3]) - int(found[1])) % 100
-    return f"{found[1]}/{int(found[1]) + years}" if 0 < years <= 5 else label
+    years = (int(match[3]) - int(match[1])) % 100
+    return f"{match[1]}/{int(match[1]) + years}" if 0 < years <= 5 else label
 
 
 @lru_cache(maxsize=4096)
 def parse_year(label: str) -> int | None:
     """A calendar year; that of a date, or the middle one of a span such as 2017-2019."""
-    found = _YEAR.fullmatch(with_full_years(_unmarked(label)))
-    year = (int(found[1]) + int(found[2] or found[1])) // 2 if found else 0
+    match = _YEAR.fullmatch(with_full_years(_unmarked(label)))
+    if not match:
+        return None
+    year = (int(match[1]) + int(match[2] or match[1])) // 2
     return year if EARLIEST_YEAR <= year <= LATEST_YEAR else None
 
 

@@ -40,7 +40,7 @@ def is_missing(text: str) -> bool:
 
 
 def is_missing_label(text: str) -> bool:
-    """The same for a cell that may hold a label, as 'none' and 'x' can be."""
+    """Whether a cell that may hold a label is missing. 'none' and 'x' can be labels."""
     return is_missing(text) and text.lower() not in ("none", "x")
 
 
@@ -58,13 +58,20 @@ def written(text: str) -> Written | None:
         return Written(False, text, "", "", ".")
     if scientific := _SCIENTIFIC.fullmatch(text):
         return Written(False, scientific[1], scientific[2], "", "")
-    text = text if text.isascii() else " ".join(text.translate(_FULL_WIDTH).split())
-    text = _INTERVAL.sub("", text) if text.endswith((")", "]")) and len(text) <= 60 else text
-    if len(text) > 60 or not (found := _NUMBER.fullmatch(re.sub(r"^(\d[\d.,]*)-$", r"-\1", text))):
+    if not text.isascii():
+        text = " ".join(text.translate(_FULL_WIDTH).split())
+    if len(text) > 60:
         return None
-    if (found["sign"] == "(") != bool(found["close"]):
+    if text.endswith((")", "]")):
+        text = _INTERVAL.sub("", text)
+    text = re.sub(r"^(\d[\d.,]*)-$", r"-\1", text)  # accounts put the minus sign last
+    match = _NUMBER.fullmatch(text)
+    if not match:
         return None
-    digits, power = found["digits"].strip(), found["power"] or ""
+    if (match["sign"] == "(") != bool(match["close"]):
+        return None
+    digits = match["digits"].strip()
+    power = match["power"] or ""
     spaced = re.search("[ '’]", digits)
     if spaced and not re.fullmatch(r"\d{1,3}([ '’]\d{3})+([.,]\d+)?", digits):
         return None
@@ -80,7 +87,7 @@ def written(text: str) -> Written | None:
     else:
         # A point before an exponent says nothing of the other cells: typed cells are written so.
         mark = marks[0] if marks and not (power and marks[0] == ".") else ""
-    return Written(found["sign"] in ("-", "−", "–", "("), digits, power, found["unit"] or "", mark)
+    return Written(match["sign"] in ("-", "−", "–", "("), digits, power, match["unit"] or "", mark)
 
 
 def decimal_mark(texts: Iterable[str], separator: str) -> tuple[str | None, list[str]]:
@@ -114,4 +121,6 @@ def value_of(text: str, mark: str) -> float | None:
     if number.mark:
         digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
     value = float(digits + number.power)
-    return None if not math.isfinite(value) else 0.0 - value if number.negative else value
+    if not math.isfinite(value):
+        return None
+    return 0.0 - value if number.negative else value  # so that -0 is 0

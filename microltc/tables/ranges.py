@@ -12,10 +12,10 @@ from microltc.tables.labels import parse_ages
 
 
 def parse_years(text: str) -> tuple[int, int]:
-    found = re.fullmatch(r"\s*(\d{4})\s*(?:[-–:]\s*(\d{4})\s*)?", text)
-    if not found or int(found[2] or found[1]) < int(found[1]):
+    match = re.fullmatch(r"\s*(\d{4})\s*(?:[-–:]\s*(\d{4})\s*)?", text)
+    if not match or int(match[2] or match[1]) < int(match[1]):
         raise InputError(f"'{text}' is no span of years. Write it as 1950-2019.")
-    return int(found[1]), int(found[2] or found[1])
+    return int(match[1]), int(match[2] or match[1])
 
 
 def parse_year_list(text: str) -> set[int]:
@@ -28,14 +28,17 @@ def parse_edges(text: str) -> list[AgeBand]:
     """'0,1,5,..,85' ends with 80-84; '0,1,5,..,85+' adds an open group; '55-89' is single ages."""
     wrong = InputError(f"'{text}' are no edges of age groups. Write 0,1,5,..,85 or 0,1,5,..,85+ or 55-89.")
     labels = re.split(r",(?![^\[(]*[\])])", text)  # but not within [60,65)
-    bands = [band for part in labels if (band := parse_ages(part.strip()))]
+    bands = list(filter(None, (parse_ages(label.strip()) for label in labels)))
     are_adjoining = all(one.high == other.low - 1 for one, other in pairwise(bands))
     if len(bands) == len(labels) and are_adjoining and any(band.high not in (None, band.low) for band in bands):
         if len(bands) > 1 and (bands[-1].high or bands[-1].low) <= OLDEST_IN_A_TABLE:
             return bands  # the groups themselves, as in '65-74,75-84,85+'
-        text = str(bands[0]) if len(bands) == 1 else text
-    if found := re.fullmatch(r"(\d{1,3})-(\d{1,3})(\+?)", text.strip()):
-        text = f"{found[1]},{int(found[1]) + 1},..,{int(found[2]) + (not found[3])}{found[3]}"
+        if len(bands) == 1:
+            text = str(bands[0])
+    if match := re.fullmatch(r"(\d{1,3})-(\d{1,3})(\+?)", text.strip()):
+        first, last, plus = match.groups()
+        last_edge = int(last) if plus else int(last) + 1
+        text = f"{first},{int(first) + 1},..,{last_edge}{plus}"
     parts = [part.strip() for part in text.strip().removesuffix("+").split(",")]
     edges: list[int] = []
     for before, part in pairwise(["", *parts]):
@@ -48,4 +51,5 @@ def parse_edges(text: str) -> list[AgeBand]:
             edges.append(int(part))
     if len(edges) < 2 or parts[-1].startswith(".") or np.diff(edges).min() < 1 or edges[-1] > OLDEST_IN_A_TABLE:
         raise wrong
-    return age_bands_from_edges(edges)[: None if text.strip().endswith("+") else -1]
+    bands = age_bands_from_edges(edges)
+    return bands if text.strip().endswith("+") else bands[:-1]

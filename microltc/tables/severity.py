@@ -75,9 +75,10 @@ def _in_figures(name: str) -> str:
 
 def _number(name: str) -> float | None:
     """The first number in a name, a little more if a letter follows it, and negative in a scale that counts down."""
-    if not (found := re.search(r"(\d+)([a-d]\b)?", _in_figures(name))):
+    match = re.search(r"(\d+)([a-d]\b)?", _in_figures(name))
+    if not match:
         return None
-    number = int(found[1][:9]) + (ord(found[2]) / 1000 if found[2] else 0)
+    number = int(match[1][:9]) + (ord(match[2]) / 1000 if match[2] else 0)
     return -number if _stem(name) in _COUNTING_DOWN else number
 
 
@@ -87,7 +88,7 @@ def _stem(name: str) -> str:
 
 def _numbered_ranks(names: list[str]) -> list[float]:
     """The numbers of names that differ in nothing else, such as 'Pflegegrad 2' or '3+ ADLs'."""
-    numbers = [number for name in names if (number := _number(name)) is not None]
+    numbers = [number for number in map(_number, names) if number is not None]
     is_one_scale = len(set(map(_stem, names))) == 1 and not any(name.startswith("-") for name in names)
     return numbers if is_one_scale and len(numbers) == len(names) else []
 
@@ -98,7 +99,7 @@ def _usual_rank(name: str, names: list[str]) -> float | None:
     text = bare(name)
     if any(severity_ranks(other) and set(text.split()) < set(bare(other).split()) for other in names):
         return 2.0  # plain 'care' stands between 'light care' and 'heavy care'
-    more = 0.1 * bool(re.match(r"(?:very|tres|sehr|muy|molto|zeer)\b", text))
+    more = 0.1 if re.match(r"(?:very|tres|sehr|muy|molto|zeer)\b", text) else 0.0
     return next((rank + more for rank, words in _USUAL_RANKS if re.search(rf"\b(?:{words})\b", text)), None)
 
 
@@ -132,5 +133,6 @@ def by_severity(names: list[str]) -> list[str] | None:
         return list(names)  # a mild state and then falling numbers, as in Korea. Rising ones may be merely sorted
     if numbers := _numbered_ranks(names):
         return None if _falls(numbers) and _stem(names[0]) in _COUNTING_EITHER_WAY else _sorted_by(names, numbers)
-    ranks = [mean(found) for found in map(severity_ranks, names) if found]
-    return (_sorted_by(names, ranks) if len(ranks) == len(names) else None) or _by_usual_ranks(names)
+    ranks = [mean(word_ranks) for word_ranks in map(severity_ranks, names) if word_ranks]
+    by_words = _sorted_by(names, ranks) if len(ranks) == len(names) else None
+    return by_words or _by_usual_ranks(names)

@@ -50,7 +50,7 @@ class TableOptions(Section):
     @field_validator("sheet", mode="before")
     @classmethod
     def _sheets_as_text(cls, given: Any) -> Any:
-        return [_as_text(each) for each in given] if isinstance(given, list | tuple) else _as_text(given)
+        return [_as_text(sheet) for sheet in given] if isinstance(given, list | tuple) else _as_text(given)
 
     @field_validator("states", mode="before")
     @classmethod
@@ -60,7 +60,7 @@ class TableOptions(Section):
     @field_validator("drop", mode="before")
     @classmethod
     def _columns_as_list(cls, given: Any) -> Any:
-        return [_as_text(each) for each in several(given)]
+        return [_as_text(column) for column in several(given)]
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -73,7 +73,7 @@ class TableOptions(Section):
         if isinstance(given, str | list | tuple):
             return _parse_recodes(several(given))
         if isinstance(given, Mapping) and all(isinstance(codes, Mapping) for codes in given.values()):
-            return {name: {_as_text(a): _as_text(b) for a, b in codes.items()} for name, codes in given.items()}
+            return {name: {_as_text(old): _as_text(new) for old, new in codes.items()} for name, codes in given.items()}
         return given
 
 
@@ -90,7 +90,9 @@ def _parse_recodes(texts: list[Any]) -> dict[str, dict[str, str]]:
         if "=" not in changes:
             raise ValueError(f"'{text}' will not do. Write it as COLUMN:OLD=NEW, as in sex:1=male.")
         pieces = changes.split(",")
-        for piece in pieces if all("=" in piece for piece in pieces) else [changes]:
+        if not all("=" in piece for piece in pieces):  # the commas are a label's own
+            pieces = [changes]
+        for piece in pieces:
             old, _, new = piece.rpartition("=")
             codes.setdefault(column.strip(), {})[old.strip()] = new.strip()
     return codes
@@ -123,8 +125,10 @@ class Source:
 
     @property
     def name(self) -> str:
-        name, sheets = str(self.path or "the data frame"), several(self.options.sheet)
-        name += f" and {len(self.further)} more" if self.further else ""
+        name = str(self.path or "the data frame")
+        sheets = several(self.options.sheet)
+        if self.further:
+            name += f" and {len(self.further)} more"
         return f"{name}, sheet {sheets[0]}" if len(sheets) == 1 and not self.account.places else name
 
     def note(self, text: str) -> None:
@@ -136,10 +140,15 @@ class Source:
         self, message: str, row: int | None = None, column: str | None = None, add: Mapping[str, Any] | None = None
     ) -> InputError:
         """A refusal that names the place. `add` has the options that would settle it, which end the message."""
-        place = [self.name, self.account.describe_row(row) if row else "", f"column '{column[:60]}'" if column else ""]
-        if self.key and (option := re.search(rf"\boption ({'|'.join(TableOptions.model_fields)})\b", message)):
+        place = [self.name]
+        if row:
+            place.append(self.account.describe_row(row))
+        if column:
+            place.append(f"column '{column[:60]}'")
+        option = re.search(rf"\boption ({'|'.join(TableOptions.model_fields)})\b", message)
+        if self.key and option:
             message += f" That option is the key {self.key}.{option[1]}, for the scenario file or for --set."
-        text = re.sub(r"[\x00-\x1f]", " ", f"{', '.join(filter(None, place))}: {message}")
+        text = re.sub(r"[\x00-\x1f]", " ", f"{', '.join(place)}: {message}")
         return self.proposal(text, add) if add else InputError(text)
 
     def options_with(self, add: Mapping[str, Any]) -> dict[str, Any]:
@@ -149,7 +158,9 @@ class Source:
         options = self.options_with(add)
         pasted = as_settings(self.key, {key: options[key] for key in add}) if self.key else as_flags(add)
         refusal = OptionsNeeded(re.sub(r"[\x00-\x1f]", " ", f"{text} Add: {pasted}"))
-        refusal.text, refusal.added, refusal.options = text, dict(add), options
+        refusal.text = text
+        refusal.added = dict(add)
+        refusal.options = options
         return refusal
 
 
@@ -160,7 +171,7 @@ ReadingOptions = Mapping[str, Any]
 def _tables_in(table: TableInput) -> list[Any]:
     """A list of paths or frames is several tables. Any other list is one table's rows."""
     is_several = isinstance(table, list | tuple) and len(table) > 0
-    is_several = is_several and all(isinstance(each, str | os.PathLike) or hasattr(each, "columns") for each in table)
+    is_several = is_several and all(isinstance(item, str | os.PathLike) or hasattr(item, "columns") for item in table)
     return list(table) if is_several else [table]
 
 

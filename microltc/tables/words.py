@@ -126,16 +126,16 @@ def bare(label: str) -> str:
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", without_code(label[:300])))
     text = re.sub(r"\(.*?\)|\[.*?\]", " ", text) if re.match(r"\s*[^\W\d]|\d ?[qm]", label) else text
     for _, pattern in _UNITS[1:]:
-        text = re.sub(
-            f"(?:{pattern})(?: (?:population|inhabitants|persons|people)$)?" if _PER in pattern else pattern, " ", text
-        )
+        if _PER in pattern:
+            pattern = f"(?:{pattern})(?: (?:population|inhabitants|persons|people)$)?"
+        text = re.sub(pattern, " ", text)
     return " ".join(re.sub(r"[_.*†:'’%-]", " ", text).split())
 
 
 def without_unit(label: str) -> str:
     """'Severe (%)' as 'Severe'."""
-    found = re.fullmatch(r"(.+?)[\s_,]*([(（][^()]*[)）]|\[.*\]|%|‰|_pct|_percent)", label)
-    return found[1] if found and unit_in(found[2]) else label
+    match = re.fullmatch(r"(.+?)[\s_,]*([(（][^()]*[)）]|\[.*\]|%|‰|_pct|_percent)", label)
+    return match[1] if match and unit_in(match[2]) else label
 
 
 def _first(patterns: dict[str, str], text: str) -> str | None:
@@ -233,7 +233,7 @@ def counts_the_able(title: str) -> bool:
     if re.search(r"\b(?:limitations?|disability|difficulty)\W+(?:none|not limited)\b(?![,;/]| or| and)", text):
         return True  # Eurostat's workbooks give the one level of a sheet above its table
     denial = r"\b(?:without|with no|not|sans|ohne|sin|senza|zonder) (?:any |an? |long.term |activity )*(\w+)"
-    rest = re.sub(denial, lambda found: " " if _DISABILITY.search(found[1]) else found[0], text)
+    rest = re.sub(denial, lambda match: " " if _DISABILITY.search(match[1]) else match[0], text)
     return rest != text and not _DISABILITY.search(rest) and not re.search(r"\b(?:and|or) without", text)
 
 

@@ -8,8 +8,10 @@ import pytest
 import microltc
 from tests.tables.reading import HERE, proposed_flags, read, read_as_proposed, refusal, values
 
-CASES, LAYOUTS = HERE / "cases", HERE / "layouts"
-F, M = {"sex": "female"}, {"sex": "male"}
+CASES = HERE / "cases"
+LAYOUTS = HERE / "layouts"
+F = {"sex": "female"}
+M = {"sex": "male"}
 GALI = {"filter": {"column 1": "GALI"}}
 # The file, its kind, any choice of a place or a measure, and the values in some of its rows.
 READINGS = [
@@ -151,7 +153,8 @@ def test_a_stray_cell_is_refused_under_a_memory_cap():
     assert (done.returncode, "over the limit" in done.stderr) == (2, True)
 
 
-PEOPLE, RATES = [5100, 1000, 400, 5200, 900, 200], [0.01, 0.04, 0.15, 0.02, 0.06, 0.18]
+PEOPLE = [5100, 1000, 400, 5200, 900, 200]
+RATES = [0.01, 0.04, 0.15, 0.02, 0.06, 0.18]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,8 @@ from microltc.demography.tabulated import own_rates
 from tests.support import real_file
 from tests.tables.reading import read, read_as_proposed
 
-F, M = {"sex": "female"}, {"sex": "male"}
+F = {"sex": "female"}
+M = {"sex": "male"}
 DUBLIN = {
     "Towns": "Dublin city and suburbs, Counties Dublin & Meath",
     "Statistic Label": "Population with a disability to a great extent as a percentage",

@@ -46,13 +46,12 @@ def layouts(draw):
     unit, able = draw(st.sampled_from([(1, True), (1, False), (100, True), (1000, True), (None, True), (100, False)]))
     values = counts.astype(float) + 0.5 if unit is None else shares * unit
     shares = values / values.sum(-1, keepdims=True)
-    sexes, style = draw(st.sampled_from(SEXES)), draw(st.sampled_from(AGES))
+    sexes = draw(st.sampled_from(SEXES))
+    style = draw(st.sampled_from(AGES))
     ages = [style[0].format(low, low + 9) if style else f"[{low},{low + 10})" for low in LOWS[:2]]
     ages.append(style[1].format(80) if style else "[80,Inf)")
-    states, case = (
-        list(enumerate(["able", "mild", "severe"]))[not able :],
-        draw(st.sampled_from([str.lower, str.upper, str.title])),
-    )
+    states = list(enumerate(["able", "mild", "severe"]))[not able :]
+    case = draw(st.sampled_from([str.lower, str.upper, str.title]))
     shape = draw(st.sampled_from(["long", "wide", "sections", "two headers", "ages across"]))
     names = [name for _, name in states]
     if shape == "long":
@@ -66,7 +65,9 @@ def layouts(draw):
         header = [[case("sex"), case("state"), *ages]]
         body = [[sexes[s], name, *values[s, :, k]] for s in (0, 1) for k, name in states]
     else:
-        once, header, body = draw(st.booleans()), [[case("sex"), case("age"), *names][shape == "sections" :]], []
+        once = draw(st.booleans())
+        header = [[case("sex"), case("age"), *names][shape == "sections" :]]
+        body = []
         for s in (0, 1):
             body += [[sexes[s]]] if shape == "sections" else []
             label = [[] if shape == "sections" else ["" if once and a else sexes[s]] for a in range(3)]
@@ -82,9 +83,11 @@ def layouts(draw):
 def files(draw):
     rows, shares = draw(layouts())
     if draw(st.integers(0, 4)) == 0:
-        with xlsxwriter.Workbook(content := io.BytesIO()) as book:
+        content = io.BytesIO()
+        with xlsxwriter.Workbook(content) as book:
             book.set_properties({"created": datetime(2020, 1, 1)})
-            sheet, left = book.add_worksheet(), draw(st.integers(0, 2))
+            sheet = book.add_worksheet()
+            left = draw(st.integers(0, 2))
             for i, row in enumerate(rows):
                 sheet.write_row(i + left, left, row)
         return content.getvalue(), shares
@@ -192,7 +195,8 @@ def test_a_row_of_units_and_a_row_of_totals(tmp_path):
 
 
 def test_parquet_and_data_frames_equal_the_csv(tmp_path):
-    clean, frame = microltc.inspect(write(tmp_path, "t.csv", CLEAN), "prevalence").table, pl.read_csv(CLEAN.encode())
+    clean = microltc.inspect(write(tmp_path, "t.csv", CLEAN), "prevalence").table
+    frame = pl.read_csv(CLEAN.encode())
     frame.write_parquet(tmp_path / "t.parquet")
     for table in (frame, frame.lazy(), frame.to_arrow(), frame.to_dict(as_series=False), tmp_path / "t.parquet", clean):
         assert microltc.inspect(table, "prevalence").table.equals(clean)

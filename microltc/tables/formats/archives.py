@@ -13,7 +13,8 @@ from microltc.base.errors import InputError
 from microltc.base.limits import MAX_TABLE_BYTES
 from microltc.tables.source import Source
 
-GZIP, ZIP = b"\x1f\x8b", b"PK\x03\x04"
+GZIP = b"\x1f\x8b"
+ZIP = b"PK\x03\x04"
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".rtf", ".htm", ".html", ".md", ".png", ".jpg", ".json"}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 

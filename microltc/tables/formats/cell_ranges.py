@@ -20,13 +20,17 @@ def within_range(source: Source, grid: Grid) -> Grid:
         return grid
     text = source.options.range
     wrong = source.error(f"'{text[:40]}' is no range of cells. Give the option range as in A5:F120.")
-    if not (found := re.fullmatch(f"{_CORNER}:{_CORNER}", re.sub(r"[$\s]", "", text.upper()))):
+    corners = re.fullmatch(f"{_CORNER}:{_CORNER}", re.sub(r"[$\s]", "", text.upper()))
+    if not corners:
         raise wrong
-    left, top = column_number(found[1]) or 1, int(found[2] or 0)
-    right, bottom = column_number(found[3]) or _FAR, int(found[4] or _FAR)
+    left = column_number(corners[1]) or 1
+    top = int(corners[2] or 0)
+    right = column_number(corners[3]) or _FAR
+    bottom = int(corners[4] or _FAR)
     if left > right or top > bottom:
         raise wrong
-    start, stop = max(left - grid.first_column, 0), max(right - grid.first_column + 1, 0)
+    start = max(left - grid.first_column, 0)
+    stop = max(right - grid.first_column + 1, 0)
     outside = [
         (number, cells[:start] + cells[stop:] if top <= number <= bottom else cells) for number, cells in grid.rows
     ]
@@ -34,7 +38,8 @@ def within_range(source: Source, grid: Grid) -> Grid:
         rows = listed(describe_runs(numeric).split(", "), 8)
         source.account.remark(f"left out the numbers outside {text}, in the rows {rows}: the option range says so.")
     above = " ".join(cell for number, cells in outside if number < top for cell in cells)
-    if (unit := unit_in(above)) and not source.options.unit:
+    unit = unit_in(above)
+    if unit and not source.options.unit:
         source.note(f"the text above the range speaks of {unit}, and is not read. If it applies, give the option unit.")
     rows_within = trimmed_rows((number, cells[start:stop]) for number, cells in grid.rows if top <= number <= bottom)
     return replace(grid, rows=rows_within, first_column=max(left, grid.first_column), label_columns=0)

@@ -32,11 +32,12 @@ def read_delimited(source: Source, text: str) -> Grid:
 
 def _csv_rows(source: Source, text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    holds_rows = re.compile(rf"\n.*{re.escape(separator)}\s*\d")
     number = 1
     try:
         for row in reader:
             # A quote that is never closed would take the rows below it into one cell, without a word.
-            if reader.line_num > number and any(re.search(rf"\n.*{re.escape(separator)}\s*\d", c) for c in row):
+            if reader.line_num > number and any(map(holds_rows.search, row)):
                 raise csv.Error
             yield number, row
             number = reader.line_num + 1

@@ -36,10 +36,12 @@ def read_grids(source: Source) -> list[Grid]:
 
 def _read_one_of_several(source: Source, number: int) -> list[Grid]:
     tables = (source.data, *source.further)
-    own = replace(source, data=tables[number], further=())
+    single = replace(source, data=tables[number], further=())
     names = [Path(table).name for table in tables if isinstance(table, str | Path)]
-    name = f"data frame {number + 1}" if own.path is None else own.path.name
-    return [replace(grid, file=str(own.path) if names.count(name) > 1 else name) for grid in read_grids(own)]
+    name = f"data frame {number + 1}" if single.path is None else single.path.name
+    if names.count(name) > 1:
+        name = str(single.path)
+    return [replace(grid, file=name) for grid in read_grids(single)]
 
 
 def _read_content(source: Source, content: bytes, wrappings: int) -> list[Grid]:
@@ -65,14 +67,14 @@ def _read_members(source: Source, content: bytes, wrappings: int) -> list[Grid]:
     names = archives.table_members(source, content)
     if len(names) == 1 and source.options.sheet != names[0]:
         return _read_content(source, archives.unzip(source, content, names[0]), wrappings)
-    whole = replace(source, options=source.options.model_copy(update={"sheet": None}))
+    every_sheet = replace(source, options=source.options.model_copy(update={"sheet": None}))
     grids = []
     for name in chosen_sheets(source, names):
         try:
-            own = _read_content(whole, archives.unzip(source, content, name), wrappings)
+            sheets = _read_content(every_sheet, archives.unzip(source, content, name), wrappings)
         except InputError as error:
             raise InputError(f"{error} (This is about {name} in the archive.)") from None
-        grids += [replace(grid, sheet=f"{name}/{grid.sheet}" if len(own) > 1 else name) for grid in own]
+        grids += [replace(grid, sheet=f"{name}/{grid.sheet}" if len(sheets) > 1 else name) for grid in sheets]
     return grids
 
 

@@ -25,15 +25,16 @@ def read_pcaxis(source: Source, text: str) -> Grid:
     if any(keyword == "KEYS" for keyword, _ in keywords):
         raise source.error("it is a sparse PC-Axis file (KEYS), which is not read. Download the table as CSV.")
     labels = [keywords.get(("VALUES", name)) or keywords.get(("CODES", name), []) for name in variables]
-    for name in (name for name, own in zip(variables, labels, strict=True) if not own):
-        raise source.error(f"it lists no VALUES for '{name}'. Download it again.")
+    for name, its_labels in zip(variables, labels, strict=True):
+        if not its_labels:
+            raise source.error(f"it lists no VALUES for '{name}'. Download it again.")
     size = math.prod(map(len, labels))
     require_size(source, size, len(variables) + 1)
     values = re.findall(r'"[^"]*"|[^\s,;"]+', data)
     if len(values) != size:
         raise source.error(f"its variables call for {size:,} values, and DATA has {len(values):,}. Download it again.")
     titles = [[" ".join(keywords.get((keyword, None), []))] for keyword in ("TITLE", "UNITS")]
-    rows = ([*own, _value_text(value)] for own, value in zip(product(*labels), values, strict=True))
+    rows = ([*row_labels, _value_text(value)] for row_labels, value in zip(product(*labels), values, strict=True))
     numbered = enumerate([*titles, [*variables, "value"], *rows], start=1)
     return Grid(trimmed_rows(numbered), label_columns=len(variables))
 
@@ -41,9 +42,11 @@ def read_pcaxis(source: Source, text: str) -> Grid:
 def _parse(source: Source, text: str) -> tuple[Keywords, str]:
     """Each keyword's strings, by the keyword and its variable; and the text of the values."""
     keywords: Keywords = {}
-    position, data = 0, re.compile(r"\s*DATA\s*=")
+    position = 0
+    data = re.compile(r"\s*DATA\s*=")
     while not (start := data.match(text, position)):
-        if not (statement := _STATEMENT.match(text, position)):
+        statement = _STATEMENT.match(text, position)
+        if not statement:
             line = text.count("\n", 0, position) + 1
             raise source.error(f"the PC-Axis file breaks off after line {line}, before its DATA. Download it again.")
         if keyword := _KEYWORD.fullmatch(statement[1]):
@@ -56,4 +59,6 @@ def _parse(source: Source, text: str) -> tuple[Keywords, str]:
 
 def _value_text(value: str) -> str:
     """The decimal mark is always a point, and an exponent says so."""
-    return "0" if value == _NIL else f"{value}e0" if re.fullmatch(r"-?\d*\.\d+", value) else value.strip('"')
+    if value == _NIL:
+        return "0"
+    return f"{value}e0" if re.fullmatch(r"-?\d*\.\d+", value) else value.strip('"')

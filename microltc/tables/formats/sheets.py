@@ -29,14 +29,15 @@ def chosen_sheets(source: Source, names: list[str]) -> list[str]:
     """The sheets that the option names: in full, by what a pair for the sexes shares, or by a pattern with *."""
     if not source.options.sheet:
         return names
-    families, wanted = sheets_by_sex(names), set()
+    families = sheets_by_sex(names)
+    wanted = set()
     for asked in several(source.options.sheet):
-        found = [name for name in names if plain(name) == plain(asked)] or list(families.get(plain(asked), ()))
+        matching = [name for name in names if plain(name) == plain(asked)] or list(families.get(plain(asked), ()))
         pattern = ".*".join(map(re.escape, re.split(r"\*+", plain(asked))))
-        found = found or [name for name in names if re.fullmatch(pattern, plain(name))]
-        if not found:
+        matching = matching or [name for name in names if re.fullmatch(pattern, plain(name))]
+        if not matching:
             raise source.error(f"there is no such sheet as '{asked}'. {suggest(asked, names)}")
-        wanted |= set(found)
+        wanted |= set(matching)
     if others := [name for name in names if name not in wanted]:
         source.account.remark(f"left out the sheets {listed(others, 30)}: the option sheet does not name them.")
     for family in families.values():

@@ -30,9 +30,8 @@ def require_modest_workbook(source: Source, content: bytes) -> None:
                 _OpenDocumentExtent(source).measure(pieces)
             elif name.endswith(".xml"):
                 _measure_excel_sheet(source, pieces)
-            elif "worksheets/" in name and (found := _BINARY_DIMENSIONS.search(next(pieces, b"")[:_LONGEST_TAG])):
-                _, last_row, _, last_column = struct.unpack("<4I", found[1])
-                require_size(source, last_row + 1, last_column + 1)
+            elif "worksheets/" in name:
+                _measure_binary_sheet(source, next(pieces, b""))
             for _ in pieces:  # a file that is longer than it states fails its checksum at the end
                 pass
 
@@ -44,14 +43,22 @@ def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 def _measure_excel_sheet(source: Source, pieces: Iterator[bytes]) -> None:
-    rows, columns, tail = 0, 0, b""
+    rows = 0
+    columns = 0
+    tail = b""
     for piece in pieces:
         if cells := _FILLED_CELL.findall(tail + piece):
             letters, numbers = map(set, zip(*cells, strict=True))
             rows = max(rows, *map(int, numbers))
-            columns = max(columns, *(column_number(each.decode()) for each in letters))
+            columns = max(columns, *(column_number(name.decode()) for name in letters))
             require_size(source, rows, columns)
         tail = piece[-_LONGEST_TAG:]
+
+
+def _measure_binary_sheet(source: Source, first_piece: bytes) -> None:
+    if dimensions := _BINARY_DIMENSIONS.search(first_piece[:_LONGEST_TAG]):
+        _, last_row, _, last_column = struct.unpack("<4I", dimensions[1])
+        require_size(source, last_row + 1, last_column + 1)
 
 
 class _OpenDocumentExtent:
@@ -87,7 +94,8 @@ class _OpenDocumentExtent:
         elif tag in ("table:table-cell", "table:covered-table-cell"):
             self.column += abs(int(attributes.get("table:number-columns-repeated", 1)))
             if any("value" in name or "formula" in name for name in attributes):
-                self.rows, self.columns = self.row, max(self.columns, self.column)
+                self.rows = self.row
+                self.columns = max(self.columns, self.column)
                 require_size(self.source, self.rows + self.earlier_cells // max(self.columns, 1), self.columns)
         elif tag == "text:s":
             self.spaces += abs(int(attributes.get("text:c", 1)))

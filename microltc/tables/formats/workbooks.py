@@ -50,7 +50,8 @@ def _read_sheet(source: Source, book: "ExcelReader", name: str) -> Grid:
     # As text, numbers are cut to nine decimals; as numbers, text is lost. So both are read.
     sheet = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
     require_size(source, sheet.height, sheet.width)
-    texts, numbers = sheet.to_polars(), load("float")
+    texts = sheet.to_polars()
+    numbers = load("float")
     if any(column.str.contains(_FRACTION_OR_THOUSANDS).any() for column in texts):
         # The text '45.210' may be 45210. Only a true number can be read as a truth value, which tells them apart.
         pairs = zip(numbers, load("boolean"), strict=True)
@@ -61,4 +62,6 @@ def _read_sheet(source: Source, book: "ExcelReader", name: str) -> Grid:
 
 
 def _cell_text(text: str | None, number: float | None) -> str:
-    return typed_text(number) if number is not None and _PLAIN_NUMBER.fullmatch(text or "") else text or ""
+    if text is None:
+        return ""
+    return typed_text(number) if number is not None and _PLAIN_NUMBER.fullmatch(text) else text

@@ -28,8 +28,8 @@ def read_xtbml(source: Source, text: str) -> list[Grid]:
     measure = content if _NOT_DECREMENTS.search(plain(content)) else "probability"
     axes = [_axis_names(source, table) for table in tables]
     return [
-        _grid(source, table, title, [*own, measure], sheet)
-        for table, own, sheet in zip(tables, axes, _table_names(axes), strict=True)
+        _grid(source, table, title, [*names, measure], sheet)
+        for table, names, sheet in zip(tables, axes, _table_names(axes), strict=True)
     ]
 
 
@@ -72,8 +72,11 @@ def _grid(source: Source, table: ElementTree.Element, title: str, names: list[st
 
 def _values(element: ElementTree.Element, labels: list[str], depth: int = 0) -> Iterator[list[str]]:
     for child in element:
-        own = [*labels, child.attrib["t"]] if "t" in child.attrib else labels
+        path = [*labels, child.attrib["t"]] if "t" in child.attrib else labels
         if child.tag.rpartition("}")[2] != "Y":
-            yield from _values(child, own, depth + 1) if depth <= _MOST_AXES else [[]]
+            if depth <= _MOST_AXES:
+                yield from _values(child, path, depth + 1)
+            else:
+                yield []  # a row of the wrong length, which is refused
         elif text := (child.text or "").strip():
-            yield [*own, typed_text(float(text)) if re.fullmatch(r"-?\d*\.\d+", text) else text]
+            yield [*path, typed_text(float(text)) if re.fullmatch(r"-?\d*\.\d+", text) else text]

@@ -63,7 +63,7 @@ class RecordColumn:
             raise self._refusal(wrong, fault, add)
 
     def refuse_text(self, text: str, fault: str, add: Mapping[str, Any] | None = None) -> NoReturn:
-        """The same for the first cell that holds `text`."""
+        """Refuse the first cell that holds `text`, as `refuse` does."""
         raise self._refusal(self.text == text, fault, add)
 
     def _refusal(self, wrong: pl.Series, fault: str, add: Mapping[str, Any] | None) -> InputError:

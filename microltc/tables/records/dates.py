@@ -25,7 +25,8 @@ def _distinct_days(column: RecordColumn) -> pl.DataFrame:
 
 def settle_date_order(columns: Iterable[RecordColumn], remedy: str = "Write dates as 2020-01-31.") -> DateOrder:
     """Whether 01/03/2010 is in March or in January. Any date that can be read in only one way settles it."""
-    first, second = pl.col("first").cast(pl.Int64), pl.col("second").cast(pl.Int64)
+    first = pl.col("first").cast(pl.Int64)
+    second = pl.col("second").cast(pl.Int64)
     has_points = pl.col("gap").str.starts_with(".")
     tests = {
         "day first": first > 12,

@@ -137,7 +137,10 @@ def numbers_in(column: RecordColumn, mark: str, form: NumberForm = _PLAIN) -> pl
 
 
 def _require_one_currency(column: RecordColumn) -> None:
-    examples = {currency[0].lower(): text for text in column.distinct() if (currency := _CURRENCY.search(text))}
+    examples = {}
+    for text in column.distinct():
+        if currency := _CURRENCY.search(text):
+            examples[currency[0].lower()] = text
     if len(examples) > 1:
         first, second, *_ = examples.values()
         column.refuse_text(second, f"is in another currency than '{first}'. Give all amounts in one.")
@@ -152,7 +155,7 @@ def spans_in(column: RecordColumn) -> pl.Series:
 
 
 def without_percent_signs(column: RecordColumn) -> RecordColumn:
-    """For numbers whose scale does not matter."""
+    """Return the column without its signs % and ‰, for numbers whose scale does not matter."""
     if column.cells.dtype != pl.String or not column.cells.str.contains("[%‰]").any():
         return column
     return column.having(column.cells.str.replace(r"(\d) ?[%‰]", "$1"))

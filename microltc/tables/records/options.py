@@ -101,15 +101,17 @@ def with_labels_edited(records: Records) -> Records:
 def _recoded(records: Records, name: str, codes: dict[str, str]) -> Records:
     if name == EVERY_COLUMN:
         columns = [column for column in records.columns if column.role != "id"]
-    elif not (columns := _columns_to_edit(records, name)):
-        raise no_such_column(records, name, "recode")
+    else:
+        columns = _columns_to_edit(records, name)
+        if not columns:
+            raise no_such_column(records, name, "recode")
     labels = new_labels(records.source, codes)
     present = []
     for column in columns:
         text = column.text.fill_null("")
         distinct = text.unique().to_list()
         present += distinct
-        changes = {old: labels[code] for old in distinct if (code := as_code(old)) in labels}
+        changes = {old: labels[as_code(old)] for old in distinct if as_code(old) in labels}
         if changes:
             cells = text.replace_strict(changes, default=column.as_written(), return_dtype=pl.String)
             records = records.replacing(column, column.having(cells.replace("", None)))
@@ -147,13 +149,22 @@ def with_rows_filtered(records: Records) -> Records:
     for name, wanted_labels in source.options.filter.items():
         column = column_for(records, name, "filter")
         kept &= _passes(column, name, map(str, several(wanted_labels)))
-    if (column_of_sexes := records.get("sex")) and (sexes := iberian_sexes(column_of_sexes.distinct())):
-        source.note(H_AND_M)
-        records = records.replacing(column_of_sexes, column_of_sexes.having(column_of_sexes.text.replace(sexes)))
+    records = _with_h_and_m_spelt_out(records)
     if not kept.any():
         passing = " that pass the option filter" if source.options.filter else ""
         raise source.error(f"the table has no rows{passing}. Give at least one.")
     return records.only_rows(kept)
+
+
+def _with_h_and_m_spelt_out(records: Records) -> Records:
+    if not records.has("sex"):
+        return records
+    column = records["sex"]
+    sexes = iberian_sexes(column.distinct())
+    if not sexes:
+        return records
+    records.source.note(H_AND_M)
+    return records.replacing(column, column.having(column.text.replace(sexes)))
 
 
 def _passes(column: RecordColumn, name: str, wanted_labels: Iterable[str]) -> pl.Series:

@@ -22,7 +22,7 @@ def read_records(source: Source, kind: RecordKind) -> Records | None:
 
 
 def find_records(source: Source, kind: RecordKind) -> Records | None:
-    """The same after the option rename alone, for a kind that reshapes its records before the other options act."""
+    """Return the records after the option rename alone, for a kind that reshapes them before the other options."""
     source.account.clear()
     sheets, unheaded = read_sheets(source, kind)
     make_one_table = bool(source.further or source.options.sheet)
@@ -70,7 +70,7 @@ def _report_irregular_rows(source: Source, sheet: RecordSheet, names_place: bool
 
 
 def _stacked(source: Source, sheets: list[RecordSheet]) -> Records:
-    """One sheet under another. A column is blank in the rows of a sheet that lacks it."""
+    """Put one sheet under another. A column is blank in the rows of a sheet that lacks it."""
     first_columns: dict[str, RecordColumn] = {}
     frames = []
     rows = []

@@ -63,7 +63,7 @@ def read_sheets(source: Source, kind: RecordKind) -> tuple[list[RecordSheet], li
 
 
 def _find_heading_row(source: Source, kind: RecordKind, grid: Grid) -> int | None:
-    """Its index among the grid's rows."""
+    """Return the index of the headings among the grid's rows, if it has those of this kind."""
     for index, (_, cells) in enumerate(grid.rows[:MOST_TITLE_ROWS]):
         is_comment = cells[0].startswith("# ")
         if not is_comment and kind.is_heading_row(source, new_names(source, cells, grid.first_column)):
@@ -158,7 +158,7 @@ def _parse_regular_text(source: Source, kind: RecordKind, content: bytes) -> _Re
 def _sheet(
     source: Source, kind: RecordKind, grid: Grid, headings: list[str], cells: list[pl.Series], rows: pl.Series
 ) -> RecordSheet:
-    """`cells` has a series for each heading, and perhaps more."""
+    """Make records of a sheet's cells, less its stray rows. `cells` may have more series than there are headings."""
     units = units_under_headings(cells)
     columns = []
     for index, series in enumerate(cells):
@@ -181,7 +181,7 @@ def _sheet(
 
 
 def _unguarded(cells: pl.Series) -> pl.Series:
-    """Without the apostrophes that keep a spreadsheet from taking text for a formula."""
+    """Remove the apostrophes that keep a spreadsheet from taking text for a formula."""
     if cells.dtype != pl.String or not cells.str.starts_with("'").any():
         return cells
     return unguarded(cells.to_frame("cells")).to_series()

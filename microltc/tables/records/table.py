@@ -39,7 +39,8 @@ class Records:
         return self.get(role) is not None
 
     def __getitem__(self, role: str) -> RecordColumn:
-        if (column := self.get(role)) is None:
+        column = self.get(role)
+        if column is None:
             raise KeyError(role)
         return column
 

@@ -17,7 +17,8 @@ PEOPLE = b"age,men,women\n0-64,500,490\n65+,100,130\n"
 
 
 def zipped(**members):
-    with zipfile.ZipFile(content := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, member in members.items():
             archive.writestr(zipfile.ZipInfo(f"{name}.csv"), member, zipfile.ZIP_DEFLATED)
     return content.getvalue()
@@ -98,7 +99,8 @@ KINDS = ["counts", "mortality", "prevalence"] * 3 + ["fertility", "births", "mig
 def mangled(rng, content):
     content = bytearray(content)
     for _ in range(rng.randint(1, 3)):
-        at, other = rng.randrange(len(content) + 1), rng.randrange(len(content) + 1)
+        at = rng.randrange(len(content) + 1)
+        other = rng.randrange(len(content) + 1)
         piece = rng.choice([*PIECES, content[other : other + rng.choice([3, 30])], rng.randbytes(1)])
         content[at : at + rng.choice([0, 0, 1, 1, 7, 40, len(content)])] = piece
     return bytes(content)
@@ -106,7 +108,8 @@ def mangled(rng, content):
 
 @pytest.mark.parametrize("parser", SAMPLES)
 def test_only_an_input_error_comes_out_of_a_damaged_file(tmp_path, parser):
-    rng, refused = random.Random(parser), 0
+    rng = random.Random(parser)
+    refused = 0
     for _ in range(120):
         path = saved(tmp_path, mangled(rng, rng.choice(SAMPLES[parser])))
         try:

@@ -217,14 +217,19 @@ def test_states_that_are_recoded_to_one_name_are_added_up(table):
 
 def test_a_surveys_records_give_weighted_shares_and_effective_sizes():
     rng = np.random.default_rng(1)
-    ages, weights, is_ill = rng.integers(65, 80, 300), rng.uniform(1, 9, 300), rng.random(300) < 0.3
+    ages = rng.integers(65, 80, 300)
+    weights = rng.uniform(1, 9, 300)
+    is_ill = rng.random(300) < 0.3
     answers = np.where(np.arange(300) < 10, -9, is_ill)
     records = pl.DataFrame({"age": ages, "q7": answers, "w": weights, "income": rng.normal(size=300)})
     result = microltc.inspect(records, "prevalence", options={"weight": "w", "column": "q7"})
     assert result.table["ages"].unique(maintain_order=True).to_list() == ["65-69", "70-74", "75+"]
-    own = (ages >= 70) & (ages < 75) & (answers >= 0)
+    in_band = (ages >= 70) & (ages < 75) & (answers >= 0)
     assert result.table.filter(ages="70-74", state="1").row(0)[-2:] == pytest.approx(
-        (np.average(is_ill[own], weights=weights[own]), weights[own].sum() ** 2 / (weights[own] ** 2).sum())
+        (
+            np.average(is_ill[in_band], weights=weights[in_band]),
+            weights[in_band].sum() ** 2 / (weights[in_band] ** 2).sum(),
+        )
     )
     assert any("left out 10 of its 300 people" in note for note in result.notes)
 

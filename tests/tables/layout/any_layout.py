@@ -27,7 +27,9 @@ AGES = [
     ("Leeftijd", "{0} tot {2} jaar", "{} jaar of ouder", "Totaal"),
     ("Age", "{0}-{2}", "{}+", "Total"),
 ]
-LOWS, YEARS, STATES = (60, 70, 80), (2019, 2020), ("no disability", "mild", "severe")
+LOWS = (60, 70, 80)
+YEARS = (2019, 2020)
+STATES = ("no disability", "mild", "severe")
 VALUE_NAMES = {"counts": "Population", "mortality": "Death rate", "prevalence": "Value"}
 UNITS = {
     "counts": [(1, ""), (1, ""), (1e-3, " (in thousands)")],
@@ -59,25 +61,27 @@ def _numbers(rng, kind):
 
 
 def _dimensions(rng, kind):
-    (sex, *sexes), (age, closed, last, every_age) = rng.choice(SEXES), rng.choice(AGES)
+    (sex, *sexes) = rng.choice(SEXES)
+    (age, closed, last, every_age) = rng.choice(AGES)
     ages = [closed.format(low, low + 9, low + 10) for low in LOWS[:2]] + [last.format(LOWS[2])]
     named = [("Year", list(map(str, YEARS)), None), (sex, sexes[:2], sexes[2]), (age, ages, every_age)]
     dimensions = []
     for name, labels, total in named + [("State", STATES, "Total")] * (kind == "prevalence"):
-        own = list(enumerate(labels))[:: 1 if name == age else rng.choice([1, -1])]
+        members = list(enumerate(labels))[:: 1 if name == age else rng.choice([1, -1])]
         if total and rng.random() < 0.35:
-            own.insert(rng.choice([0, len(own)]), (slice(None), total))
+            members.insert(rng.choice([0, len(members)]), (slice(None), total))
         if name == "State" and rng.random() < 0.3:
-            own.append((slice(1, None), "any disability"))
+            members.append((slice(1, None), "any disability"))
         outer = ["section", "block", "sheet"] if name in ("Year", sex) else []
-        dimensions.append(Dimension(name, own, rng.choice(["down", "down", "across", "across", *outer])))
-    if not any(each.place == "down" for each in dimensions):
+        dimensions.append(Dimension(name, members, rng.choice(["down", "down", "across", "across", *outer])))
+    if not any(dimension.place == "down" for dimension in dimensions):
         dimensions[2].place = "down"
     return dimensions
 
 
 def _headings(rng, down, across, value_name):
-    corner, columns = [each.name for each in down], list(product(*(each.labels for each in across)))
+    corner = [dimension.name for dimension in down]
+    columns = list(product(*(dimension.labels for dimension in across)))
     style = rng.choice(["merged", "merged", "repeated", "joined"])
     if not across:
         return [[*corner, value_name]]
@@ -101,37 +105,43 @@ def drawn_sheets(rng, kind):
     dimensions = _dimensions(rng, kind)
     order = rng.sample(dimensions, len(dimensions))
     placed = {
-        place: [each for each in order if each.place == place]
+        place: [dimension for dimension in order if dimension.place == place]
         for place in ("down", "across", "section", "block", "sheet")
     }
-    each_of = {place: list(product(*(each.labels for each in own))) for place, own in placed.items()}
-    headings, once = _headings(rng, placed["down"], placed["across"], VALUE_NAMES[kind]), rng.random() < 0.3
-    gap, footnote = [[]] * rng.choice([0, 1]), rng.choice([[], [[], ["Source: the statistical office."]]])
+    labels_of = {
+        place: list(product(*(dimension.labels for dimension in members))) for place, members in placed.items()
+    }
+    headings = _headings(rng, placed["down"], placed["across"], VALUE_NAMES[kind])
+    once = rng.random() < 0.3
+    gap = [[]] * rng.choice([0, 1])
+    footnote = rng.choice([[], [[], ["Source: the statistical office."]]])
 
     def value(*parts):
         at = dict(
             zip(
-                (each.name for own in placed.values() for each in own),
+                (dimension.name for members in placed.values() for dimension in members),
                 (i for part in parts for i, _ in part),
                 strict=True,
             )
         )
-        return round(float(value_at(tuple(at[each.name] for each in dimensions))), 7)
+        return round(float(value_at(tuple(at[dimension.name] for dimension in dimensions))), 7)
 
     def words(labels):
         return " ".join(label for _, label in labels)
 
     sheets = {}
-    for sheet in each_of["sheet"]:
+    for sheet in labels_of["sheet"]:
         rows = sheets[f"Table {words(sheet)}".strip()] = [[f"{TITLES[kind]} by age{unit}"], *gap]
-        for block in each_of["block"]:
-            rows += [[words(block)]] * bool(block) + headings
-            for section in each_of["section"]:
+        for block in labels_of["block"]:
+            if block:
+                rows.append([words(block)])
+            rows += headings
+            for section in labels_of["section"]:
                 rows += [[label] for _, label in section]
-                for i, labels in enumerate(each_of["down"]):
-                    above = each_of["down"][i - 1] if i and once else ()
+                for i, labels in enumerate(labels_of["down"]):
+                    above = labels_of["down"][i - 1] if i and once else ()
                     left = ["" if above[: j + 1] == labels[: j + 1] else label for j, (_, label) in enumerate(labels)]
-                    rows.append(left + [value(labels, column, section, block, sheet) for column in each_of["across"]])
+                    rows.append(left + [value(labels, column, section, block, sheet) for column in labels_of["across"]])
             rows += gap
         rows += footnote
     return sheets, tidy
@@ -142,15 +152,19 @@ def saved_anyhow(rng, sheets, folder):
     if rng.random() < 0.25:
         return [workbook(folder / "table.xlsx", **sheets)], {"sheet": "Table*"}
     mark, thousands = rng.choice([(".", ""), (",", ""), (".", ","), (",", "."), (",", "\xa0")])
-    separator, padded, packed = rng.choice(",;\t|"), rng.random() < 0.5, rng.random() < 0.1
-    encoding, paths = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"]), []
+    separator = rng.choice(",;\t|")
+    padded = rng.random() < 0.5
+    packed = rng.random() < 0.1
+    encoding = rng.choice(["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+    paths = []
 
     def cell(value):
         text = value if isinstance(value, str) else f"{value:_.7f}".removesuffix(".0000000")
         return text if isinstance(value, str) else text.replace(".", mark).replace("_", thousands)
 
     for name, rows in sheets.items():
-        width, text = max(map(len, rows)) * padded, io.StringIO()
+        width = max(map(len, rows)) * padded
+        text = io.StringIO()
         csv.writer(text, delimiter=separator).writerows([*map(cell, row), *[""] * (width - len(row))] for row in rows)
         content = text.getvalue().encode(encoding)
         paths.append(folder / f"{name}.csv{'.gz' * packed}")

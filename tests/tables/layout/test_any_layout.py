@@ -46,7 +46,8 @@ def test_a_number_either_changes_the_result_or_is_named_as_left_out(kind, tmp_pa
         row, j = rng.choice(figures)
         row[j] = changed = round(row[j] * 0.9, 4) + 0.000012
         source = source_of(workbook(tmp_path / "t.xlsx", **sheets), {"sheet": "*"}, [])
-        after, cells = READERS[kind](source), source.account.cells()
+        after = READERS[kind](source)
+        cells = source.account.cells()
         assert len(cells) == len(figures)
         (fate,) = [fate for text, fate in cells.select("text", "fate").rows() if abs(float(text) - changed) < 1e-9]
         assert (fate == TAKEN) == (not after.equals(before)), f"seed {seed}"

@@ -52,7 +52,8 @@ FAMILIES = {
     ),
     "survey": Family(survey, "id,sex,age,site,weight\n1,F,70,1,1250.5\n2,M,70,2,20\n", "count"),
 }
-WOMAN, MAN = ("female", 1250.5), ("male", 20)
+WOMAN = ("female", 1250.5)
+MAN = ("male", 20)
 
 
 @pytest.fixture(params=FAMILIES)

@@ -13,7 +13,7 @@ from microltc.base.text import plain
 from microltc.tables.labels import is_total
 from microltc.tables.source import Source
 
-_WHOLE = re.compile(
+_EVERYONE = re.compile(
     r"national|nationwide|overall|(the )?(whole )?(country|nation)|whole|(\w+ )?total( \w+)?"
     r"|all (?!saints|souls|hallows)\w+"  # those are wards and parishes
 )
@@ -45,7 +45,7 @@ class AreaTable:
 
 def names_the_whole(name: str) -> bool:
     """Whether an area's name says that it stands for everyone, as 'Total' and 'All districts' do."""
-    return len(name) > 1 and (is_total(name) or bool(_WHOLE.fullmatch(plain(name))))
+    return len(name) > 1 and (is_total(name) or bool(_EVERYONE.fullmatch(plain(name))))
 
 
 def rows_by_area(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -55,7 +55,8 @@ def rows_by_area(table: pl.DataFrame) -> dict[str, pl.DataFrame]:
 
 def spelt_as(names: Iterable[str], known: Sequence[str]) -> dict[str, str]:
     """Each name as it is spelt among the `known` ones, where only case, accents or spaces differ; else as it is."""
-    names, exact = list(names), set(known)
+    names = list(names)
+    exact = set(known)
     spellings = {plain(name): name for name in exact.difference(names)}
     return {name: name if name in exact else spellings.pop(plain(name), name) for name in names}
 
@@ -67,15 +68,11 @@ def with_one_spelling(source: Source, table: pl.DataFrame) -> pl.DataFrame:
         spellings.setdefault(plain(name).rstrip("."), []).append(name)
     keys = [key for key in ("year", "sex") if key in table.columns]
     first: dict[str, str] = {}
-    for names in (names for names in spellings.values() if len(names) > 1 and keys):
-        if (
-            not table.filter(pl.col("area").is_in(names))
-            .select("area", *keys)
-            .unique()
-            .drop("area")
-            .is_duplicated()
-            .any()
-        ):
+    for names in spellings.values():
+        if len(names) < 2 or not keys:
+            continue
+        series = table.filter(pl.col("area").is_in(names)).select("area", *keys).unique()
+        if not series.drop("area").is_duplicated().any():
             first |= dict.fromkeys(names[1:], names[0])
     if not first:
         return table
@@ -92,7 +89,7 @@ def added_up(tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def counts_matrix(table: pl.DataFrame) -> Floats:
-    """[area, cell] of a tidy table of counts, with the areas in the table's order."""
+    """Return a tidy table's counts as [area, cell], with the areas in the table's order."""
     cell = pl.struct(pl.exclude("area", "count")).rank("dense")
     area = pl.col("area").replace_strict({name: i for i, name in enumerate(table["area"].unique(maintain_order=True))})
     areas, cells = table.select(area, cell=cell - 1).to_numpy().T
@@ -104,5 +101,6 @@ def counts_matrix(table: pl.DataFrame) -> Floats:
 def require_same_years(source: Source, by_area: dict[str, pl.DataFrame]) -> None:
     years = {name: set(rows["year"].unique()) for name, rows in by_area.items()}
     every: set[int] = set().union(*years.values())
-    for name in (name for name in years if years[name] != every):
-        raise source.error(f"the area '{name}' has no rows for {describe_runs(every - years[name])}. Add them.")
+    for name, its_years in years.items():
+        if its_years != every:
+            raise source.error(f"the area '{name}' has no rows for {describe_runs(every - its_years)}. Add them.")

@@ -15,7 +15,9 @@ Parts = dict[int, Ints]  # by each total's row, the rows that add up to it
 Search = Callable[[Floats, int, Ints], Ints | None]  # the parts of one row among some others, if it has any
 
 # How far a sum may be from its total, as a share of the total's length. The last is for figures in tens or hundreds.
-_EXACT, _ROUNDED, _COARSELY_ROUNDED = 1e-9, 0.005, 0.1
+_EXACT = 1e-9
+_ROUNDED = 0.005
+_COARSELY_ROUNDED = 0.1
 _FEWEST_CELLS = 8  # with fewer, sums agree by accident
 _NEARLY_ALL = 0.9
 _MOST_TRIED_IN_ANY_ORDER = 600  # that search takes the cube of the number of areas
@@ -24,37 +26,39 @@ _MOST_TRIED_IN_ANY_ORDER = 600  # that search takes the cube of the number of ar
 def find_totals(people: Floats, is_named_as_total: Callable[[int], bool]) -> list[int]:
     """The rows of `people` [area, cell] that are sums of other rows, in order."""
     rows = np.arange(len(people))
-    found = _totals_among(people, rows, is_named_as_total)
+    totals = _totals_among(people, rows, is_named_as_total)
     # A region of one district repeats it. Twins are taken for that only in a table that has other regions.
     repeated = rows[:-1][(people[:-1] == people[1:]).all(axis=1)]
     if len(repeated) and _are_distinct(people):
         without = _totals_among(people, np.setdiff1d(rows, repeated), is_named_as_total)
-        are_parts = any(np.isin(repeated, parts).any() for parts in found.values())
-        if len(without) > len(found) or (len(found) > 1 and not are_parts):
+        are_parts = any(np.isin(repeated, parts).any() for parts in totals.values())
+        if len(without) > len(totals) or (len(totals) > 1 and not are_parts):
             return sorted([*without, *repeated.tolist()])
-    return sorted(found)
+    return sorted(totals)
 
 
 def _totals_among(people: Floats, rows: Ints, is_named_as_total: Callable[[int], bool]) -> Parts:
     def is_convincing(total: int, parts: Ints) -> bool:
         return len(parts) > 2 or is_named_as_total(total) or _differ_in_ages(people, total, parts)
 
-    found: Parts = {}
+    totals: Parts = {}
     if _are_distinct(people[rows]):
-        found = _peeled(people, rows, _exact_run)
-    rest = np.setdiff1d(rows, list(found))
+        totals = _peeled(people, rows, _exact_run)
+    rest = np.setdiff1d(rows, list(totals))
     largest = int(rest[people[rest].sum(axis=1).argmax()])
     others = rest[rest != largest]
     if _adds_up(people, largest, others, exactly=False) and is_convincing(largest, others):
-        return found | {largest: others}
-    if any(len(parts) == len(rest) for parts in found.values()):
-        return found
+        return totals | {largest: others}
+    if any(len(parts) == len(rest) for parts in totals.values()):
+        return totals
     loose = _peeled(people, rest, _neighbouring_run)
     covered = np.unique(np.concatenate([rows[:0], *loose.values()]))
-    convincing = len(loose) > 1 or any(is_convincing(*each) for each in loose.items())
+    convincing = len(loose) > 1 or any(is_convincing(total, parts) for total, parts in loose.items())
     if convincing and len(covered) >= _NEARLY_ALL * (len(rest) - len(loose)):
-        return found | loose
-    return found | (_in_any_order(people, rows, rest) if _are_distinct(people[rows]) else {})
+        return totals | loose
+    if _are_distinct(people[rows]):
+        return totals | _in_any_order(people, rows, rest)
+    return totals
 
 
 def _are_distinct(people: Floats) -> bool:
@@ -63,19 +67,20 @@ def _are_distinct(people: Floats) -> bool:
 
 
 def _adds_up(people: Floats, total: int, parts: Ints, exactly: bool) -> bool:
-    gap, length = np.linalg.norm(people[parts].sum(axis=0) - people[total]), np.linalg.norm(people[total])
+    gap = np.linalg.norm(people[parts].sum(axis=0) - people[total])
+    length = np.linalg.norm(people[total])
     if len(parts) < 2 or gap > (_EXACT if exactly else _COARSELY_ROUNDED) * length:
         return False
     rows = people[[total, *parts]].round(6)
     unit = next((unit for unit in (1000, 100, 50, 10, 5, 1) if not (rows % unit).any()), 0)
-    return bool(
-        gap <= max(_ROUNDED * length, 1.5 * unit * np.sqrt(rows.size / 12))
-    )  # 1/12: a rounding error's variance
+    rounding = unit * np.sqrt(rows.size / 12)  # 1/12 is a rounding error's variance
+    return bool(gap <= max(_ROUNDED * length, 1.5 * rounding))
 
 
 def _differ_in_ages(people: Floats, total: int, parts: Ints) -> bool:
     """Whether the parts stray from the total's pattern by far more than rounding, and than their sum does."""
-    pattern, cells = people[total] / people[total].sum(), np.count_nonzero(people[total])
+    pattern = people[total] / people[total].sum()
+    cells = np.count_nonzero(people[total])
     strays = np.linalg.norm(people[parts] - people[parts].sum(axis=1, keepdims=True) * pattern)
     gap = np.linalg.norm(people[parts].sum(axis=0) - people[total])
     return bool(cells >= _FEWEST_CELLS and strays > 5 * gap + 0.5 * np.sqrt(len(parts) * cells))
@@ -83,7 +88,8 @@ def _differ_in_ages(people: Floats, total: int, parts: Ints) -> bool:
 
 def _peeled(people: Floats, rows: Ints, search: Search) -> Parts:
     """Totals from the smallest up. Each is taken out when found, so the larger ones are sums of what is left."""
-    sizes, found = people.sum(axis=1), Parts()
+    sizes = people.sum(axis=1)
+    totals = Parts()
     summaries = np.column_stack([sizes, people @ np.cos(np.arange(people.shape[1]))])
     for row in rows[np.argsort(sizes[rows], kind="stable")].tolist():
         parts = search(summaries, row, rows[sizes[rows] < sizes[row]])
@@ -91,8 +97,9 @@ def _peeled(people: Floats, rows: Ints, search: Search) -> Parts:
         if parts is None or not _adds_up(people, row, parts, exact):
             continue
         if not exact or _differ_in_ages(people, row, parts):
-            found[row], rows = parts, rows[rows != row]
-    return found
+            totals[row] = parts
+            rows = rows[rows != row]
+    return totals
 
 
 def _exact_run(summaries: Floats, row: int, smaller: Ints) -> Ints | None:
@@ -109,7 +116,8 @@ def _neighbouring_run(summaries: Floats, row: int, smaller: Ints) -> Ints | None
     runs = []
     for side in (smaller[smaller > row], smaller[smaller < row][::-1]):
         gaps = np.abs(np.cumsum(summaries[side], axis=0) - summaries[row]).sum(axis=1)
-        runs += [(gaps.min(), side[: gaps.argmin() + 1])] if len(side) else []
+        if len(side):
+            runs.append((gaps.min(), side[: gaps.argmin() + 1]))
     return min(runs, key=lambda run: run[0])[1] if runs else None
 
 
@@ -121,10 +129,12 @@ def _in_any_order(people: Floats, rows: Ints, candidates: Ints) -> Parts:
     """
     from scipy.optimize import nnls
 
-    sizes, found = people.sum(axis=1), Parts()
+    sizes = people.sum(axis=1)
+    totals = Parts()
     tried = _MOST_TRIED_IN_ANY_ORDER**3 // max(len(rows), _MOST_TRIED_IN_ANY_ORDER) ** 2
     for row in candidates[np.argsort(-sizes[candidates], kind="stable")][:tried].tolist():
-        smaller, cells = rows[sizes[rows] < sizes[row]], np.flatnonzero(people[row])[:200]
+        smaller = rows[sizes[rows] < sizes[row]]
+        cells = np.flatnonzero(people[row])[:200]
         if len(smaller) < 2 or len(cells) < _FEWEST_CELLS:
             continue
         shares = (people[np.ix_(smaller, cells)] / people[row, cells]).T
@@ -134,5 +144,5 @@ def _in_any_order(people: Floats, rows: Ints, candidates: Ints) -> Parts:
             continue
         parts = smaller[weights > 0.5]
         if _adds_up(people, row, parts, exactly=True) and _differ_in_ages(people, row, parts):
-            found[row] = parts
-    return found
+            totals[row] = parts
+    return totals

@@ -32,11 +32,14 @@ def with_bands(cells: Cells, gaps: bool = True) -> Cells:
     bands = {label: band for label, band in parsed.items() if band}
     _require_human_ages(cells, bands)
     bands = _with_open_ends(bands)
-    if (changed := _without_shared_edges(bands)) != bands:
+    changed = _without_shared_edges(bands)
+    if changed != bands:
         label = next(label for label in bands if changed[label] != bands[label])
         cells.source.note(f"its bands share their edges, so '{label}' is read as {changed[label]}.")
-    elif not cells.are_records and (changed := _from_first_ages(bands, gaps)) != bands:
-        cells.source.note(f"read each age as the first of a band: {listed(sorted(changed.values()), 5)}.")
+    elif not cells.are_records:
+        changed = _from_first_ages(bands, gaps)
+        if changed != bands:
+            cells.source.note(f"read each age as the first of a band: {listed(sorted(changed.values()), 5)}.")
     low = cells.mapped("ages", lambda label: changed[label].low, pl.Int64)
     high = cells.mapped("ages", lambda label: changed[label].high, pl.Int64)
     frame = cells.frame.with_columns(low=low, high=high)
@@ -82,7 +85,8 @@ def _require_human_ages(cells: Cells, bands: Bands) -> None:
     past = [label for label, band in bands.items() if max(band.low, band.high or 0) > OLDEST_IN_A_TABLE]
     if not past:
         return
-    lows, name = {band.low for band in bands.values()}, cells.option_name("ages")
+    lows = {band.low for band in bands.values()}
+    name = cells.option_name("ages")
     last = next(age for age in range(_FIRST_AGE_CODE, 1001) if age + 1 not in lows)
     if min(lows) == _FIRST_AGE_CODE and OLDEST_IN_A_TABLE < last < 2 * _FIRST_AGE_CODE:
         oldest = last - _FIRST_AGE_CODE
@@ -104,7 +108,8 @@ def _require_human_ages(cells: Cells, bands: Bands) -> None:
 
 
 def _with_open_ends(bands: Bands) -> Bands:
-    youngest, ends = min((band.low for band in bands.values()), default=0), {band.high for band in bands.values()}
+    youngest = min((band.low for band in bands.values()), default=0)
+    ends = {band.high for band in bands.values()}
     changed = dict(bands)
     for label, band in bands.items():
         if label.endswith("-") and band.low == youngest and len(bands) > 1:
@@ -123,7 +128,9 @@ def _without_shared_edges(bands: Bands) -> Bands:
         return {label: AgeBand(0, 0) if band == (0, 1) else band for label, band in bands.items()}
     if spans and spans[0][0] == 0 and spans[0][1] not in lows:
         spans = spans[1:]  # as in 'under 65', which has no edge to share
-    following = [low for low, _ in spans[1:]] + ([max(opens)] if opens else [])
+    following = [low for low, _ in spans[1:]]
+    if opens:
+        following.append(max(opens))
     shared = [high == low for (_, high), low in zip(spans, following, strict=False)]
     if not shared or not all(shared) or (len(shared) == 1 and (spans[0][1] - spans[0][0]) % 5 not in (0, 1)):
         return bands

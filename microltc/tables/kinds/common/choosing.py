@@ -30,14 +30,17 @@ Preference = Callable[[str], int]  # the label that scores highest is proposed
 
 def choose_column(cells: Cells, measures: Sequence[str]) -> Cells:
     """Keep one column of values: the one that the option names, the first of `measures`, or the only one."""
-    source, names = cells.source, cells.distinct("name")
+    source = cells.source
+    names = cells.distinct("name")
     if source.options.column not in (None, "", ROWS_AS_PEOPLE):
         cells = _named_column(cells, str(source.options.column))
-        if len(names := cells.distinct("name")) == 1:
+        names = cells.distinct("name")
+        if len(names) == 1:
             return cells
     matches = ([name for name in names if measure_of(name) == measure] for measure in measures)
     chosen = next(filter(None, matches), None) or [name for name in names if not is_error(name)] or names
-    if len(exact := [name for name in chosen if "numeric" in bare(name)]) == 1:  # the other is rounded, for display
+    exact = [name for name in chosen if "numeric" in bare(name)]
+    if len(exact) == 1:  # the other is rounded, for display
         chosen = exact
     if "population" in measures:
         chosen = [name for name in chosen if unit_in(name) != "percent"] or chosen
@@ -56,7 +59,8 @@ def choose_column(cells: Cells, measures: Sequence[str]) -> Cells:
 def _likeliest(names: list[str], measures: Sequence[str]) -> str:
     """The first name in which some word is that of a wanted measure, or else the first."""
     return max(
-        filter(None, names), key=lambda name: any(measure_of(w) in measures for w in bare(name).split() if len(w) > 1)
+        filter(None, names),
+        key=lambda name: any(measure_of(word) in measures for word in bare(name).split() if len(word) > 1),
     )
 
 
@@ -76,11 +80,18 @@ def _named_column(cells: Cells, wanted: str) -> Cells:
         kept = pl.any_horizontal(cells.where(role, test) for role in roles).fill_null(False)
         if cells.frame.select(kept.any()).item():
             chosen = cells.without(~kept, "the option column names another")
-            if cells.has("sex") and (lost := set(SEXES) & set(cells.distinct("sex")) - set(chosen.distinct("sex"))):
-                cells.source.note(f"the column '{wanted}' has nothing for {listed(sorted(lost))}, but others have.")
+            _note_lost_sexes(cells, chosen, wanted)
             return chosen
     known = filter(None, cells.distinct("name") + cells.distinct("column"))
     raise cells.source.error(f"no column of numbers is called '{wanted}'. {suggest(wanted, known)}")
+
+
+def _note_lost_sexes(cells: Cells, chosen: Cells, name: str) -> None:
+    if not cells.has("sex"):
+        return
+    lost = [sex for sex in sorted(SEXES) if sex in cells.distinct("sex") and sex not in chosen.distinct("sex")]
+    if lost:
+        cells.source.note(f"the column '{name}' has nothing for {listed(lost)}, but others have.")
 
 
 def _one_for_each_sex(cells: Cells, names: list[str]) -> bool:
@@ -93,8 +104,10 @@ def _one_for_each_sex(cells: Cells, names: list[str]) -> bool:
 
 def _require_nothing_lost(cells: Cells, chosen: list[str]) -> None:
     """The other columns may go only if they hold no weight, and no sex or rows that the chosen one lacks."""
-    is_chosen, name = pl.col("name").is_in(chosen), chosen[0]
-    for column in (column for column in cells.frame.filter(~is_chosen)["column"].unique() if is_weight(column)):
+    is_chosen = pl.col("name").is_in(chosen)
+    name = chosen[0]
+    column = next(filter(is_weight, cells.frame.filter(~is_chosen)["column"].unique()), None)
+    if column is not None:
         raise cells.source.error(
             f"it could hold weights, which reading '{name}' would ignore. Give the option weight if each row is one "
             "person, or else the option drop.",
@@ -128,14 +141,17 @@ def require_one_table(cells: Cells, prefer: Preference = is_total) -> None:
 
 def require_unique(cells: Cells, keys: Sequence[str]) -> None:
     """Refuse two values for one key, and name the column that would tell them apart."""
-    same, varied = _first_repeat(cells, keys), varied_labels(cells)
+    same = _first_repeat(cells, keys)
+    varied = varied_labels(cells)
     if telling := [other for other in varied if same[other].n_unique() > 1]:
         raise _several_tables(cells, same, telling, is_total)
     if len(same) > 1:
         first, second = same.head(2).to_dicts()
         what = ", ".join(str(first[key]) for key in _DIMENSIONS if first.get(key)) or "no label differs"
-        cause = f"it repeats {cells.source.account.describe_row(first['row'])}"
-        cause = cause if second["row"] != first["row"] else f"two columns give '{first['column']}'"
+        if second["row"] == first["row"]:
+            cause = f"two columns give '{first['column']}'"
+        else:
+            cause = f"it repeats {cells.source.account.describe_row(first['row'])}"
         raise cells.source.error(
             f"{cause} ({what}). Keep one of them, perhaps with the option range; the options drop and rename also "
             "take a column by its number, as in 'column 3'.",
@@ -146,14 +162,17 @@ def require_unique(cells: Cells, keys: Sequence[str]) -> None:
         is_telling = names_units(name) or role_of(name) == "group"
         if is_telling and len({plain(label or "").rstrip(".") for label in cells.distinct(other)}) > 1:
             raise _several_tables(cells, cells.frame, [other], is_total)
-    if unused := [name for other in varied if (name := other.removeprefix(OTHER)) not in PART_LABELS]:
+    names = [other.removeprefix(OTHER) for other in varied]
+    if unused := [name for name in names if name not in PART_LABELS]:
         cells.source.note(f"did not use the columns {listed(unused)}.")
 
 
 def _first_repeat(cells: Cells, keys: Sequence[str]) -> pl.DataFrame:
     """The cells that share the first key that occurs twice."""
-    repeated = cells.frame.filter(pl.len().over(keys) > 1) if keys else cells.frame
-    if repeated.is_empty() or not keys:
+    if not keys:
+        return cells.frame
+    repeated = cells.frame.filter(pl.len().over(keys) > 1)
+    if repeated.is_empty():
         return repeated
     first = repeated.row(0, named=True)
     return repeated.filter(*[pl.col(key).eq_missing(first[key]) for key in keys])
@@ -166,7 +185,8 @@ def _several_tables(cells: Cells, same: pl.DataFrame, telling: list[str], prefer
         return is_worded, same[other].n_unique(), other.removeprefix(OTHER) not in PART_LABELS
 
     other = max(telling, key=legibility)
-    name, labels = cells.option_name(other), [label or "" for label in cells.distinct(other)]
+    name = cells.option_name(other)
+    labels = [label or "" for label in cells.distinct(other)]
     gapped = set(cells.frame.filter(pl.col("text").is_in(["", ":", ".", "..", "..."]))[other].unique())
     example = max(
         labels,
@@ -182,12 +202,10 @@ def _several_tables(cells: Cells, same: pl.DataFrame, telling: list[str], prefer
         return cells.source.error("if these are ages, give the option rename.", None, name, {"rename": {name: "age"}})
     columns = cells.distinct("column")
     are_people = len(columns) == 1 and re.search(r"\b(?:population|pop|count)\b", bare(columns[0]))
-    adding = f" If they are parts of one population, the option weight as {columns[0]} adds them up in counts."
-    return cells.source.error(
+    message = (
         f"it holds several tables: {listed(labels, 8)}. Keep one with the option filter, as in {name}={example}; or, "
         f"if these are states, give the option rename, as in {name}=state."
-        + adding
-        * bool(are_people and not any(map(is_total, labels))),
-        column=name,
-        add={"filter": {name: example}},
     )
+    if are_people and not any(map(is_total, labels)):
+        message += f" If they are parts of one population, the option weight as {columns[0]} adds them up in counts."
+    return cells.source.error(message, column=name, add={"filter": {name: example}})

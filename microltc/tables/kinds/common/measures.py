@@ -27,23 +27,24 @@ def with_group(cells: Cells) -> Cells:
 
 def columns_for(cells: Cells, wanted: Mapping[str, Sequence[str | None]]) -> dict[str, str]:
     """The column that holds each wanted thing, given the measures that it may go by, best first."""
-    found: dict[str, str] = {}
+    columns: dict[str, str] = {}
     for thing, measures in wanted.items():
-        free = [name for name in cells.distinct("name") if name not in found.values()]
-        named = next(filter(None, ([name for name in free if measure_of(name) == m] for m in measures)), [])
+        free = [name for name in cells.distinct("name") if name not in columns.values()]
+        by_measure = ([name for name in free if measure_of(name) == measure] for measure in measures)
+        named = next(filter(None, by_measure), [])
         if len(named) > 1:
             raise cells.source.error(
                 f"several columns could hold the {thing}: {listed(named)}. Keep one, or give the option rename, "
                 f"as in {named[0]}={thing}."
             )
         if named:
-            found[thing] = named[0]
-    return found
+            columns[thing] = named[0]
+    return columns
 
 
-def require_columns(cells: Cells, found: Mapping[str, str], *things: str) -> None:
+def require_columns(cells: Cells, columns: Mapping[str, str], *things: str) -> None:
     for thing in things:
-        if thing not in found:
+        if thing not in columns:
             raise cells.source.error(
                 f"no column holds the {thing}; those of numbers are {listed(cells.distinct('column'))}. Add one, or "
                 f"give the option rename, as in NAME={thing}."
@@ -51,18 +52,23 @@ def require_columns(cells: Cells, found: Mapping[str, str], *things: str) -> Non
 
 
 def side_by_side(
-    cells: Cells, found: Mapping[str, str], keys: Sequence[str], shares: Sequence[str] = ()
+    cells: Cells, columns: Mapping[str, str], keys: Sequence[str], shares: Sequence[str] = ()
 ) -> pl.DataFrame:
     """One row for each key and band, a column for each thing found, and `row`. `shares` may be in percent."""
-    cells = with_values(cells.having(cells.frame.filter(pl.col("name").is_in(list(found.values())))))
+    cells = with_values(cells.having(cells.frame.filter(pl.col("name").is_in(list(columns.values())))))
     keys = [key for key in keys if cells.has(key)]
     table = None
-    for thing, name in found.items():
-        own = cells.having(cells.frame.filter(name=name))
-        own = tidy(scaled(own) if thing in shares else own, keys)
-        if own.has("high") and own.frame.select((pl.col("high") == OPEN).all() & (pl.col("low") == 0).all()).item():
-            own = own.having(own.frame.drop("ages", "low", "high"))
-        part = finished(own, [*keys, "ages"], **{thing: "value"}, row="row")
+    for thing, name in columns.items():
+        measure = cells.having(cells.frame.filter(name=name))
+        if thing in shares:
+            measure = scaled(measure)
+        measure = tidy(measure, keys)
+        if (
+            measure.has("high")
+            and measure.frame.select((pl.col("high") == OPEN).all() & (pl.col("low") == 0).all()).item()
+        ):
+            measure = measure.having(measure.frame.drop("ages", "low", "high"))
+        part = finished(measure, [*keys, "ages"], **{thing: "value"}, row="row")
         on = [key for key in part.columns if key not in (thing, "row")]
         if table is not None and not table.select(on).equals(part.select(on)):
             raise cells.source.error(
@@ -74,5 +80,6 @@ def side_by_side(
 
 
 def refuse_rows(source: Source, frame: pl.DataFrame, wrong: pl.Expr, message: str) -> None:
-    for row in frame.filter(wrong)["row"].head(1):
-        raise source.error(message, row)
+    rows = frame.filter(wrong)["row"]
+    if len(rows):
+        raise source.error(message, rows[0])

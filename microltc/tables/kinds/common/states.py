@@ -39,25 +39,33 @@ def with_state_column(cells: Cells, graded: bool = True) -> Cells:
     `graded` says that grades without the able will do.
     """
     if not cells.has("state"):
-        found = [other for other in cells.others if _holds_states(cells, other, graded)]
-        found = [other for other in found if not is_code(other)] or found
-        if len(found) > 1:
-            varied = [other for other in found if other in varied_labels(cells)]
-            are_alike = varied and cells.frame.select(varied).n_unique() == min(len(cells.distinct(v)) for v in varied)
-            found = [max(varied, key=lambda other: len("".join(cells.distinct(other))))] if are_alike else []
-        if not found:
+        column = _column_of_states(cells, graded)
+        if column is None:
             return cells
-        cells.source.note(f"took the column '{cells.option_name(found[0])}' for the states.")
-        cells.role_headings["state"] = cells.option_name(found[0])
-        cells = cells.having(cells.frame.rename({found[0]: "state"}))
+        cells.source.note(f"took the column '{cells.option_name(column)}' for the states.")
+        cells.role_headings["state"] = cells.option_name(column)
+        cells = cells.having(cells.frame.rename({column: "state"}))
     heading = bare(cells.role_headings.get("state", "state"))
     codes = [other for other in cells.others if is_code(other) and bare(other.removeprefix(OTHER)).startswith(heading)]
     codes = [other for other in codes if cells.frame.select(other, "state").n_unique() == cells.frame[other].n_unique()]
     return _with_blank_as_unstated(cells.having(cells.frame.drop(codes)))
 
 
+def _column_of_states(cells: Cells, graded: bool) -> str | None:
+    """Of several columns that say the same, the one with the fullest labels is returned. None if they differ."""
+    candidates = [other for other in cells.others if _holds_states(cells, other, graded)]
+    candidates = [other for other in candidates if not is_code(other)] or candidates
+    if len(candidates) < 2:
+        return next(iter(candidates), None)
+    varied = [other for other in candidates if other in varied_labels(cells)]
+    if not varied or cells.frame.select(varied).n_unique() != min(len(cells.distinct(other)) for other in varied):
+        return None
+    return max(varied, key=lambda other: len("".join(cells.distinct(other))))
+
+
 def _holds_states(cells: Cells, other: str, graded: bool) -> bool:
-    options, heading = cells.source.options, other.removeprefix(OTHER)
+    options = cells.source.options
+    heading = other.removeprefix(OTHER)
     labels = [label for label in cells.distinct(other) if label and not is_total(label) and not is_not_stated(label)]
     if role_of(heading) == "group" or (is_able(heading) and set(map(bare, labels)) == {"yes", "no"}):
         return False
@@ -101,7 +109,8 @@ def with_joined_states(cells: Cells) -> Cells:
     """States to which the option recode gives one name are added up."""
     targets = Counter(new for codes in cells.source.options.recode.values() for new in codes.values())
     keys = series_keys(cells, ("year", "sex", "ages", "state", "name")) + cells.others
-    if not (joined := [state for state in cells.distinct("state") if state in targets]):
+    joined = [state for state in cells.distinct("state") if state in targets]
+    if not joined:
         return cells
     runs = any(".." in old for codes in cells.source.options.recode.values() for old in codes)
     most = cells.mapped("state", lambda state: len(cells.frame) if runs else targets[state] + 1, pl.Int64)
@@ -138,13 +147,24 @@ def _is_share(name: str) -> bool:
 
 
 def _state_of(name: str) -> str:
+    """The state that a column of this name counts, or one of NO_STATES."""
     measure = measure_of(name)
+    if measure == "population":
+        return POPULATION
     is_counted_total = unit_in(name) in MULTIPLES and is_total(bare(name).removesuffix(" in"))
-    if is_total(without_unit(name)) or is_counted_total or measure == "population":
-        return POPULATION if measure == "population" else TOTAL
+    if is_total(without_unit(name)) or is_counted_total:
+        return TOTAL
     if measure in _PLAIN_MEASURES and not name.isdigit():
         return "disabled"
-    return SIZE if measure == "size" else UNSTATED if is_not_stated(without_unit(name)) else without_unit(name)
+    if measure == "size":
+        return SIZE
+    return UNSTATED if is_not_stated(without_unit(name)) else without_unit(name)
+
+
+def _state_of_label(label: str) -> str:
+    if is_total(label):
+        return TOTAL
+    return UNSTATED if is_not_stated(label) else label
 
 
 def _from_headings(cells: Cells) -> Cells:
@@ -158,9 +178,8 @@ def _from_headings(cells: Cells) -> Cells:
         cells = cells.having(pl.concat([chosen, beside]))
     require_one_table(cells, lambda label: 2 * _is_share(label) + speaks_of_disability(label))
     if "" in cells.distinct("name") and len(cells.distinct("name")) > 1:  # all that is left of 'Total males'
-        is_sum = (pl.col("name") == "") & cells.where(
-            "column", lambda name: any(is_total(w) for w in name.split() if len(w) > 2)
-        )
+        says_total = cells.where("column", lambda name: any(is_total(word) for word in name.split() if len(word) > 2))
+        is_sum = (pl.col("name") == "") & says_total
         cells = cells.having(cells.frame.with_columns(name=pl.when(is_sum).then(pl.lit("total")).otherwise("name")))
     # Offices often give each state twice, as a number and as a percentage.
     stems = {name: _stem(name) for name in cells.distinct("name")}
@@ -206,29 +225,26 @@ def _from_labels(cells: Cells) -> Cells:
         is_aside = cells.where("name", lambda name: aside[name] == SIZE) & (len(set(aside.values())) > 1)
     rest = cells.having(cells.frame.filter(~is_aside))
     shares = [name for name in rest.distinct("name") if _is_share(name)]
-    if (
-        len(shares) == 1
-        and not source.options.column
-        and not any(measure_of(n) in _PLAIN_MEASURES for n in rest.distinct("name"))
-    ):
+    has_plain_values = any(measure_of(name) in _PLAIN_MEASURES for name in rest.distinct("name"))
+    if len(shares) == 1 and not source.options.column and not has_plain_values:
         rest = rest.without(pl.col("name") != shares[0], f"the values are taken from '{shares[0]}'")
     values = choose_column(rest, ("value", "count", "rate"))
     require_one_table(values, _is_share)
-    named = values.mapped("state", lambda s: TOTAL if is_total(s) else UNSTATED if is_not_stated(s) else s, pl.String)
-    parts, keys = [values.frame.with_columns(state=named)], series_keys(cells, ("year", "sex", "ages")) + cells.others
+    named = values.mapped("state", _state_of_label, pl.String)
+    parts = [values.frame.with_columns(state=named)]
+    keys = series_keys(cells, ("year", "sex", "ages")) + cells.others
     for name, state in aside.items():
-        own = cells.having(
-            cells.frame.filter(is_aside, name=name).join(values.frame, ["row"], "semi", maintain_order="left")
-        )
+        column = cells.frame.filter(is_aside, name=name)
+        beside = cells.having(column.join(values.frame, ["row"], "semi", maintain_order="left"))
         differs = pl.col("text").n_unique().over(keys) > 1
         if state == SIZE:
-            own.refuse(
+            beside.refuse(
                 differs,
                 lambda _: "the survey size differs between the states of one band. Give the whole band's size in each.",
             )
-        elif any(map(is_able, values.distinct("state"))) or own.frame.select(differs.any()).item():
-            source.account.leave_out(own.frame, "the states' own numbers make up the whole")
+        elif any(map(is_able, values.distinct("state"))) or beside.frame.select(differs.any()).item():
+            source.account.leave_out(beside.frame, "the states' own numbers make up the whole")
             continue
-        source.account.take(own.frame)
-        parts.append(own.frame.unique(keys, keep="first", maintain_order=True).with_columns(state=pl.lit(state)))
+        source.account.take(beside.frame)
+        parts.append(beside.frame.unique(keys, keep="first", maintain_order=True).with_columns(state=pl.lit(state)))
     return cells.having(pl.concat(parts))

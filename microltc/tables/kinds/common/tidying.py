@@ -19,7 +19,7 @@ def band_of(low: int, high: int) -> AgeBand:
 
 
 def series_keys(cells: Cells, keys: Sequence[str]) -> list[str]:
-    """Those of the keys that the table has, after its area if it is read area by area."""
+    """Return those of the keys that the table has, after its area if it is read area by area."""
     return [key for key in dict.fromkeys(("area", *keys)) if cells.has(key)]
 
 
@@ -38,8 +38,9 @@ def without_total_sex(cells: Cells, by_year: bool = False) -> Cells:
 
 
 def _refuse_missing(cells: Cells, wrong: pl.Expr) -> None:
-    for cell in cells.frame.filter(wrong).sort("row").head(1).to_dicts():
-        raise _missing(cells, cell)
+    missing = cells.frame.filter(wrong)
+    if not missing.is_empty():
+        raise _missing(cells, missing.sort("row").row(0, named=True))
 
 
 def tidy(cells: Cells, keys: Sequence[str], gaps: bool = False, missing: bool = False) -> Cells:
@@ -62,9 +63,9 @@ def tidy(cells: Cells, keys: Sequence[str], gaps: bool = False, missing: bool = 
     require_unique(cells, [*keys, "low", "high"])
     frame = cells.frame.with_row_index("index").with_columns(table=0).sort(*keys, "low", "high")
     series = ["table", *keys]
-    irregular = (pl.col("low") != pl.col("high").shift() + 1).fill_null(False) | (
-        pl.col("value").is_null() & (not missing)
-    )
+    irregular = (pl.col("low") != pl.col("high").shift() + 1).fill_null(False)
+    if not missing:
+        irregular |= pl.col("value").is_null()
     dropped: list[int] = []
     for rows in frame.filter(irregular.any().over(series)).partition_by(series):
         dropped += _surplus(cells.having(rows), gaps, missing)
@@ -127,7 +128,9 @@ def _surplus(series: Cells, gaps: bool, missing: bool) -> list[int]:
                 raise _missing(series, row)
         # Eurostat publishes bands that cut across each other. Elsewhere only a subtotal may overlap.
         elif not (inside and (row["ages"].startswith("Y") or {row["low"], row["high"] + 1} <= edges)):
-            other = next(r for r in valued if r is not row and r["low"] <= row["high"] and r["high"] >= row["low"])
+            other = next(
+                band for band in valued if band is not row and band["low"] <= row["high"] and band["high"] >= row["low"]
+            )
             raise series.source.error(
                 f"the ages '{row['ages']}' overlap '{other['ages']}' in "
                 f"{series.source.account.describe_row(other['row'])}. A band includes both its ends: write 60-64 and "
@@ -146,7 +149,9 @@ def require_same_ages(cells: Cells, keys: Sequence[str]) -> None:
         pl.col("low").min(), pl.col("high").max(), pl.max("row")
     )
     low, high = spans.select(pl.min("low"), pl.max("high")).row(0)
-    for span in spans.filter((pl.col("low") != low) | (pl.col("high") != high)).head(1).to_dicts():
+    short = spans.filter((pl.col("low") != low) | (pl.col("high") != high))
+    if not short.is_empty():
+        span = short.row(0, named=True)
         raise cells.source.error(
             f"the rows for {listed(span[key] for key in keys)} cover the ages {band_of(span['low'], span['high'])}, "
             f"but others cover {band_of(low, high)}. Add the missing rows.",
@@ -159,7 +164,8 @@ def finished(cells: Cells, keys: Sequence[str], **values: str | pl.Expr) -> pl.D
     frame = cells.frame
     cells.source.account.take(frame)
     if cells.has("low"):
-        low, high = pl.col("low").cast(pl.String), pl.col("high").cast(pl.String)
+        low = pl.col("low").cast(pl.String)
+        high = pl.col("high").cast(pl.String)
         single = pl.when(pl.col("low") == pl.col("high")).then(low).otherwise(low + "-" + high)
         frame = frame.with_columns(ages=pl.when(pl.col("high") == OPEN).then(low + "+").otherwise(single))
     keys = series_keys(cells, keys)
@@ -167,4 +173,6 @@ def finished(cells: Cells, keys: Sequence[str], **values: str | pl.Expr) -> pl.D
     if cells.has("area"):  # areas keep the file's order
         frame = frame.with_columns(area_row=pl.col("row").min().over("area"))
         order = ["area_row", "area", *order]
-    return (frame.sort(order, maintain_order=True) if order else frame).select(*keys, **values)
+    if order:
+        frame = frame.sort(order, maintain_order=True)
+    return frame.select(*keys, **values)

@@ -30,7 +30,8 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
         cells = with_values(cells, negative, people=whole and unit is None)
     if stated in SCALES or any(cells.distinct("sign")):
         raise source.error("it holds shares or rates, but numbers of people are needed. Give counts.")
-    if not source.options.unit and (power := re.search(r"times 1e\S+", cells.headings)):
+    power = re.search(r"times 1e\S+", cells.headings)
+    if power and not source.options.unit:
         raise source.error(f"its values are to be taken {power[0]}, which is no unit that is read. Convert them.")
     if unit not in MULTIPLES:
         return cells
@@ -39,13 +40,10 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
 
 
 def warn_of_fractions(cells: Cells) -> None:
-    """For the values that `as_people` gives. Estimates may have fractions, but small ones are more often thousands."""
+    """Note fractions among the values of `as_people`. Estimates may have them, but thousands do more often."""
     values = cells.frame["value"].drop_nulls()
-    if (
-        cells.source.options.unit
-        or cells.are_records
-        or 2 * (fractions := values.filter(values % 1 != 0)).len() <= len(values)
-    ):
+    fractions = values.filter(values % 1 != 0)
+    if cells.source.options.unit or cells.are_records or 2 * len(fractions) <= len(values):
         return
     cells.source.note(
         f"it has fractions of people, such as {fractions[0]:.10g}. If its numbers are thousands, give the option unit "
@@ -55,9 +53,11 @@ def warn_of_fractions(cells: Cells) -> None:
 
 def scaled(cells: Cells) -> Cells:
     """Rates for one person, where the table gives them per 100, 1000, 10,000 or 100,000."""
-    source, values = cells.source, cells.frame["value"].drop_nulls()
+    source = cells.source
+    values = cells.frame["value"].drop_nulls()
     stated = source.options.unit if source.options.unit in SCALES else unit_in(cells.headings, among=SCALES)
-    if stated is None and (in_title := unit_in(cells.titles, among=SCALES)):
+    in_title = unit_in(cells.titles, among=SCALES) if stated is None else None
+    if in_title:
         # A title's scale may be about another column, as a life table's 100,000 births are.
         if 5 * (values > 1).sum() > len(values) or (values > 3).any() or _are_too_high_unscaled(cells):
             stated = in_title

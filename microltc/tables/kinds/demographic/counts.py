@@ -38,7 +38,10 @@ def _require_sexes(cells: Cells) -> None:
 
 @advising
 def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
-    """[year], sex, ages, [state], count. A table may be wide by `states`, or have one row for each person."""
+    """Return the columns [year], sex, ages, [state], count.
+
+    A table may be wide by `states`, or have one row for each person.
+    """
     cells = without_total_sex(read_cells(source, people=True, by_sex_and_age=True))
     require(cells, "ages")
     _require_sexes(cells)
@@ -50,9 +53,8 @@ def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
         cells = cells.having(cells.frame.with_columns(state="name"))
     else:
         cells = choose_column(cells, _COUNTS)
-        if measure_of(name := cells.distinct("name")[0]) not in _COUNTS and not (
-            source.options.column or cells.are_records
-        ):
+        name = cells.distinct("name")[0]
+        if measure_of(name) not in _COUNTS and not (source.options.column or cells.are_records):
             if measure_of(name) in death_measures.KINDS and len(name) > 1:
                 raise source.error("it holds rates, but numbers of people are needed. Give counts.", column=name)
             source.note(f"took the column '{name}' for the number of people.")
@@ -60,7 +62,8 @@ def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
         cells = with_state_column(cells, graded=False)
     if not cells.has("id"):
         _require_no_numbered_bands(cells)
-        if not cells.has("state") and (marital := _marital_status_without_total(cells)):
+        marital = None if cells.has("state") else _marital_status_without_total(cells)
+        if marital:
             return _over_marital_status(cells, marital)
         require_one_table(cells)
     return _people(cells, known)
@@ -68,7 +71,8 @@ def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
 
 def _require_no_numbered_bands(cells: Cells) -> None:
     """Under 'AGEGRP', 1 to 18 are the numbers of bands of five years, and 0 is their total."""
-    heading, labels = cells.option_name("ages"), cells.distinct("ages")
+    heading = cells.option_name("ages")
+    labels = cells.distinct("ages")
     if not re.search("gr(?:ou)?p|band|class", plain(heading)) or not all(map(str.isdigit, labels)):
         return
     codes = sorted(set(map(int, labels)) - {0})
@@ -84,8 +88,12 @@ def _require_no_numbered_bands(cells: Cells) -> None:
 
 
 def _marital_status_without_total(cells: Cells) -> str | None:
-    found = (other for other in varied_labels(cells) if is_marital_status(other.removeprefix(OTHER)))
-    return next((other for other in found if not any(is_total(label or "") for label in cells.distinct(other))), None)
+    for other in varied_labels(cells):
+        if not is_marital_status(other.removeprefix(OTHER)):
+            continue
+        if not any(is_total(label or "") for label in cells.distinct(other)):
+            return other
+    return None
 
 
 def _over_marital_status(cells: Cells, column: str) -> pl.DataFrame:
@@ -110,7 +118,8 @@ def _people(cells: Cells, known: set[str]) -> pl.DataFrame:
             cells = cells.having(cells.frame.drop("state"))
         else:
             cells = cells.without(is_sum, "they are totals over the states")
-            cells = cells if cells.has("id") else with_joined_states(cells)
+            if not cells.has("id"):
+                cells = with_joined_states(cells)
     keys = series_keys(cells, ("year", "sex", "state"))
     if cells.has("id"):
         return finished(added_up(cells, keys), (*KEYS, "state"), count="value")
@@ -124,7 +133,7 @@ def _people(cells: Cells, known: set[str]) -> pl.DataFrame:
 
 @advising
 def read_migration(source: Source) -> pl.DataFrame:
-    """[year], sex, ages, count: net migrants in a year. Ages that it leaves out have none."""
+    """Return the columns [year], sex, ages, count: net migrants in a year. Ages that it leaves out have none."""
     cells = without_total_sex(read_cells(source))
     require(cells, "ages")
     _require_sexes(cells)
@@ -133,7 +142,7 @@ def read_migration(source: Source) -> pl.DataFrame:
 
 @advising
 def read_births(source: Source) -> pl.DataFrame:
-    """[year], [sex], count."""
+    """Return the columns [year], [sex], count."""
     cells = without_total_sex(read_cells(source))
     if cells.has("ages"):
         raise source.error("births are read by year and sex, not by age. For rates by age, give it as fertility.")

@@ -44,7 +44,9 @@ def without_commutation(cells: Cells) -> Cells:
 
 def with_measures_as_names(cells: Cells) -> Cells:
     """A long table may have its deaths and its exposures in rows of their own."""
-    for other in varied_labels(cells) if len(cells.distinct("name")) == 1 else []:
+    if len(cells.distinct("name")) != 1:
+        return cells
+    for other in varied_labels(cells):
         if {measure_of(label or "") for label in cells.distinct(other)} == {"deaths", "population"}:
             return cells.having(cells.frame.with_columns(name=other).drop(other))
     return cells
@@ -68,7 +70,8 @@ def ends_in_certain_death(cells: Cells) -> bool:
 
 
 def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
-    source, unit = cells.source, cells.source.options.unit
+    source = cells.source
+    unit = cells.source.options.unit
     words = [word for word in cells.headings.split() if len(word) > 1]
     labels = [label for label in cells.shared_labels if len(label) > 1]
     named = [kind for kind in map(measure_of, [cells.distinct("name")[0], *labels, *words]) if kind in KINDS]
@@ -76,7 +79,8 @@ def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
         if named and named[0] != unit:
             source.note(f"read as a {unit}, as the option unit says, although its name says otherwise.")
         return unit
-    if (kind := measure_of(cells.distinct("name")[0])) in KINDS:
+    kind = measure_of(cells.distinct("name")[0])
+    if kind in KINDS:
         return kind
     sheets = cells.distinct(f"{OTHER}sheet") if cells.has(f"{OTHER}sheet") else several(source.options.sheet)
     for text, place in (
@@ -92,9 +96,8 @@ def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
             return "probability"
         if len(said) == 1:
             if place:
-                source.note(
-                    f"read as {'death rates (m)' if said == ['rate'] else 'probabilities (q)'}, as its {place} says."
-                )
+                measure = "death rates (m)" if said == ["rate"] else "probabilities (q)"
+                source.note(f"read as {measure}, as its {place} says.")
             return said[0]
         if named and named[0]:
             return named[0]
@@ -112,7 +115,8 @@ def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
 
 
 def deaths_over_exposures(cells: Cells) -> Cells:
-    source, found = cells.source, []
+    source = cells.source
+    frames = []
     if source.options.unit not in (None, "rate"):
         raise source.error("deaths over exposures are rates for one person. Leave out the option unit.")
     for measure in ("deaths", "population"):
@@ -122,14 +126,16 @@ def deaths_over_exposures(cells: Cells) -> Cells:
                 f"both '{names[0]}' and '{names[1]}' could hold the {measure}. Give the option drop for one.",
                 add={"drop": cells.frame.filter(name=names[1])["column"].unique(maintain_order=True).to_list()},
             )
-        own = with_values(cells.having(cells.frame.filter(name=names[0])))
-        if unit := unit_in(own.headings, among=MULTIPLES):
+        column = with_values(cells.having(cells.frame.filter(name=names[0])))
+        if unit := unit_in(column.headings, among=MULTIPLES):
             source.note(f"read '{names[0]}' as {unit}.")
-        found.append(own.frame.with_columns(pl.col("value") * MULTIPLES.get(unit or "", 1)))
+        frames.append(column.frame.with_columns(pl.col("value") * MULTIPLES.get(unit or "", 1)))
     source.note("the rates are its deaths divided by its exposures.")
-    deaths, exposures = found
+    deaths, exposures = frames
     keys = series_keys(cells, ("year", "sex", "ages")) + cells.others
-    keys = ["row", *keys] if deaths["row"].is_in(exposures["row"].implode()).all() else keys or ["row"]
+    are_side_by_side = deaths["row"].is_in(exposures["row"].implode()).all()
+    if are_side_by_side or not keys:
+        keys = ["row", *keys]
     source.account.take(exposures.join(deaths, keys, "semi"))
     both = cells.having(deaths.join(exposures.select(*keys, exposure="value"), keys, "left", maintain_order="left"))
     both.refuse((pl.col("exposure") == 0) & (pl.col("value") > 0), lambda _: "deaths with no exposure. Mend the row.")
@@ -137,7 +143,7 @@ def deaths_over_exposures(cells: Cells) -> Cells:
 
 
 def from_survivors(cells: Cells) -> Cells:
-    """Tidy survivors as probabilities: q = 1 - l(next) / l. The last age has no next, unless its band is open."""
+    """Turn tidy survivors into probabilities, q = 1 - l(next) / l. The last age has no next, unless it is open."""
     series = series_keys(cells, ("year", "sex", "name"))
     following = pl.col("value").shift(-1).over(series).fill_null(pl.when(pl.col("high") == OPEN).then(0.0))
     cells = cells.having(cells.frame.with_columns(following=following))

@@ -17,7 +17,8 @@ from microltc.tables.source import Source
 from microltc.tables.words import bare, measure_of
 
 SERIES = ("group", "year", "sex")
-_PEOPLE, _EVENTS = ("population", "size", "count"), ("deaths", "count")
+_PEOPLE = ("population", "size", "count")
+_EVENTS = ("deaths", "count")
 # Each term of the balancing equation, with its names and its sign in: start + ... - end = 0.
 TERMS = {
     "start": ("start|(?:start(?:ing)?|opening|initial) population|population(?: (?:at )?start)?|pop|p0", 1),
@@ -38,15 +39,18 @@ def _by_age(source: Source) -> Cells:
 
 @advising
 def read_events(source: Source, totals: bool) -> pl.DataFrame:
-    """[group], [year], [sex], ages, population, events, total. With `totals`, a series may have no events by age."""
+    """Return the columns [group], [year], [sex], ages, population, events, total.
+
+    With `totals`, a series may have no events by age.
+    """
     cells = _by_age(source)
-    found = columns_for(cells, {"population": _PEOPLE, "events": _EVENTS, "prevalence": ("value", "rate")})
-    if "events" not in found and "prevalence" in found:
-        return _with_totals(source, _from_shares(cells, found))
-    require_columns(cells, found, "population", "events")
-    people = side_by_side(cells, {"population": found["population"]}, SERIES)
+    columns = columns_for(cells, {"population": _PEOPLE, "events": _EVENTS, "prevalence": ("value", "rate")})
+    if "events" not in columns and "prevalence" in columns:
+        return _with_totals(source, _from_shares(cells, columns))
+    require_columns(cells, columns, "population", "events")
+    people = side_by_side(cells, {"population": columns["population"]}, SERIES)
     keys = [key for key in SERIES if cells.has(key)]
-    events = with_values(cells.having(cells.frame.filter(name=found["events"]).with_columns(table=0)))
+    events = with_values(cells.having(cells.frame.filter(name=columns["events"]).with_columns(table=0)))
     alone = pl.col("value").count().over("table", *keys) == 1
     alone &= pl.len().over("table", *keys) > 1
     given = events.frame.filter(alone, pl.col("value").is_not_null())
@@ -58,8 +62,8 @@ def read_events(source: Source, totals: bool) -> pl.DataFrame:
     if not all(map(is_total, given["ages"])):
         source.note("where a group has events in one row alone, they are read as its total.")
     by_age = events.frame.filter(~alone).drop("table")
-    whole = given.select("table", *keys, total="value")
-    table = people.with_columns(table=0).join(whole, ["table", *keys], "left", maintain_order="left")
+    group_totals = given.select("table", *keys, total="value")
+    table = people.with_columns(table=0).join(group_totals, ["table", *keys], "left", maintain_order="left")
     if by_age.is_empty():
         return _with_totals(source, table.with_columns(events=pl.lit(None, pl.Float64)))
     counted = finished(tidy(cells.having(by_age), keys), [*keys, "ages"], events="value")
@@ -69,21 +73,18 @@ def read_events(source: Source, totals: bool) -> pl.DataFrame:
     return _with_totals(source, table)
 
 
-def _from_shares(cells: Cells, found: dict[str, str]) -> pl.DataFrame:
+def _from_shares(cells: Cells, columns: dict[str, str]) -> pl.DataFrame:
     """Prevalence as events. A survey's sizes take the place of the population, or the limits would be too narrow."""
-    found = found | columns_for(cells, {"population": ("size",)})
-    require_columns(cells, found, "population")
-    table = side_by_side(cells, found, SERIES, shares=("prevalence",))
+    columns = columns | columns_for(cells, {"population": ("size",)})
+    require_columns(cells, columns, "population")
+    table = side_by_side(cells, columns, SERIES, shares=("prevalence",))
     too_high = "the share or rate is over 1. Give the option unit, such as percent."
     refuse_rows(cells.source, table, pl.col("prevalence") > 1, too_high)
-    cells.source.note(
-        f"the events are '{found['prevalence']}' times '{found['population']}'. "
-        + (
-            "Crude rates are therefore those of the survey."
-            if measure_of(found["population"]) == "size"
-            else "If the shares are from a survey, the limits are too narrow: add its sizes as a column n."
-        )
-    )
+    if measure_of(columns["population"]) == "size":
+        caution = "Crude rates are therefore those of the survey."
+    else:
+        caution = "If the shares are from a survey, the limits are too narrow: add its sizes as a column n."
+    cells.source.note(f"the events are '{columns['prevalence']}' times '{columns['population']}'. {caution}")
     return table.with_columns(events=pl.col("prevalence") * pl.col("population"))
 
 
@@ -99,22 +100,22 @@ def _with_totals(source: Source, table: pl.DataFrame) -> pl.DataFrame:
 
 @advising
 def read_standard(source: Source, needed: str) -> pl.DataFrame:
-    """ages, [population], [rate], of which the one `needed` is there."""
+    """Return the columns ages, [population], [rate], of which the one `needed` is there."""
     cells = _by_age(source)
     names = cells.distinct("name")
     if len(names) == 1:
-        found = {needed: names[0]}
+        columns = {needed: names[0]}
         if needed == "rate" and measure_of(names[0]) in (*_PEOPLE, *_EVENTS):
-            found = {}
+            columns = {}
     else:
-        found = columns_for(cells, {"population": (*_PEOPLE, None), "events": _EVENTS, "rate": ("rate", "value")})
-    if "rate" not in found and {"population", "events"} <= set(found):
-        table = side_by_side(cells, found, ())
+        columns = columns_for(cells, {"population": (*_PEOPLE, None), "events": _EVENTS, "rate": ("rate", "value")})
+    if "rate" not in columns and {"population", "events"} <= set(columns):
+        table = side_by_side(cells, columns, ())
         refuse_rows(source, table, pl.col("population") == 0, "the population is 0. Join the band to another.")
         return table.with_columns(rate=pl.col("events") / pl.col("population"))
-    require_columns(cells, found, needed)
-    table = side_by_side(cells, found, (), shares=("rate",))
-    if "rate" in found:
+    require_columns(cells, columns, needed)
+    table = side_by_side(cells, columns, (), shares=("rate",))
+    if "rate" in columns:
         too_high = "the rate is over 1. Give it for one person, or name its unit in the heading: rate per 1000."
         refuse_rows(source, table, (pl.col("rate") > 1) & ~pl.col("ages").str.contains(r"^1\d\d"), too_high)
     return table if "ages" in table.columns else table.with_columns(ages=pl.lit("0+"))
@@ -122,7 +123,7 @@ def read_standard(source: Source, needed: str) -> pl.DataFrame:
 
 @advising
 def read_censuses(source: Source) -> pl.DataFrame:
-    """[group], [sex], [ages], year, population."""
+    """Return the columns [group], [sex], [ages], year, population."""
     cells = with_group(read_cells(source))
     require(cells, "year")
     cells = tidy(as_people(choose_column(cells, (*_PEOPLE, "value"))), SERIES)
@@ -131,7 +132,7 @@ def read_censuses(source: Source) -> pl.DataFrame:
 
 @advising
 def read_balance(source: Source) -> pl.DataFrame:
-    """[group], [sex], [ages], [year], row, and the `TERMS` that the table has. A blank is null."""
+    """Return the columns [group], [sex], [ages], [year], row, and the `TERMS` that the table has. A blank is null."""
     cells = with_group(read_cells(source))
     keys = [key for key in ("group", "sex", "ages", "year") if cells.has(key)]
     columns = {}
@@ -139,16 +140,20 @@ def read_balance(source: Source) -> pl.DataFrame:
         term = next((term for term, (names, _) in TERMS.items() if re.fullmatch(names, bare(name))), None)
         if term is None or term in columns:
             raise source.error(f"it is not a term of its own. Name the columns from: {listed(TERMS)}.", None, name)
-        own = with_values(cells.having(cells.frame.filter(name=name)), negative=term == "net_migration")
+        column = with_values(cells.having(cells.frame.filter(name=name)), negative=term == "net_migration")
         if keys:
-            require_unique(own, keys)
-        source.account.take(own.frame)
-        labels, columns[term] = own.frame.select(*keys, "row"), own.frame["value"]
+            require_unique(column, keys)
+        source.account.take(column.frame)
+        labels = column.frame.select(*keys, "row")
+        columns[term] = column.frame["value"]
     return labels.with_columns(**columns)
 
 
 def read_years_lived(source: Source) -> pl.DataFrame | None:
-    """[sex], ages, value; None unless the table gives a life table's nLx and no other measure of mortality."""
+    """Return the columns [sex], ages, value.
+
+    It is None unless the table gives a life table's nLx and no other measure of mortality.
+    """
     cells = without_total_sex(read_cells(source))
     names = cells.distinct("name")
     lived = [name for name in names if re.fullmatch(r"[n5]?L(x|\(x\))?|(?i:years[ _]lived)", name)]  # lx is another

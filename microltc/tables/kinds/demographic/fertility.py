@@ -20,7 +20,7 @@ _HIGHEST_FERTILITY = 0.6  # at one age; the Hutterites reached 0.55
 
 @advising
 def read_fertility(source: Source) -> pl.DataFrame:
-    """[year], ages, rate: births in a year for each woman."""
+    """Return the columns [year], ages, rate: births in a year for each woman."""
     require_unit(source, "rate", *SCALES)
     cells = read_cells(source)
     require(cells, "ages")
@@ -30,9 +30,8 @@ def read_fertility(source: Source) -> pl.DataFrame:
     require_one_table(cells, lambda label: measure_of(label) == "rate")
     cells = tidy(scaled(require_no_events(with_values(cells))), ("year",))
     require_at_most(cells, _HIGHEST_FERTILITY, "births a year for each woman cannot be", _usual_fertility())
-    if cells.frame.select(
-        (pl.max("value") < 0.005) & (pl.col("low") <= 29).any() & (pl.col("high") >= 29).any()
-    ).item():
+    covers_the_peak = (pl.col("low") <= 29).any() & (pl.col("high") >= 29).any()
+    if cells.frame.select(covers_the_peak & (pl.max("value") < 0.005)).item():
         source.note("its rates are far below any known fertility. Check the option unit.")
     # 'Under 20' and '45+' are taken to be as wide as the band beside them.
     width = pl.col("high") - pl.col("low")
@@ -46,6 +45,6 @@ def read_fertility(source: Source) -> pl.DataFrame:
 
 
 def _usual_fertility() -> pl.Expr:
-    """Roughly: enough to tell scales apart that differ tenfold."""
+    """Return a rough fertility by age, which is enough to tell apart scales that differ tenfold."""
     age = (pl.col("low").clip(15) + pl.col("high").clip(0, 49)) / 2
     return 0.12 * (-(((age - 29) / 9) ** 2)).exp() + 0.001

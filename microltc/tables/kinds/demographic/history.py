@@ -1,7 +1,6 @@
 """Deaths, exposures or death rates over many years, as the Human Mortality Database gives them."""
 
 import re
-from itertools import pairwise
 
 import polars as pl
 
@@ -27,14 +26,19 @@ def require_one_place(*sources: Source) -> None:
         if source.path and source.path.is_file():
             with source.path.open("rb") as file:
                 title = re.match(_HMD_TITLE, file.readline(300).decode("utf-8-sig", "replace"))
-            places |= {title[1]: source} if title else {}
-    for (place, source), (other_place, other) in pairwise(places.items()):
+            if title:
+                places[title[1]] = source
+    if len(places) > 1:
+        (place, source), (other_place, other), *_ = places.items()
         raise other.error(f"it is for {other_place}, but {source.name} is for {place}. Give files of one population.")
 
 
 @advising
 def read_history(source: Source, measure: str) -> pl.DataFrame:
-    """year, [sex], ages, value: deaths, exposures or death rates over the years. Missing values stay null."""
+    """Return the columns year, [sex], ages, value.
+
+    They are deaths, exposures or death rates over the years. Missing values stay null.
+    """
     cells = read_cells(source)
     require(cells, "year", "ages")
     stated = re.search(r"\b(death rates|deaths|exposure to risk) \((?:period|cohort)", plain(cells.titles))
@@ -49,5 +53,6 @@ def read_history(source: Source, measure: str) -> pl.DataFrame:
     labels = [label for label in cells.shared_labels if len(label) > 1]
     if measure == "rate" and "probability" in map(measure_of, [*cells.distinct("name"), *labels]):
         raise source.error("it holds probabilities (q), and death rates (m) are needed. Give rates, or deaths.")
-    cells = scaled(cells) if measure == "rate" else cells
+    if measure == "rate":
+        cells = scaled(cells)
     return finished(tidy(cells, ("year", "sex"), missing=True), KEYS, value="value")

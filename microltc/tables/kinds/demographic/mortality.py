@@ -26,17 +26,20 @@ _LOWEST_IN_OLD_AGE = 0.002  # no population's death rate from 80 on is within te
 
 @advising
 def read_mortality(source: Source) -> pl.DataFrame:
-    """[year], [sex], [ages], and either rate (m) or probability (q), as the table says it is."""
+    """Return the columns [year], [sex], [ages], and either rate (m) or probability (q), as the table says it is."""
     require_unit(source, *death_measures.KINDS, *SCALES)
     cells = without_total_sex(read_cells(source))
     _note_cohort(cells)
-    cells, kind = _death_values(death_measures.with_measures_as_names(death_measures.without_commutation(cells)))
+    cells = death_measures.without_commutation(cells)
+    cells = death_measures.with_measures_as_names(cells)
+    cells, kind = _death_values(cells)
     if cells.has("ages") and kind != "survivors":
         cells = death_measures.without_extinct_ages(cells)
     cells = tidy(cells, ("year", "sex"))
     if kind == "survivors":
         require(cells, "ages")
-        cells, kind = death_measures.from_survivors(cells), "probability"
+        cells = death_measures.from_survivors(cells)
+        kind = "probability"
     _require_likely_mortality(cells, kind)
     if cells.has("low"):  # from 90 on, a life table may end wherever its last survivor does
         capped = pl.when(pl.col("high") >= 90).then(OPEN).otherwise("high")
@@ -51,7 +54,8 @@ def _note_cohort(cells: Cells) -> None:
 
 def _death_values(cells: Cells) -> tuple[Cells, str]:
     """The cells of one measure, for one person; and whether that is a rate, a probability or survivors."""
-    options, names = cells.source.options, cells.distinct("name")
+    options = cells.source.options
+    names = cells.distinct("name")
     measures = set(map(measure_of, names))
     if {"deaths", "population"} <= measures and not measures & {"rate", "probability"} and not options.column:
         require_one_table(cells)
@@ -88,7 +92,7 @@ def _death_values(cells: Cells) -> tuple[Cells, str]:
     return scaled(require_no_events(cells)), death_measures.rate_or_probability(cells, ends_at_one)
 
 
-def _require_whole_bands(cells: Cells, usual: pl.Expr) -> None:
+def _require_full_age_bands(cells: Cells, usual: pl.Expr) -> None:
     """Probabilities at 60, 65 and 70 may be for five years each, or for one year at every fifth age."""
     name = cells.distinct("name")[0]
     widened = cells.frame.filter(
@@ -107,26 +111,25 @@ def _require_whole_bands(cells: Cells, usual: pl.Expr) -> None:
 
 
 def _require_likely_mortality(cells: Cells, kind: str) -> None:
-    most, usual = 1 if kind == "probability" else 10, pl.lit(0.01)
+    most = 1 if kind == "probability" else 10
+    usual = pl.lit(0.01)
     if not cells.has("low"):
         return require_at_most(cells, most, f"is too high for a {kind}", usual)
     years = pl.when(pl.col("high") == OPEN).then(10).otherwise(pl.col("high") - pl.col("low") + 1)
     usual = (0.09 * (pl.col("low") + years / 2) - 10.1).exp() + 0.0003  # Gompertz and Makeham, roughly
-    usual = (usual * (years if kind == "probability" else 1)).clip(0, 0.7)
+    if kind == "probability":
+        usual *= years
+    usual = usual.clip(0, 0.7)
     require_at_most(cells, most, f"is too high for a {kind}", usual)
     if kind == "probability":
-        _require_whole_bands(cells, usual)
-    young, old = cells.frame.filter(pl.col("high") < 60), cells.frame.filter(pl.col("low") >= 80)
-    if (young["value"] > 1).sum() > 3 or (
-        len(cells.frame) > 1 and (cells.frame["value"] > 1).all() and len(old) < len(cells.frame)
-    ):
+        _require_full_age_bands(cells, usual)
+    young = cells.frame.filter(pl.col("high") < 60)
+    old = cells.frame.filter(pl.col("low") >= 80)
+    are_all_over_one = len(cells.frame) > 1 and (cells.frame["value"] > 1).all() and len(old) < len(cells.frame)
+    if (young["value"] > 1).sum() > 3 or are_all_over_one:
         require_at_most(cells, 1, "is too high to be for one person", usual)
-    if (
-        young.filter(
-            pl.col("low") > 0, pl.col("high") < pl.col("low") + 5, pl.col("value").is_between(0.5, 1, closed="none")
-        ).height
-        > 1
-    ):
+    is_narrow = (pl.col("low") > 0) & (pl.col("high") < pl.col("low") + 5)
+    if len(young.filter(is_narrow, pl.col("value").is_between(0.5, 1, closed="none"))) > 1:
         cells.source.note("its mortality at young ages is far above any population's. Check the column and the unit.")
     if len(old) and old["value"].is_between(0, _LOWEST_IN_OLD_AGE, closed="none").all():
         cells.source.note("its mortality in old age is far below any population's. Check the option unit.")

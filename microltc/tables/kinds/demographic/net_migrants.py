@@ -32,13 +32,14 @@ def _are_both_ways(labels: list[str]) -> bool:
 
 
 def net_migrants(cells: Cells, measures: tuple[str, ...]) -> Cells:
-    """Tidy cells. `measures` are those by which a column of people may go."""
+    """Return the net migrants as tidy cells. `measures` are those by which a column of people may go."""
     source = cells.source
     if not source.options.column:
         for role in ["name", *varied_labels(cells)]:
             if _are_both_ways(cells.distinct(role)):
                 return _in_less_out(cells, role, measures)
-        if len(net := [name for name in cells.distinct("name") if "net" in _flows_in(name)]) == 1:
+        net = [name for name in cells.distinct("name") if "net" in _flows_in(name)]
+        if len(net) == 1:
             is_one_way = cells.where("name", lambda name: name != net[0] and _flows_in(name))
             if cells.frame.select(is_one_way.any()).item():
                 source.note(f"read the column '{net[0]}', not the arrivals and departures beside it.")

@@ -12,11 +12,13 @@ from microltc.tables.source import Source
 
 @advising
 def read_places(source: Source) -> pl.DataFrame:
-    """[area], [year], count."""
+    """Return the columns [area], [year], count."""
     cells = read_cells(source)
     for role, words in (("ages", "age"), ("sex", "sex"), ("state", "state")):
         if cells.has(role) and len(cells.distinct(role)) > 1:
             raise source.error(f"places are read by year and area, not by {words}. Add them up, or filter the rows.")
-    if "places" in (names := {name.lower(): name for name in cells.distinct("name")}) and not source.options.column:
+    names = {name.lower(): name for name in cells.distinct("name")}
+    if "places" in names and not source.options.column:
         cells = cells.having(cells.frame.filter(name=names["places"]))
-    return finished(tidy(as_people(choose_column(cells, ("count", "value"))), ("year",)), ("year",), count="value")
+    cells = as_people(choose_column(cells, ("count", "value")))
+    return finished(tidy(cells, ("year",)), ("year",), count="value")

@@ -18,10 +18,10 @@ _EVENTS = r"\b(?:numbers? of (?:live )?|nombre (?:annuel )?de )(births|deaths|na
 def require_no_events(cells: Cells) -> Cells:
     """Whole numbers under the title 'Number of deaths' are no rates, at any scale."""
     is_scaled = cells.source.options.unit or unit_in(f"{cells.headings} {cells.titles}", SCALES)
-    found = re.search(_EVENTS, plain(cells.titles))
-    if found and not is_scaled and (cells.frame["value"] % 1 == 0).all():
+    events = re.search(_EVENTS, plain(cells.titles))
+    if events and not is_scaled and (cells.frame["value"] % 1 == 0).all():
         raise cells.source.error(
-            f"its title says '{found[0]}', but rates are needed. Divide them by the people of each age. If they are "
+            f"its title says '{events[0]}', but rates are needed. Divide them by the people of each age. If they are "
             "rates already, give their scale with the option unit."
         )
     return cells
@@ -37,7 +37,9 @@ def require_at_most(cells: Cells, most: float, fault: str, usual: pl.Expr) -> No
     given = cells.source.options.unit
     ratio = cells.frame.select((pl.col("value") / usual).median()).item()
     unit = likely_scale(ratio / SCALES.get(given or unit_in(f"{cells.headings} {cells.titles}", SCALES) or "", 1))
-    add = {"unit": unit} | ({"assign": {"measure": given}} if given in death_measures.KINDS else {})
+    add: dict[str, object] = {"unit": unit}
+    if given in death_measures.KINDS:
+        add["assign"] = {"measure": given}
     cells.refuse(
         pl.col("value") > most,
         lambda cell: f"{cell['value']:g} {fault}. Mend it, or give the option unit, such as {unit}.",

@@ -98,11 +98,14 @@ def meaning_of(heading: str) -> Meaning | None:
     for units, keys in ((FREQUENCIES, YEARLY_AMOUNTS), (SPANS, TIMES)):
         for unit, scale in units.items():
             rest, mentions = re.subn(rf"\b(?:(?:per|a|in) )?(?:{unit})\b", " ", words, count=1)
-            if mentions and (key := _match(keys, " ".join(rest.split()))):
+            if not mentions:
+                continue
+            if key := _match(keys, " ".join(rest.split())):
                 return Meaning(key, scale)
     if key := _match(YEARLY_AMOUNTS, words):
         return Meaning(key)
-    if not _NEEDS_A_UNIT.fullmatch(words) and (key := _match(TIMES, words)):
+    key = _match(TIMES, words)
+    if key and not _NEEDS_A_UNIT.fullmatch(words):
         return Meaning(key)
     key = _SHARED_ROLES.get(role_of(heading))
     return Meaning(key) if key else None

@@ -37,7 +37,7 @@ class PolicyFile:
 
 
 def policy_kind(states: Sequence[str]) -> RecordKind:
-    """`states` are the model's. A table with a column of numbers for each of them holds counts."""
+    """Declare a book to the reader. A table with a column for each of the model's `states` holds counts."""
     return RecordKind("policies", "sex and age", _role_of, _is_heading_row, partial(_holds_policies, states=states))
 
 
@@ -111,7 +111,9 @@ def _holds_policies(records: Records, states: Sequence[str]) -> bool:
     if not keys <= KEYS_OF_COUNTS:
         return True
     filters = [column for name in source.options.filter for column in records.called(name)]
-    figures = [column for column in unknown if _begins_with_figures(column) and all(column is not f for f in filters)]
+    figures = [
+        column for column in unknown if _begins_with_figures(column) and all(column is not other for other in filters)
+    ]
     if "count" in keys or any(_names_people(column.name, states) for column in figures):
         return False
     if figures and source.options.column != ROWS_AS_PEOPLE:

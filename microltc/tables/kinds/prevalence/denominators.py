@@ -8,7 +8,7 @@ from microltc.base.text import plain
 from microltc.tables.layout.cells import Cells
 from microltc.tables.words import measure_of, unit_in
 
-WHOLES = {"share": 1.0, "percent": 100.0, "per-mille": 1000.0, "per-10000": 1e4, "per-100000": 1e5}
+DENOMINATORS = {"share": 1.0, "percent": 100.0, "per-mille": 1000.0, "per-10000": 1e4, "per-100000": 1e5}
 _COUNTED = pl.col("sum") + pl.col("unstated")
 _FEWEST_CASES = 0.005  # a table of disability has at least this share in some band
 
@@ -26,26 +26,29 @@ def rounding_of(cells: Cells) -> float:
 
 
 def constant_sum(cells: Cells) -> str | None:
-    """The unit whose whole most rows add up to."""
+    """The unit, if any, in which most rows add up to everyone."""
     for unit in ("share", "percent", "per-mille"):
-        if cells.frame.select(((_COUNTED / WHOLES[unit] - 1).abs() < 0.021).mean() > 0.5).item():
+        if cells.frame.select(((_COUNTED / DENOMINATORS[unit] - 1).abs() < 0.021).mean() > 0.5).item():
             return unit
     return None
 
 
-def whole_of_rows(cells: Cells, has_able: bool) -> pl.Expr:
+def denominator_of_rows(cells: Cells, has_able: bool) -> pl.Expr:
     if cells.are_records and has_able:
         return pl.col("sum")
     return _with_able(cells) if has_able else _without_able(cells)
 
 
 def _with_able(cells: Cells) -> pl.Expr:
-    source, frame = cells.source, cells.frame
+    source = cells.source
+    frame = cells.frame
     unit = stated_unit(cells) or constant_sum(cells)
-    if unit is None and (said := unit_in(cells.headings) or unit_in(cells.titles)) == "percent":
-        unit = said if frame.select((_COUNTED < 200).all() & (_COUNTED > 5).any()).item() else None
-    if unit in WHOLES:
-        everyone = WHOLES[unit]
+    if unit is None:
+        says_percent = (unit_in(cells.headings) or unit_in(cells.titles)) == "percent"
+        if says_percent and frame.select((_COUNTED < 200).all() & (_COUNTED > 5).any()).item():
+            unit = "percent"
+    if unit in DENOMINATORS:
+        everyone = DENOMINATORS[unit]
         rounding = len(cells.distinct("state")) * rounding_of(cells) / everyone
         cells.refuse(
             (_COUNTED / everyone - 1).abs() > min(max(rounding, 0.003), 0.02) + 1e-9,
@@ -58,10 +61,8 @@ def _with_able(cells: Cells) -> pl.Expr:
         return pl.col("sum")
     if unit is None and frame.select(pl.max("sum") < 5).item():
         raise source.error("its rows add up to neither 1, 100 nor 1000, and are too small to be people. Mend them.")
-    gap, allowed = (
-        _COUNTED - pl.col("total"),
-        0.02 * pl.col("total") + 5 * rounding_of(cells) * len(cells.distinct("state")),
-    )
+    gap = _COUNTED - pl.col("total")
+    allowed = 0.02 * pl.col("total") + 5 * rounding_of(cells) * len(cells.distinct("state"))
     cells.refuse(
         gap > allowed,
         lambda cell: (
@@ -84,23 +85,28 @@ def _too_few_to_be_people(cells: Cells) -> bool:
 
 
 def _unit_without_able(cells: Cells) -> str:
-    source, frame, everyone = cells.source, cells.frame, pl.coalesce("total", "population")
-    said = unit_in(cells.headings, among=WHOLES)
+    source = cells.source
+    frame = cells.frame
+    everyone = pl.coalesce("total", "population")
+    said = unit_in(cells.headings, among=DENOMINATORS)
     named_share = any(re.search(r"share|percent|preval|propor|rate", plain(name)) for name in cells.distinct("heading"))
     is_counted = (pl.max_horizontal("total", "population") > 1.02 * _COUNTED).any() & (everyone.max() > 1)
     if not named_share and frame.select(is_counted).item() and not _too_few_to_be_people(cells):
         # Beside a population, a title's percent is for the states; beside a total of 100 it makes no difference.
-        in_title = unit_in(cells.titles, among=WHOLES) if frame["total"].has_nulls() else None
-        return said or (in_title if in_title and frame.select(pl.max("sum") <= WHOLES[in_title]).item() else "count")
+        in_title = unit_in(cells.titles, among=DENOMINATORS) if frame["total"].has_nulls() else None
+        if in_title and frame.select(pl.max("sum") <= DENOMINATORS[in_title]).item():
+            return said or in_title
+        return said or "count"
     if frame.select(pl.max("sum") <= 1.003).item():
-        if (in_words := said or unit_in(cells.titles, among=WHOLES)) and (cells.separator or in_words != "percent"):
+        in_words = said or unit_in(cells.titles, among=DENOMINATORS)
+        if in_words and (cells.separator or in_words != "percent"):
             raise source.error(
                 f"its heading or title says {in_words}, yet no row passes 1. Give the option unit.",
                 add={"unit": "share" if frame.select(pl.max("low") >= 80).item() else in_words},
             )
         source.note("no row passes 1, so the numbers are read as shares.")
         return "share"
-    if unit := said or unit_in(cells.titles, among=WHOLES):
+    if unit := said or unit_in(cells.titles, among=DENOMINATORS):
         source.note(f"read as {unit}, as its heading or title says.")
         return unit
     if not frame["total"].has_nulls() and not _too_few_to_be_people(cells):
@@ -117,7 +123,8 @@ def _unit_without_able(cells: Cells) -> str:
 
 
 def _without_able(cells: Cells) -> pl.Expr:
-    source, frame = cells.source, cells.frame
+    source = cells.source
+    frame = cells.frame
     if cells.are_records:
         raise source.error(
             "none of its states is known to be that of the able. Name it with the option able.",
@@ -126,8 +133,13 @@ def _without_able(cells: Cells) -> pl.Expr:
     unit = stated_unit(cells) or _unit_without_able(cells)
     # A total that is no more than the states' sum is that of the cases, and not of the people.
     has_others = frame.select((pl.col("total") > 1.02 * _COUNTED).any()).item() and unit != "cases"
-    whole = pl.lit(WHOLES[unit]) if unit in WHOLES else pl.coalesce(*["total"] * has_others, "population", "size")
-    if unit not in WHOLES and frame.select(whole.is_null().any()).item():
+    if unit in DENOMINATORS:
+        everyone = pl.lit(DENOMINATORS[unit])
+    elif has_others:
+        everyone = pl.coalesce("total", "population", "size")
+    else:
+        everyone = pl.coalesce("population", "size")
+    if unit not in DENOMINATORS and frame.select(everyone.is_null().any()).item():
         raise source.error(
             "these counts have no column for the able, and no total that includes them, so they are cases: they need "
             "a population to divide by. Add a column population, or give the option unit as cases. If they are "
@@ -135,13 +147,13 @@ def _without_able(cells: Cells) -> pl.Expr:
             add={"unit": "cases"},
         )
     cells.refuse(
-        1.003 * whole < _COUNTED,
+        1.003 * everyone < _COUNTED,
         lambda cell: (
             f"the ages '{cell['ages']}' add up to {cell['sum']:.6g}, more than everyone. Mend the row or the unit; if "
             "its states overlap, name those that do not with the option states."
         ),
         by_column=False,
     )
-    if frame.select((0.98 * whole < _COUNTED).all()).item():
+    if frame.select((0.98 * everyone < _COUNTED).all()).item():
         source.note("everybody in it is disabled, at every age. If these are cases, give the option unit as cases.")
-    return pl.max_horizontal(whole - pl.col("unstated"), "sum")
+    return pl.max_horizontal(everyone - pl.col("unstated"), "sum")

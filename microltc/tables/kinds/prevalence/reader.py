@@ -25,7 +25,7 @@ from microltc.tables.kinds.common.tidying import (
     without_total_sex,
 )
 from microltc.tables.kinds.common.units import MULTIPLES, require_unit
-from microltc.tables.kinds.prevalence.denominators import WHOLES, whole_of_rows
+from microltc.tables.kinds.prevalence.denominators import DENOMINATORS, denominator_of_rows
 from microltc.tables.kinds.prevalence.state_choice import (
     ROW,
     chosen_states,
@@ -47,11 +47,11 @@ People = Callable[[int | None], Floats]  # the population [sex, age] of a year, 
 
 @advising
 def read_prevalence(source: Source, able: str | None = None, people: People | None = None) -> pl.DataFrame:
-    """[year], [sex], ages, state, share, [size]. The able come first, and then the states by rising severity.
+    """Return [year], [sex], ages, state, share and [size], with the able first and then by rising severity.
 
     `able` is given where a model already names and orders the states. Cases are divided by `people`.
     """
-    require_unit(source, *WHOLES, *MULTIPLES, "count", "respondents", "cases")
+    require_unit(source, *DENOMINATORS, *MULTIPLES, "count", "respondents", "cases")
     cells = _by_state_and_band(source)
     cells = with_able_parts_joined(total_as_a_state(cells))
     able_name = named_able(cells, able)
@@ -59,8 +59,10 @@ def read_prevalence(source: Source, able: str | None = None, people: People | No
     able_name = able_name or prevailing_state(cells)
     if source.options.unit == "cases":
         cells = _with_population(cells, people, able_name)
-    whole = whole_of_rows(cells, able_name is not None)
-    frame = cells.frame.with_columns(share=pl.col("value") / whole, rest=(1 - pl.col("sum") / whole).clip(0))
+    denominator = denominator_of_rows(cells, able_name is not None)
+    frame = cells.frame.with_columns(
+        share=pl.col("value") / denominator, rest=(1 - pl.col("sum") / denominator).clip(0)
+    )
     cells.having(frame).refuse(
         ~pl.col("share").is_finite(), lambda _: "the row counts nobody. Fill it in, or join it to another band.", False
     )
@@ -68,11 +70,11 @@ def read_prevalence(source: Source, able: str | None = None, people: People | No
     if able_name is None:
         able_name = able or "able"
         _note_distribution(cells.having(frame))
-        apart = " The other states are taken not to overlap." * (len(grades) > 1)
+        apart = " The other states are taken not to overlap." if len(grades) > 1 else ""
         source.note(f"no column is for the able, so '{able_name}' takes what each row leaves.{apart}")
         frame = pl.concat([frame, frame.filter(state=grades[0]).with_columns(state=pl.lit(able_name), share="rest")])
     if source.options.unit == "respondents":
-        frame = frame.with_columns(size=pl.coalesce("size", whole))
+        frame = frame.with_columns(size=pl.coalesce("size", denominator))
     cells = cells.having(frame.sort(pl.col("state").replace_strict([able_name, *grades], range(len(grades) + 1))))
     cells.refuse(pl.col("size") < 1, lambda _: "the survey size is under 1. Give the number of people asked.", False)
     sizes = {} if frame["size"].has_nulls() else {"size": "size"}
@@ -82,8 +84,8 @@ def read_prevalence(source: Source, able: str | None = None, people: People | No
 def _note_distribution(cells: Cells) -> None:
     """How the disabled are spread over the ages is not what share of each age is disabled."""
     series = series_keys(cells, ("year", "sex", "state"))
-    is_whole = ((pl.sum("share").over(series) - 1).abs() < 0.003) & (pl.len().over(series) > 2)
-    if cells.frame.select(is_whole.all()).item():
+    adds_up_to_one = ((pl.sum("share").over(series) - 1).abs() < 0.003) & (pl.len().over(series) > 2)
+    if cells.frame.select(adds_up_to_one.all()).item():
         cells.source.note(
             "its shares add up to 100% over the ages. If they say how the disabled are spread over the ages, they are "
             "no prevalence: give the share of each age that is disabled."
@@ -95,18 +97,22 @@ def _by_state_and_band(source: Source) -> Cells:
     earlier_notes = list(source.notes)
     cells = without_total_sex(read_cells(source, people=True, states=True), by_year=True)
     require(cells, "ages")
-    if cells.are_records and _are_people(cells := with_state_column(cells)):
+    if cells.are_records:
+        cells = with_state_column(cells)
+    if cells.are_records and _are_people(cells):
         require(cells, "state")
         cells = as_survey(with_weights(cells))
     else:
         if cells.are_records or cells.has("id"):  # its id only numbers the rows
             source.notes[:] = earlier_notes
             cells = without_total_sex(read_cells(source), by_year=True)
-        cells = _without_unasked_gaps(with_joined_states(_in_one_unit(with_values(by_state(cells)))))
+        cells = _in_one_unit(with_values(by_state(cells)))
+        cells = _without_unasked_gaps(with_joined_states(cells))
         _require_no_answers(cells)
     cells = tidy(cells, ("year", "sex", "state"))
     _require_same_ages_each_year(cells)
-    if cells.has("sex") and len(sexes := cells.distinct("sex")) == 1 and sexes != ["all"]:
+    sexes = cells.distinct("sex") if cells.has("sex") else ["all"]
+    if len(sexes) == 1 and sexes != ["all"]:
         source.note(f"it has rows for {sexes[0]} only.")
     cells.refuse(
         pl.len().over(series_keys(cells, ROW)) < len(cells.distinct("state")),
@@ -118,14 +124,24 @@ def _by_state_and_band(source: Source) -> Cells:
 
 def _in_one_unit(cells: Cells) -> Cells:
     """The population in the unit of the cases, where only one of them is said to be in thousands."""
-    is_people, is_cases = pl.col("state") == POPULATION, ~pl.col("state").is_in(NO_STATES)
+    is_people = pl.col("state") == POPULATION
+    is_cases = ~pl.col("state").is_in(NO_STATES)
     people, cases = (cells.frame.filter(rows).drop_nulls("value") for rows in (is_people, is_cases))
-    own, theirs = ({unit_in(name) for name in part["column"].unique()} for part in (people, cases))
-    if len(own) != 1 or len(theirs) != 1 or own == theirs or not own | theirs <= {None, *MULTIPLES}:
+    people_units, case_units = ({unit_in(name) for name in part["column"].unique()} for part in (people, cases))
+    if (
+        len(people_units) != 1
+        or len(case_units) != 1
+        or people_units == case_units
+        or not people_units | case_units <= {None, *MULTIPLES}
+    ):
         return cells
-    if cells.source.options.unit in WHOLES or any(cells.distinct("sign")) or unit_in(cells.titles, among=WHOLES):
+    if (
+        cells.source.options.unit in DENOMINATORS
+        or any(cells.distinct("sign"))
+        or unit_in(cells.titles, among=DENOMINATORS)
+    ):
         return cells
-    factor = MULTIPLES.get(own.pop() or "", 1) / MULTIPLES.get(theirs.pop() or "", 1)
+    factor = MULTIPLES.get(people_units.pop() or "", 1) / MULTIPLES.get(case_units.pop() or "", 1)
     ratio = cases["value"].to_numpy().max() / max(people["value"].to_numpy().max(), 1e-9)
     # A heading without a unit may share the other's. It does not if that would leave more cases than people.
     if (factor > 1 and ratio <= 1) or ratio > factor:
@@ -169,7 +185,7 @@ def _without_unasked_gaps(cells: Cells) -> Cells:
     """A missing value does no harm in a state that is not asked for, nor among those who gave no answer."""
     wanted = wanted_states(cells)
     unneeded = cells.where(
-        "state", lambda s: s not in NO_STATES and not is_able(s) and bool(wanted) and s not in wanted
+        "state", lambda state: state not in NO_STATES and not is_able(state) and bool(wanted) and state not in wanted
     )
     has_gaps = pl.col("value").is_null().any().over("state")
     if not any(map(is_able, cells.distinct("state"))):
@@ -180,12 +196,12 @@ def _without_unasked_gaps(cells: Cells) -> Cells:
         return cells
     cells.source.account.leave_out(unstated, "their state is not stated")
     rest = cells.frame.filter(pl.col("state") != UNSTATED)
-    each = rest.unique(keys, keep="first", maintain_order=True).drop("value")
-    each = each.join(unstated.group_by(keys).agg(pl.sum("value")), keys, "left", maintain_order="left")
-    each = each.with_columns(pl.col("value").fill_null(0), state=pl.lit(UNSTATED))
-    if each["value"].sum():
+    by_band = rest.unique(keys, keep="first", maintain_order=True).drop("value")
+    by_band = by_band.join(unstated.group_by(keys).agg(pl.sum("value")), keys, "left", maintain_order="left")
+    by_band = by_band.with_columns(pl.col("value").fill_null(0), state=pl.lit(UNSTATED))
+    if by_band["value"].sum():
         cells.source.note("those whose state is not stated, or does not apply, are left out: shares are of the rest.")
-    return cells.having(pl.concat([rest, each], how="diagonal"))
+    return cells.having(pl.concat([rest, by_band], how="diagonal"))
 
 
 def _with_population(cells: Cells, people: People | None, able: str | None) -> Cells:

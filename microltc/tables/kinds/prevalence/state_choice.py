@@ -34,7 +34,7 @@ ROW = ("year", "sex", "low", "high")  # what tells one row of prevalence from an
 
 
 def states_in(cells: Cells) -> list[str]:
-    """In the file's order."""
+    """Return the states in the file's order."""
     return [name for name in cells.frame.sort("order")["state"].unique(maintain_order=True) if name not in NO_STATES]
 
 
@@ -50,8 +50,9 @@ def wanted_states(cells: Cells) -> list[str]:
     if TOTAL in cells.distinct("state"):
         spelt.setdefault("total", "total")
     asked = rejoined(cells.source.options.states or [], present)
-    for name in (name for name in asked if plain(name) not in spelt):
-        raise cells.source.error(f"it has no state '{name}'. {suggest(name, present)}")
+    for name in asked:
+        if plain(name) not in spelt:
+            raise cells.source.error(f"it has no state '{name}'. {suggest(name, present)}")
     return list(dict.fromkeys(spelt[plain(name)] for name in asked))
 
 
@@ -59,13 +60,14 @@ def total_as_a_state(cells: Cells) -> Cells:
     """'Total' is also the name of the worst degree of dependency. Then it is less than some other state."""
     if TOTAL not in cells.distinct("state"):
         return cells
-    total, values = cells.frame.filter(state=TOTAL)["value"].to_numpy(), list(_values(cells).values.values())
+    total = cells.frame.filter(state=TOTAL)["value"].to_numpy()
+    values = list(_values(cells).values.values())
     if "total" not in wanted_states(cells):
-        if (
-            len(values) < 2
-            or np.mean(total < 0.9 * np.sum(values, axis=0)) <= 0.5
-            or (total >= np.max(values, 0)).all()
-        ):
+        if len(values) < 2:
+            return cells
+        is_mostly_below_sum = np.mean(total < 0.9 * np.sum(values, axis=0)) > 0.5
+        is_largest = (total >= np.max(values, axis=0)).all()
+        if is_largest or not is_mostly_below_sum:
             return cells
         cells.source.note("'total' is less than other columns, so it is taken for a state.")
     return cells.having(cells.frame.with_columns(pl.col("state").replace(TOTAL, "total")))
@@ -94,26 +96,32 @@ def _added_to(cells: Cells, state: str, others: list[str]) -> Cells:
 
 
 def named_able(cells: Cells, hint: str | None) -> str | None:
-    source, asked, names = cells.source, cells.source.options.able, states_in(cells)
-    found = [name for name in names if plain(name) == plain(asked or hint or "")]
-    if asked and not found:
+    source = cells.source
+    asked = cells.source.options.able
+    names = states_in(cells)
+    candidates = [name for name in names if plain(name) == plain(asked or hint or "")]
+    if asked and not candidates:
         raise source.error(f"it has no state '{asked}' for the able. {suggest(asked, names)}")
-    found = found or [name for name in names if is_able(name)]
-    found = [name for name in found if name not in wanted_states(cells)] or found
-    if len(found) > 1:
-        message = f"both '{found[0]}' and '{found[1]}' could be the able. Give the option able."
-        raise source.error(message, add={"able": found[0]})
-    return found[0] if found else None
+    candidates = candidates or [name for name in names if is_able(name)]
+    candidates = [name for name in candidates if name not in wanted_states(cells)] or candidates
+    if len(candidates) > 1:
+        message = f"both '{candidates[0]}' and '{candidates[1]}' could be the able. Give the option able."
+        raise source.error(message, add={"able": candidates[0]})
+    return candidates[0] if candidates else None
 
 
 def chosen_states(cells: Cells, able: str | None) -> Cells:
     """The states that do not overlap, each with the row's `sum`, `size`, `total`, `population` and `unstated`."""
-    source, wanted = cells.source, wanted_states(cells)
-    cells = _without_subtotals(cells, able, wanted) if not cells.are_records else cells
-    if wanted and (left_out := [name for name in states_in(cells) if name not in (*wanted, able)]):
+    source = cells.source
+    wanted = wanted_states(cells)
+    if not cells.are_records:
+        cells = _without_subtotals(cells, able, wanted)
+    left_out = [name for name in states_in(cells) if name not in (*wanted, able)]
+    if wanted and left_out:
         source.note(f"left out {listed(left_out)}, as the option states asks; their people count among the able.")
         cells = _without_unwanted(cells, able, left_out)
-    keys, is_state = series_keys(cells, ROW), ~pl.col("state").is_in(NO_STATES)
+    keys = series_keys(cells, ROW)
+    is_state = ~pl.col("state").is_in(NO_STATES)
     source.account.take(cells.frame.filter(pl.col("state").is_in([SIZE, TOTAL, POPULATION])))
     beside = {name[1:]: pl.col("value").filter(pl.col("state") == name).max().over(keys) for name in NO_STATES}
     frame = cells.frame.with_columns(sum=pl.col("value").filter(is_state).sum().over(keys), **beside)
@@ -127,28 +135,30 @@ def _without_unwanted(cells: Cells, able: str | None, names: list[str]) -> Cells
     if able is None:
         return cells.without(pl.col("state").is_in(names), "the option states does not name them")
     table = _values(cells)
-    if _make_a_whole(cells, table, [name for name in table.values if name not in names]):
+    if _add_up_to_everyone(cells, table, [name for name in table.values if name not in names]):
         return cells.without(pl.col("state").is_in(names), "the option states does not name them")
-    is_whole = cells.are_records or _make_a_whole(cells, table, list(table.values))
-    parts = [name for name in names if is_whole or is_graded(name) or speaks_of_disability(name)]
+    counts_everyone = cells.are_records or _add_up_to_everyone(cells, table, list(table.values))
+    parts = [name for name in names if counts_everyone or is_graded(name) or speaks_of_disability(name)]
     cells = _added_to(cells, able, parts)
     return cells.without(pl.col("state").is_in(names), "the option states does not name them")
 
 
-def _make_a_whole(cells: Cells, table: StateValues, names: list[str]) -> bool:
+def _add_up_to_everyone(cells: Cells, table: StateValues, names: list[str]) -> bool:
     """Whether these states, with those who gave no answer, add up to everyone in every row."""
     beside = {state: cells.frame.filter(state=state)["value"].to_numpy() for state in (TOTAL, UNSTATED)}
     unstated = beside[UNSTATED] if len(beside[UNSTATED]) else 0.0
-    wholes: list[Floats | float] = [beside[TOTAL]] if len(beside[TOTAL]) else [1.0, 100.0, 1000.0]
+    totals: list[Floats | float] = [beside[TOTAL]] if len(beside[TOTAL]) else [1.0, 100.0, 1000.0]
     return bool(names) and any(
-        table.agree(whole - unstated, names, 0.003) and np.allclose(table.sum_of(names) + unstated, whole, rtol=0.03)
-        for whole in wholes
+        table.agree(everyone - unstated, names, 0.003)
+        and np.allclose(table.sum_of(names) + unstated, everyone, rtol=0.03)
+        for everyone in totals
     )
 
 
 def _without_subtotals(cells: Cells, able: str | None, wanted: list[str]) -> Cells:
-    source, table = cells.source, _values(cells)
-    if (able or TOTAL not in cells.distinct("state")) and _make_a_whole(cells, table, list(table.values)):
+    source = cells.source
+    table = _values(cells)
+    if (able or TOTAL not in cells.distinct("state")) and _add_up_to_everyone(cells, table, list(table.values)):
         return cells
     sums, doubtful = find_subtotals(table)
     for name, parts in sums.items():
@@ -160,25 +170,26 @@ def _without_subtotals(cells: Cells, able: str | None, wanted: list[str]) -> Cel
         source.note(f"'{name}' is the sum of {listed(parts)}, so it is left out.")
         cells = cells.without(pl.col("state") == name, "they are sums of other states")
     grades = [name for name in states_in(cells) if name != able]
-    if not wanted:
-        for name, parts in doubtful.items():
-            raise _overlap(cells, f"'{name}' is the sum of {listed(parts)}, and may be their subtotal.", parts)
+    if doubtful and not wanted:
+        name, parts = next(iter(doubtful.items()))
+        raise _overlap(cells, f"'{name}' is the sum of {listed(parts)}, and may be their subtotal.", parts)
     return _without_wider_state(cells, table, grades, able) if len(grades) > 1 else cells
 
 
 def _without_wider_state(cells: Cells, table: StateValues, grades: list[str], able: str | None) -> Cells:
     """'Any disability' may be more than the sum of the grades that it includes."""
-    source, wanted = cells.source, wanted_states(cells)
+    source = cells.source
+    wanted = wanted_states(cells)
     for name in grades:
-        rest = [each for each in grades if each != name and (each in wanted or not wanted)]
-        is_complement = able is not None and _make_a_whole(cells, table, [able, name])
+        rest = [grade for grade in grades if grade != name and (grade in wanted or not wanted)]
+        is_complement = able is not None and _add_up_to_everyone(cells, table, [able, name])
         if name in wanted or not rest or not (is_complement or names_every_grade(name)):
             continue
-        if able is not None and not is_complement and _make_a_whole(cells, table, [able, *rest]):
+        if able is not None and not is_complement and _add_up_to_everyone(cells, table, [able, *rest]):
             source.note(f"the other states add up to everyone, so '{name}' is left out.")
             return cells.without(pl.col("state") == name, "the other states make up the whole")
         if (table.sum_of(rest) > 1.02 * table.values[name] + table.rounding * len(grades)).any():
-            if wanted or not (table.values[name] >= np.max([table.values[each] for each in rest], axis=0)).all():
+            if wanted or not (table.values[name] >= np.max([table.values[grade] for grade in rest], axis=0)).all():
                 continue
             raise _overlap(cells, f"its states overlap: {listed(rest)} add up to more than '{name}'.", [name])
         source.note(f"'{name}' includes {listed(rest)}, so it is left out. Its other people count among the able.")
@@ -198,11 +209,12 @@ def _without_wider_state(cells: Cells, table: StateValues, grades: list[str], ab
 def _require_no_nesting(cells: Cells, table: StateValues, grades: list[str], able: str | None) -> None:
     within = [name for name in grades if is_part(name)]
     for name in grades:
-        is_largest = all((table.values[name] >= table.values[each]).all() for each in grades)
+        is_largest = all((table.values[name] >= table.values[grade]).all() for grade in grades)
         is_general = _GENERAL.search(plain(name)) and not is_graded(name) and not by_severity(grades)
         if name not in within and is_largest and (within or (is_general and able is None)):
             raise _overlap(cells, f"'{name}' may include its other states.", [name])
-    if len(nested := [name for name in grades if is_cumulative(name)]) > 1:
+    nested = [name for name in grades if is_cumulative(name)]
+    if len(nested) > 1:
         raise _overlap(cells, f"its states overlap, as '{nested[0]}' and '{nested[1]}' do.", nested[:1])
 
 
@@ -213,7 +225,8 @@ def _overlap(cells: Cells, cause: str, example: list[str]) -> InputError:
 
 def prevailing_state(cells: Cells) -> str | None:
     """Rows that add up to a whole count everyone. The able are then the state that prevails among the youngest."""
-    source, unit = cells.source, constant_sum(cells)
+    source = cells.source
+    unit = constant_sum(cells)
     if len(states_in(cells)) < 2 or unit is None or stated_unit(cells) not in (None, unit) or cells.are_records:
         return None
     youngest = str(cells.frame.filter(pl.col("low") == pl.col("low").min()).sort("value")["state"][-1])
@@ -233,7 +246,7 @@ def _is_last_code(able: str | None, grades: list[str]) -> bool:
 
 
 def in_order(cells: Cells, grades: list[str], is_free: bool) -> list[str]:
-    """From mildest to worst. `is_free` says that nothing depends on the order."""
+    """Return the grades from mildest to worst. `is_free` says that nothing depends on the order."""
     source = cells.source
     if not 1 <= len(grades) < MAX_STATES:
         raise source.error(f"it has {len(grades)} states of disability. It needs from 1 to {MAX_STATES - 1}.")
@@ -246,8 +259,8 @@ def in_order(cells: Cells, grades: list[str], is_free: bool) -> list[str]:
             "them from mildest to worst with the option states.",
             add={"states": ranked[::-1]},
         )
-    is_our_own = cells.role_headings.get("state") == "state" and cells.distinct("column") == ["share"]
-    if ranked is None and not (is_free or is_our_own):
+    was_written_by_us = cells.role_headings.get("state") == "state" and cells.distinct("column") == ["share"]
+    if ranked is None and not (is_free or was_written_by_us):
         raise source.error(
             f"the words of its states do not tell their order of severity: {listed(grades)}. Name them from mildest "
             "to worst with the option states, or only one of them if they overlap. This is the file's order.",

@@ -28,9 +28,9 @@ class StateValues:
     def sum_of(self, names: list[str]) -> Floats:
         return np.asarray(np.sum([self.values[name] for name in names], axis=0))
 
-    def agree(self, whole: Floats | float, parts: list[str], slack: float = 0.0) -> bool:
-        gap = np.abs(self.sum_of(parts) - whole)
-        return bool((gap <= self.rounding * (len(parts) + 1) + (slack + 1e-9) * np.abs(whole)).all())
+    def agree(self, total: Floats | float, parts: list[str], slack: float = 0.0) -> bool:
+        gap = np.abs(self.sum_of(parts) - total)
+        return bool((gap <= self.rounding * (len(parts) + 1) + (slack + 1e-9) * np.abs(total)).all())
 
 
 def names_every_grade(name: str) -> bool:
@@ -58,12 +58,13 @@ def _subsets(names: list[str]) -> Iterator[list[str]]:
 
 
 def _adding_up_to(table: StateValues, name: str, others: list[str]) -> list[list[str]]:
-    """The closest first. Censuses perturb their cells, so a sum need not be exact."""
-    whole, firsts = table.values[name], {other: float(table.values[other][0]) for other in others}
-    allowed = table.rounding * (len(others) + 1) + 0.021 * whole[0]
-    near = (parts for parts in _subsets(others) if abs(sum(firsts[part] for part in parts) - whole[0]) <= allowed)
-    found = [parts for parts in near if table.agree(whole, parts, slack=0.02)]
-    return sorted(found, key=lambda parts: np.abs(table.sum_of(parts) - whole).sum().round(9))
+    """The sets of states that add up to this one, closest first. Censuses perturb cells, so none need be exact."""
+    total = table.values[name]
+    firsts = {other: float(table.values[other][0]) for other in others}
+    allowed = table.rounding * (len(others) + 1) + 0.021 * total[0]
+    near = (parts for parts in _subsets(others) if abs(sum(firsts[part] for part in parts) - total[0]) <= allowed)
+    agreeing = [parts for parts in near if table.agree(total, parts, slack=0.02)]
+    return sorted(agreeing, key=lambda parts: np.abs(table.sum_of(parts) - total).sum().round(9))
 
 
 def _is_worded_as_sum(name: str, parts: list[str]) -> bool:
@@ -81,19 +82,26 @@ def find_subtotals(table: StateValues) -> tuple[dict[str, list[str]], dict[str, 
     sums: dict[str, list[str]] = {}
     doubtful: dict[str, list[str]] = {}
     for name in sorted(table.values, key=lambda name: -table.values[name].sum()):
-        whole = table.values[name]
+        total = table.values[name]
         smaller = [
             other
-            for other, own in table.values.items()
-            if other != name and other not in sums and own.any() and (own <= 1.02 * whole + 2 * table.rounding).all()
+            for other, values in table.values.items()
+            if other != name
+            and other not in sums
+            and values.any()
+            and (values <= 1.02 * total + 2 * table.rounding).all()
         ]
         for parts in _adding_up_to(table, name, [other for other in smaller if is_able(other) or not is_able(name)]):
             if is_able(name) or _is_worded_as_sum(name, parts):
                 sums[name] = parts
                 break
-            if table.agree(whole, parts) and abs(table.sum_of(parts).sum() - whole.sum()) <= 0.02 * whole.sum():
-                is_proven = len(np.unique(whole)) >= _ROWS_THAT_PROVE or all(map(is_graded, parts))
-                if not is_graded(name):
-                    (sums if is_proven else doubtful)[name] = parts
-                    break
+            if table.agree(total, parts) and abs(table.sum_of(parts).sum() - total.sum()) <= 0.02 * total.sum():
+                is_proven = len(np.unique(total)) >= _ROWS_THAT_PROVE or all(map(is_graded, parts))
+                if is_graded(name):
+                    continue
+                if is_proven:
+                    sums[name] = parts
+                else:
+                    doubtful[name] = parts
+                break
     return sums, doubtful

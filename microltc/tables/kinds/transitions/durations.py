@@ -17,7 +17,8 @@ _AGE_AT_ENTRY = re.compile(r"issue|entry|onset")
 
 def with_durations(cells: Cells) -> Cells:
     """Replace each label by the first duration at which its row applies."""
-    source, heading = cells.source, cells.role_headings.get("duration", "duration")
+    source = cells.source
+    heading = cells.role_headings.get("duration", "duration")
     if _SHORT_UNIT.search(plain(heading).replace("_", " ")):
         raise source.error("durations must be in whole years. Give one row for each year in the state.", None, heading)
     bands = {label: parse_ages(label) for label in cells.distinct("duration")}
@@ -27,9 +28,11 @@ def with_durations(cells: Cells) -> Cells:
         lambda cell: f"'{cell['duration'][:40]}' is no duration in whole years. Write 0, 1, 2-4 or 5+.",
         by_column=False,
     )
-    first = cells.mapped("duration", lambda label: (bands[label] or (None, None))[0], pl.Int64)
-    last = cells.mapped("duration", lambda label: (bands[label] or (None, None))[1], pl.Int64).fill_null(first)
-    start = int(min((band.low for band in bands.values() if band), default=0) == 1)
+    firsts = {label: band.low for label, band in bands.items() if band}
+    lasts = {label: band.high for label, band in bands.items() if band}
+    first = cells.mapped("duration", firsts.get, pl.Int64)
+    last = cells.mapped("duration", lasts.get, pl.Int64).fill_null(first)
+    start = 1 if min(firsts.values(), default=0) == 1 else 0
     if start:
         source.note("its durations begin at 1, so 1 is taken for the first year in a state, which is duration 0.")
     after = last.max().over("from", "to").fill_null(start - 1) + 1
@@ -39,11 +42,11 @@ def with_durations(cells: Cells) -> Cells:
         lambda _: f"the duration is over the limit of {MAX_DURATION} years. If it is in months, give years.",
         by_column=False,
     )
-    origins = cells.frame.group_by("from").agg(pl.max("duration") + 1)["duration"].sum()
-    if origins > MAX_SUBSTATES:
+    substates = cells.frame.group_by("from").agg(pl.max("duration") + 1)["duration"].sum()
+    if substates > MAX_SUBSTATES:
         raise source.error(
-            f"its states have {origins:,} durations in all, and the limit is {MAX_SUBSTATES:,}. End each state's rows "
-            "where they stop changing, since the last duration holds from then on."
+            f"its states have {substates:,} durations in all, and the limit is {MAX_SUBSTATES:,}. End each state's "
+            "rows where they stop changing, since the last duration holds from then on."
         )
     return cells
 
@@ -54,22 +57,19 @@ def at_attained_ages(cells: Cells) -> Cells:
         return cells
     cells.source.note("its ages are those on entering a state, so each row applies at that age plus its duration.")
     series = [key for key in ("year", "sex", "from", "to", "duration") if cells.has(key)]
-    low, high, duration = pl.col("low"), pl.col("high"), pl.col("duration")
-    return cells.having(
-        cells.frame.with_columns(
-            low=pl.when(low == low.min().over(series)).then(low).otherwise(low + duration),
-            high=pl.when(high == high.max().over(series))
-            .then(high + duration.max())
-            .otherwise(high + duration)
-            .clip(0, OPEN),
-        )
-    )
+    low = pl.col("low")
+    high = pl.col("high")
+    duration = pl.col("duration")
+    first_age = pl.when(low == low.min().over(series)).then(low).otherwise(low + duration)
+    last_age = pl.when(high == high.max().over(series)).then(high + duration.max()).otherwise(high + duration)
+    return cells.having(cells.frame.with_columns(low=first_age, high=last_age.clip(0, OPEN)))
 
 
 def to_the_oldest_age(cells: Cells) -> Cells:
     """Where a move's longer durations reach older ages than its shorter ones, the shorter ones' last age holds."""
     move = [key for key in ("year", "sex", "from", "to") if cells.has(key)]
-    frame, high = cells.frame.sort("duration", "low", maintain_order=True), pl.col("high")
+    frame = cells.frame.sort("duration", "low", maintain_order=True)
+    high = pl.col("high")
     reach = high.cum_max(reverse=True).over(move)
     longer = frame.with_columns(high=pl.when(high == high.max().over(*move, "duration")).then(reach).otherwise(high))
     if not longer.equals(frame):

@@ -39,38 +39,9 @@ def is_dead(name: str) -> bool:
 
 
 def _read_moves(source: Source, measures: tuple[str, ...]) -> tuple[Cells, str | None]:
-    """Tidy cells, and what their column's name says that they are."""
-    cells = read_cells(source, moves=True)
-    if cells.has("duration") and not cells.has("from") and not cells.has("to"):
-        source.note(
-            "it names no states, so it is read as one move, from active to terminated. To name them, give the option "
-            "assign, as in from=claim and to=dead."
-        )
-        cells = cells.having(cells.frame.with_columns(to=pl.lit("terminated"), **{"from": pl.lit("active")}))
-    require(cells, "from")
-    kind = None
-    if cells.has("to"):
-        cells = choose_column(cells, measures)
-        kind = measure_of(cells.distinct("name")[0])
-    else:  # a matrix, in which a blank is a move that nobody makes
-        states = [name for name in cells.distinct("name") if not is_total(name) or name in cells.distinct("from")]
-        if not set(map(plain, states)) & {*map(plain, cells.distinct("from")), DEAD}:
-            require(cells, "to")
-        blank = pl.when(pl.col("text") == "").then(pl.lit("0")).otherwise("text")
-        totals = [name for name in cells.distinct("from") if is_total(name) and name not in states]
-        frame = cells.frame.filter(pl.col("name").is_in(states), ~pl.col("from").is_in(totals))
-        cells = cells.having(frame.with_columns(to="name", text=blank))
-    cells.refuse((pl.col("from") == "") | (pl.col("to") == ""), lambda _: "a state is blank. Fill it in.", False)
-    # One spelling for each state, whatever the order of the rows.
-    spellings = sorted(
-        cells.distinct("from") + cells.distinct("to"), key=lambda name: (name.isascii(), -len(name), name)
-    )
-    names = {plain(name).rstrip("."): name for name in spellings}
-    names |= {name: DEAD for name in names if is_dead(name)}
-    if len(set(names.values()) - {DEAD}) > MAX_STATES:
-        raise source.error(f"it has more than the limit of {MAX_STATES} states. Join some of them.")
-    ends = [cells.mapped(end, lambda name: names[plain(name).rstrip(".")], pl.String) for end in ("from", "to")]
-    cells = with_values(cells.having(cells.frame.with_columns(ends)), negative=True, complement=True)
+    """Return the tidy cells, and the measure that their column's name gives."""
+    cells, kind = _with_both_ends(read_cells(source, moves=True), measures)
+    cells = with_values(_with_one_spelling(cells), negative=True, complement=True)
     cells.refuse(
         (pl.col("value") < 0) & ~_STAYING,
         lambda cell: (
@@ -83,21 +54,63 @@ def _read_moves(source: Source, measures: tuple[str, ...]) -> tuple[Cells, str |
         lambda cell: f"it moves the dead to '{cell['to']}'. Remove the row.",
         by_column=False,
     )
-    frame = cells.frame.filter(pl.col("from") != DEAD)
-    if frame.is_empty():
+    is_by_sex = cells.has("sex") and {"female", "male"} & set(cells.distinct("sex"))
+    cells = cells.having(cells.frame.filter(pl.col("from") != DEAD))
+    if cells.frame.is_empty():
         raise source.error("it has no moves from a living state. Add them.")
     if cells.has("duration"):
-        frame = with_durations(cells.having(frame)).frame
-    if cells.has("sex") and {"female", "male"} & set(cells.distinct("sex")):
-        move = [key for key in ("year", "from", "to", "duration") if cells.has(key)]
-        apart = ((pl.col("sex") == "female").any() & (pl.col("sex") == "male").any()).over(move)
-        both = frame.filter(pl.col("sex") == "all", ~apart)
-        each = [both.with_columns(sex=pl.lit(sex)) for sex in ("female", "male")]
-        frame = pl.concat([frame.filter(pl.col("sex") != "all"), *each])
-    if not cells.has("ages"):
-        frame = frame.with_columns(ages=pl.lit("0+"))
-    every_age = cells.having(frame).mapped("ages", lambda label: "0+" if is_total(label) else label, pl.String)
-    return tidy(cells.having(frame.with_columns(every_age)), ("year", "sex", "from", "to", "duration")), kind
+        cells = with_durations(cells)
+    if is_by_sex:
+        cells = _for_each_sex(cells)
+    if cells.has("ages"):
+        ages = cells.mapped("ages", lambda label: "0+" if is_total(label) else label, pl.String)
+    else:
+        ages = pl.lit("0+")
+    return tidy(cells.having(cells.frame.with_columns(ages=ages)), ("year", "sex", "from", "to", "duration")), kind
+
+
+def _with_both_ends(cells: Cells, measures: tuple[str, ...]) -> tuple[Cells, str | None]:
+    """Return one column of values with `from` and `to`, from a list or a matrix; and its measure, if named."""
+    if cells.has("duration") and not cells.has("from") and not cells.has("to"):
+        cells.source.note(
+            "it names no states, so it is read as one move, from active to terminated. To name them, give the option "
+            "assign, as in from=claim and to=dead."
+        )
+        cells = cells.having(cells.frame.with_columns(to=pl.lit("terminated"), **{"from": pl.lit("active")}))
+    require(cells, "from")
+    if cells.has("to"):
+        cells = choose_column(cells, measures)
+        return cells, measure_of(cells.distinct("name")[0])
+    states = [name for name in cells.distinct("name") if not is_total(name) or name in cells.distinct("from")]
+    if not set(map(plain, states)) & {*map(plain, cells.distinct("from")), DEAD}:
+        require(cells, "to")
+    totals = [name for name in cells.distinct("from") if is_total(name) and name not in states]
+    frame = cells.frame.filter(pl.col("name").is_in(states), ~pl.col("from").is_in(totals))
+    # In a matrix, a blank is a move that nobody makes.
+    return cells.having(frame.with_columns(to="name", text=pl.col("text").replace("", "0"))), None
+
+
+def _with_one_spelling(cells: Cells) -> Cells:
+    """The cells with one spelling for each state, whatever the order of the rows, and with `DEAD` for death."""
+    cells.refuse((pl.col("from") == "") | (pl.col("to") == ""), lambda _: "a state is blank. Fill it in.", False)
+    labels = cells.distinct("from") + cells.distinct("to")
+    best_last = sorted(labels, key=lambda name: (name.isascii(), -len(name), name))
+    names = {plain(name).rstrip("."): name for name in best_last}
+    names |= {name: DEAD for name in names if is_dead(name)}
+    if len(set(names.values()) - {DEAD}) > MAX_STATES:
+        raise cells.source.error(f"it has more than the limit of {MAX_STATES} states. Join some of them.")
+    ends = [cells.mapped(end, lambda name: names[plain(name).rstrip(".")], pl.String) for end in ("from", "to")]
+    return cells.having(cells.frame.with_columns(ends))
+
+
+def _for_each_sex(cells: Cells) -> Cells:
+    """A move that is given only for both sexes together is repeated for each."""
+    move = [key for key in ("year", "from", "to", "duration") if cells.has(key)]
+    sex = pl.col("sex")
+    is_given_apart = ((sex == "female").any() & (sex == "male").any()).over(move)
+    together = cells.frame.filter(sex == "all", ~is_given_apart)
+    copies = [together.with_columns(sex=pl.lit(name)) for name in ("female", "male")]
+    return cells.having(pl.concat([cells.frame.filter(sex != "all"), *copies]))
 
 
 def living_states(table: pl.DataFrame) -> list[str]:
@@ -113,7 +126,7 @@ def is_panel(source: Source) -> bool:
 
 @advising
 def read_panel(source: Source) -> pl.DataFrame:
-    """[sex], ages, from, to, count: people by their state in one wave and in the next."""
+    """Return the columns [sex], ages, from, to, count: people by their state in one wave and in the next."""
     require_unit(source, "count", "respondents")
     cells, kind = _read_moves(source, ("count", "size", "population", "value"))
     if kind in ("probability", "rate"):
@@ -141,7 +154,10 @@ def _question_of_death(cells: Cells) -> str | None:
 
 
 def read_transitions(source: Source) -> pl.DataFrame:
-    """[year], [sex], ages, from, to, [duration], [rate], probability: the yearly moves, with staying left out."""
+    """Return the columns [year], [sex], ages, from, to, [duration], [rate], probability.
+
+    They are the yearly moves, with staying left out.
+    """
     table = read_given_transitions(source)
     if "rate" not in table.columns:
         return table
@@ -160,13 +176,16 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
         _require_in_every(cells, role)
     stated = source.options.unit if source.options.unit in ("probability", "rate", "count") else None
     kind = stated or {"size": "count"}.get(named or "", named)
-    cells = cells if kind == "count" else scaled(cells)
+    if kind != "count":
+        cells = scaled(cells)
     if cells.has("duration"):
-        cells = at_every_duration(_on_shared_bands(to_the_oldest_age(at_attained_ages(cells))))
+        cells = to_the_oldest_age(at_attained_ages(cells))
+        cells = at_every_duration(_on_shared_bands(cells))
     else:
         cells = _on_shared_bands(cells)
     row = [key for key in ("year", "sex", "low", "from", "duration") if cells.has(key)]
-    kind = kind if kind in _VALUES else _kind_by_values(cells, row)
+    if kind not in _VALUES:
+        kind = _kind_by_values(cells, row)
     frame = _VALUES[kind](cells, row)
     # A row for staying is kept only where it alone names its state, or shows what a C stands for.
     shown = ~_STAYING | (pl.len().over(row) == 1) | (pl.col("complement") & (kind == "probability"))
@@ -178,8 +197,8 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
 def _kind_by_values(cells: Cells, row: list[str]) -> str:
     if (cells.frame["value"] < 0).any():
         return "rate"
-    whole = ((pl.col("value").sum().over(row) - 1).abs() < 0.05) | pl.col("complement").any().over(row)
-    if not cells.frame.select(whole.mean() > 0.5).item():
+    adds_up_to_one = ((pl.col("value").sum().over(row) - 1).abs() < 0.05) | pl.col("complement").any().over(row)
+    if not cells.frame.select(adds_up_to_one.mean() > 0.5).item():
         raise cells.source.error(
             "it does not say whether it holds probabilities, rates or counts. Name the column so, or give the "
             "option unit."
@@ -188,7 +207,7 @@ def _kind_by_values(cells: Cells, row: list[str]) -> str:
 
 
 def _probabilities(cells: Cells, row: list[str]) -> pl.DataFrame:
-    """`row` are the columns that tell one row of one matrix from another."""
+    """Return the probabilities, which add up to 1 at most. The columns `row` tell one row of a matrix from another."""
     cells.refuse(
         pl.col("value") < 0,
         lambda cell: f"a probability cannot be {cell['value']:g}. If these are rates, give the option unit as rate.",
@@ -197,7 +216,8 @@ def _probabilities(cells: Cells, row: list[str]) -> pl.DataFrame:
         pl.col("complement") & (pl.col("complement").sum().over(row) > 1),
         lambda cell: f"C stands for what a row leaves, and the moves from {_place(cell)} have it twice. Keep one.",
     )
-    total, stays = pl.col("value").sum().over(row), _STAYING.any().over(row)
+    total = pl.col("value").sum().over(row)
+    stays = _STAYING.any().over(row)
     frame = cells.frame.with_columns(value=pl.when("complement").then((1 - total).clip(0)).otherwise("value"))
     cells = cells.having(frame.with_columns(sum=total))
     cells.refuse(
@@ -273,7 +293,9 @@ def _on_shared_bands(cells: Cells) -> Cells:
     spans = frame.group_by("from", "to", maintain_order=True).agg(pl.min("low"), pl.max("high"))
     short = spans.filter((pl.col("low") > first) | (pl.col("high") < last), pl.col("from") != pl.col("to"))
     if len(short):
-        moves = listed(f"{origin} to {to}" for origin, to in short.sort("from", "to").select("from", "to").rows())
+        moves = listed(
+            f"{from_state} to {to}" for from_state, to in short.sort("from", "to").select("from", "to").rows()
+        )
         cells.source.note(f"some moves are given for fewer ages than others, and are 0 elsewhere: {moves}.")
     edges = pl.concat([frame["low"], frame["high"] + 1]).unique().sort()
     pieces = pl.int_ranges(edges.search_sorted(frame["low"]), edges.search_sorted(frame["high"] + 1), eager=True)

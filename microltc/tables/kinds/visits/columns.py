@@ -38,7 +38,7 @@ def edited_groups(source: Source, names: list[str]) -> dict[str, WaveGroup]:
 
 
 def as_visits(records: Records) -> Records:
-    """One row for each visit, and one column at most for each role."""
+    """Return the records with one row for each visit, and one column at most for each role."""
     source = records.source
     columns = [replace(column, name=with_chosen_state(source, column.name)) for column in records.columns]
     records = records.having(columns)

@@ -26,21 +26,22 @@ def covariate_column(name: str) -> str:
 
 
 def sexes_at_visits(visits: Records, covariates: Sequence[str] | None) -> pl.Series | None:
-    """None if the file has no sexes, or only codes for them that no covariate needs."""
+    """Return the sex at each visit; None if the file has no sexes, or only codes that no covariate needs."""
     if not visits.has("sex"):
         return _sexes_from_flags(visits)
     column = visits["sex"].without_missing()
     if not column.cells.count():
         return None
     is_needed = covariates is None or any(named.role == "sex" for name in covariates for named in visits.called(name))
-    if not is_needed and (codes := unknown_sexes(column)):
+    codes = unknown_sexes(column)
+    if codes and not is_needed:
         visits.source.note(f"the codes for sex are not known ({listed(sorted(codes))}), so that column is not used.")
         return None
     return sexes_in(column)
 
 
 def _sexes_from_flags(visits: Records) -> pl.Series | None:
-    """From a column `female` or `male` of ones and zeros."""
+    """Return the sexes that a column `female` or `male` of ones and zeros gives, if there is one."""
     for sex, other_sex in (("female", "male"), ("male", "female")):
         if column := visits.get(sex):
             answers = column.having(column.converted(lambda text: None if is_no_answer(text) else text, pl.String))
@@ -101,6 +102,6 @@ def covariates_and_weights(visits: Records, covariates: dict[str, RecordColumn])
 
 
 def _levels(column: RecordColumn) -> pl.Series:
-    """One spelling for labels that differ only in case or accents."""
+    """Return the labels, with one spelling for those that differ only in case or accents."""
     spellings = {plain(label): label for label in sorted(column.distinct())}
     return column.converted(lambda label: spellings[plain(label)], pl.String)

@@ -33,7 +33,7 @@ _SAMPLE = 2000  # rows that decide what kind of table it is
 
 
 def find_visit_columns(source: Source) -> Records | None:
-    """None if the table is no panel of visits."""
+    """Return the records with one row for each visit, or None if the table is no panel of visits."""
     records = find_records(source, VISITS)
     if records is None:
         return None

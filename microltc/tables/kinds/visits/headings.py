@@ -72,19 +72,21 @@ def _clock_called(word: str) -> str | None:
 
 
 def _stem_and_clock(before: str, after: str) -> tuple[str, str]:
-    """From the text on each side of a heading's number."""
+    """Return a group's stem and what its numbers count, from the text on each side of a heading's number."""
     rest, _, last = before.rpartition(" ")
     if clock := _clock_called(after.lower()):
         before = before or clock
         after = ""
-    elif rest and visit_role(rest) not in CLOCKS and (clock := _clock_called(last)):  # but time_months_1 is a wave's
-        before = rest
+    elif rest and visit_role(rest) not in CLOCKS:  # for time_months_1 is a wave's
+        clock = _clock_called(last)
+        if clock:
+            before = rest
     stem = f"{_WAVE_WORD.sub('', before).removesuffix(' at')} {after}".strip() or before or "wave"
     return stem, clock or "wave"
 
 
 def wave_groups(names: list[str]) -> dict[str, WaveGroup]:
-    """By their stems. A heading such as state_baseline joins its group where the other numbers tell its own."""
+    """Return the groups by their stems. One such as state_baseline joins where the other numbers tell its own."""
     groups: dict[str, WaveGroup] = {}
     firsts = {}
     for position, name in enumerate(names):

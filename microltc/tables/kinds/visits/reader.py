@@ -45,7 +45,7 @@ class Visits:
     by_wave: bool  # whether the times of deaths, too, are only those of waves
 
     def pairs(self) -> pl.DataFrame:
-        """row, id, from, to: each known state, with the person's last known state before it."""
+        """Return the columns row, id, from, to: each known state, with the person's last known state before it."""
         known = self.frame.drop_nulls("state")
         pairs = known.select("row", "id", _previous("state").alias("from"), to="state")
         return pairs.drop_nulls("from")
@@ -56,7 +56,7 @@ def _previous(column: str) -> pl.Expr:
 
 
 def read_visits(records: Records, covariates: Sequence[str] | None = None, interval: int = 1) -> Visits:
-    """With no `covariates` named, they are age and sex where the file has them."""
+    """Type and check the visits. With no `covariates` named, they are age and sex where the file has them."""
     source = records.source
     times = visit_times(records, interval)
     frame = pl.DataFrame({"row": records.rows, "id": records["id"].cells})
@@ -66,7 +66,8 @@ def read_visits(records: Records, covariates: Sequence[str] | None = None, inter
     values = {}
     if times.age_at_time_zero is not None:
         values["age"] = times.age_at_time_zero
-    if (sexes := sexes_at_visits(records, covariates)) is not None:
+    sexes = sexes_at_visits(records, covariates)
+    if sexes is not None:
         values["sex"] = sexes
     chosen = chosen_covariates(records, list(values), covariates)
     columns = {name: column for name, column in chosen.items() if column is not None}
@@ -201,21 +202,26 @@ def _ask_about_coded_states(source: Source, visits: Visits) -> None:
 
 
 def require_visit_columns(source: Source) -> Records:
-    if (records := find_visit_columns(source)) is None:
+    records = find_visit_columns(source)
+    if records is None:
         raise source.error(NO_VISITS)
     return records
 
 
 def read_tidy_visits(source: Source) -> pl.DataFrame:
-    """id, time, [age], [sex], [weight], state: the visits as a fit would use them."""
+    """Return the columns id, time, [age], [sex], [weight], state: the visits as a fit would use them."""
     frame = read_visits(require_visit_columns(source)).frame
     state = pl.col("state").fill_null(pl.when("alive").then(pl.lit(ALIVE)))
     return frame.select("id", "time", *(name for name in (*AGE_AND_SEX, "weight") if name in frame.columns), state)
 
 
 def read_any_panel(source: Source) -> pl.DataFrame:
-    """[sex], ages, from, to, count: a panel's counts as they are given, or as its successive visits add up."""
-    if (records := find_visit_columns(source)) is None:
+    """Return the columns [sex], ages, from, to, count.
+
+    They are a panel's counts as they are given, or as its successive visits add up.
+    """
+    records = find_visit_columns(source)
+    if records is None:
         return read_panel(source)
     counts = read_visits(records).pairs().group_by("from", "to").agg(count=pl.len().cast(pl.Float64))
     source.note("read as visits. The counts are of each person's successive known states, whatever the gap.")

@@ -21,7 +21,7 @@ _DEATH_WITH_A_CAUSE = re.compile(r"(?:dead|death|died|deceased) .+|(?!no |not |n
 
 
 def state_meant(label: str) -> str | None:
-    """`DEAD`, `ALIVE`, None for no news, or else the label itself."""
+    """Return `DEAD`, `ALIVE`, None for no news, or else the label itself."""
     words = " ".join(re.findall(r"[^\W_]+", plain(label)))
     words = re.sub(r"^\d+ (?=\D)", "", words)  # Stata writes a code before its label
     if is_dead(words) or _DEATH_WITH_A_CAUSE.fullmatch(words):
@@ -32,7 +32,7 @@ def state_meant(label: str) -> str | None:
 
 
 def states_at_visits(visits: Records) -> pl.Series:
-    """One spelling for each state; `DEAD`, `ALIVE`, or null."""
+    """Return each visit's state in its one spelling, or else `DEAD`, `ALIVE` or null."""
     source = visits.source
     column = visits["state"].without_missing()
     spellings = one_spelling(column.distinct())

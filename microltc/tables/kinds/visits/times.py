@@ -35,7 +35,7 @@ class VisitTimes:
 
 
 def visit_times(visits: Records, interval: int) -> VisitTimes:
-    """`interval` is the years between waves, for a file that tells no other time."""
+    """Work out the visits' times. `interval` is the years between waves, for a file that tells no other time."""
     source = visits.source
     years = _in_years(visits)
     is_news = _is_first_news(visits)
@@ -71,7 +71,7 @@ def _are_calendar_years(times: pl.Series) -> bool:
 
 
 def _columns_of_times(visits: Records) -> dict[str, RecordColumn]:
-    """By role, those that are not empty."""
+    """Return, by role, the columns that tell a time and are not empty."""
     roles = (*CLOCKS, "born", "death_age", "death_time")
     columns = {role: visits[role].without_missing() for role in roles if visits.has(role)}
     waves = columns.get("wave")
