@@ -36,6 +36,8 @@ def answer(number):
 CALL = (
     "from microltc.base.tiny import answer\n{}\nprint(answer({}), 'loaded' if answer.stats.cache_hits else 'compiled')"
 )
+# Numba's search for BLAS imports much of SciPy in each of these processes, and no kernel here needs it.
+WITHOUT_BLAS = "import sys; sys.modules['scipy.linalg.cython_blas'] = None\n"
 FINGERPRINT = "from microltc.base.sources import *\n{}\nprint(package_fingerprint())"
 EDIT = "import time; time.sleep(0.05); open('microltc/base/constants.py', 'w').write('BLOCK = 7')"
 
@@ -52,7 +54,8 @@ class Install:
         chosen = {"PYTHONPATH": self.folder, "XDG_CACHE_HOME": self.cache, "NUMBA_CACHE_DIR": ""} | variables
         environment = os.environ | {name: str(value) for name, value in chosen.items()}
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-        return subprocess.Popen([sys.executable, "-B", "-c", code], cwd=self.folder, env=environment, **pipes)
+        command = [sys.executable, "-B", "-c", WITHOUT_BLAS + code]
+        return subprocess.Popen(command, cwd=self.folder, env=environment, **pipes)
 
     def output(self, code, **variables):
         return self.start(code, **variables).communicate()[0].strip()

@@ -15,7 +15,9 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 # The page on scale starts a cluster, so the cluster's own tests run it.
 @pytest.mark.parametrize("page", [p for p in PAGES[1:] if blocks(p) and p.stem != "performance"], ids=lambda p: p.stem)
-def test_the_snippets_run(page, cli):
+def test_the_snippets_run(page, cli, monkeypatch):
+    # A sheet of every age and year takes seconds to write, and the tests of the workbook write one.
+    monkeypatch.setattr("microltc.report.workbook.MAX_ROWS", 2000)
     names, ran = {}, 0
     for language, name, text in blocks(page):
         if name:

@@ -84,18 +84,18 @@ NAMES = ["</script><b>x", "=1+1"]
 
 
 @pytest.fixture
-def oddly_named(cli):
+def odd_scenario(cli):
     moves = "from,to,probability\nwell,{0},0.1\n{0},{1},0.3\n{1},dead,0.2".format(*NAMES)
     more = f"[costs.services.'@sum(1)']\nunit_cost = 1\n[stresses.'{NAMES[0]}']\nonset = 2"
     scenario = closed_scenario(Path(), moves, more=more)
     write(Path(), scenario.name, f"name = '{NAMES[0]}'\n" + scenario.read_text().replace("['ill']", repr(NAMES)))
-    assert cli("run", scenario, "--out", "o", "--xlsx")[0] == 0
-    assert cli("stress", scenario, "--out", "s", "--replicates", 3)[0] == 0
-    return Path("o")
+    return scenario
 
 
-def test_names_stay_text_in_the_page(oddly_named, opened):
-    run, stress = opened(oddly_named), opened(Path("s"))
+def test_names_stay_text_in_the_page(odd_scenario, cli, opened):
+    for command in ("run", "stress"):
+        assert cli(command, odd_scenario, "--out", command, "--replicates", 3)[0] == 0
+    run, stress = opened(Path("run")), opened(Path("stress"))
     assert run.locator("#chart-pyramid .role-legend-label text").all_text_contents() == NAMES
     assert run.title().startswith(NAMES[0])
     run.locator("#chart-pyramid .mark-rect path").last.dispatch_event("pointermove")
@@ -106,14 +106,16 @@ def test_names_stay_text_in_the_page(oddly_named, opened):
         assert page.locator("b").count() == 0
 
 
-def test_names_stay_text_in_the_workbook_and_the_csv_files(oddly_named):
-    with zipfile.ZipFile(oddly_named / "run.xlsx") as book:
+def test_names_stay_text_in_the_workbook_and_the_csv_files(odd_scenario, cli):
+    folder = Path("run")
+    assert cli("run", odd_scenario, "--out", folder, "--xlsx")[0] == 0
+    with zipfile.ZipFile(folder / "run.xlsx") as book:
         assert not any(b"<f>" in book.read(name) for name in book.namelist())
-    sheet = fastexcel.read_excel(oddly_named / "run.xlsx").load_sheet("summary").to_polars()
-    summary = microltc.load(oddly_named).summary
+    sheet = fastexcel.read_excel(folder / "run.xlsx").load_sheet("summary").to_polars()
+    summary = microltc.load(folder).summary
     assert sheet["state"].to_list() == summary["state"].to_list()
     assert sheet["expected"].to_list() == pytest.approx(summary["expected"].to_list())
     assert set(NAMES) < set(summary["state"])
-    for file in oddly_named.glob("*.csv"):
+    for file in folder.glob("*.csv"):
         assert not re.search(r'(^|,)"?[=@]', file.read_text("utf-8"), re.MULTILINE), file
-    assert "@sum(1)" in microltc.load(oddly_named).costs["service"]
+    assert "@sum(1)" in microltc.load(folder).costs["service"]
