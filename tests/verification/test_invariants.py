@@ -11,8 +11,8 @@ import microltc
 from microltc import testing
 from microltc.disability.graded import GradedModel
 from microltc.disability.tabular import TableModel
-from microltc.scenario import building
 from microltc.scenario.presets import preset_names, preset_path
+from microltc.schedules import shocks
 from microltc.verification import invariants
 from tests.verification.models import on_preset_model, on_table, row_of
 
@@ -99,7 +99,7 @@ FAULTS = {
     "counts engine": (engine_with("simulate_counts", 0.002), AGREE, "counts engine"),
     "lives engine": (engine_with("simulate_lives", 0.1), AGREE, "lives engine"),
     "parameters": (planted(TableModel, "with_numbers", factors_forgotten), NO_CHANGE, "to their own values"),
-    "shock": (planted(building, "_shocked_deaths", shock_that_always_kills), NO_CHANGE, "one part in a billion"),
+    "shock": (planted(shocks, "shocked_deaths", shock_that_always_kills), NO_CHANGE, "one part in a billion"),
     "crowding": (planted(invariants, "build_schedule", crowding), DOUBLING, "twice the people"),
 }  # fmt: skip
 
