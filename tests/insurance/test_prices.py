@@ -99,7 +99,7 @@ def test_a_life_does_not_depend_on_the_rest_of_the_book(tmp_path):
 
 def test_pooling_removes_chance_and_leaves_the_inputs(tmp_path):
     scenario, replicates = closed_scenario(tmp_path, CHAIN, more="[policy]\nbenefit = 1\nterm = 2"), 2000
-    result = microltc.price(scenario, replicates=replicates)
+    result = microltc.price(scenario, replicates=replicates, workers=1)
     found, errors = measures(result), measures(result, "standard_error")
     # The book's value is binomial with n = 1000 and p = 0.1, whose 99.5% point is 125.
     assert found["sd_pooling_removes"] == pytest.approx(90**0.5)
@@ -109,7 +109,8 @@ def test_pooling_removes_chance_and_leaves_the_inputs(tmp_path):
 
     doubt = {"uncertainty.parameters": {"well -> ill": {"distribution": "uniform", "low": 0.5, "high": 1.5}}}
     for limit in (None, 5):
-        found = measures(microltc.price(scenario, replicates=400, settings=doubt | {"policy.limit_years": limit}))
+        keys = doubt | {"policy.limit_years": limit}
+        found = measures(microltc.price(scenario, replicates=400, settings=keys, workers=1))
         assert found["sd_pooling_leaves"] == pytest.approx(100 / 12**0.5, rel=4 / (2 * 400) ** 0.5)
 
 
