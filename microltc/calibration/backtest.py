@@ -187,7 +187,9 @@ def _scores(outcomes: pl.DataFrame) -> pl.DataFrame:
 
     Widths, scores and errors are shares of the observed number.
     """
-    observed, low, high = pl.col("observed"), pl.col("low"), pl.col("high")
+    observed = pl.col("observed")
+    low = pl.col("low")
+    high = pl.col("high")
     missed = (low - observed).clip(0) + (observed - high).clip(0)
     measures = {
         "outcomes": pl.len().cast(pl.Int64),
