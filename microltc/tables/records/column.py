@@ -47,7 +47,8 @@ class RecordColumn:
         """The column with blanks in place of NA, a dash and their like."""
         if self.cells.dtype != pl.String:
             return self
-        words = self.cells.filter(~self.cells.str.contains(r"\d")).unique()
+        distinct = self.cells.unique()
+        words = distinct.filter(~distinct.str.contains(r"\d"))
         missing = [word for word in words if is_missing_label(word)]
         return self.having(self.cells.replace(missing, None)) if missing else self
 

@@ -68,7 +68,8 @@ def settle_decimal_mark(columns: Sequence[RecordColumn], separator: str, money: 
     texts = pl.concat(column.cells for column in columns).drop_nulls()
     marked = texts.filter(texts.str.contains("[.,]"))
     # Cells of one shape prove the same, so one of each is enough. A leading 0 is part of the shape.
-    marked = marked.unique(maintain_order=True)
+    # A pattern is slow on a million cells, so most of them are sifted out by a plain replacement first.
+    marked = marked.filter(marked.str.replace_many(list("23456789"), ["1"]).is_first_distinct())
     shapes = marked.str.replace_all(r"\B\d", "1").str.replace_all("[1-9]", "1")
     examples = {_figure(text): text for text in marked.filter(shapes.is_first_distinct())}
     # A large number with no mark shows that thousands have none; but sums of money are typed both ways.

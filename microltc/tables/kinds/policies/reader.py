@@ -8,7 +8,7 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables.kinds.policies.headings import AGE_KEYS, KEYS_OF_COUNTS, LABELS, Meaning, meaning_of
+from microltc.tables.kinds.policies.headings import AGE_KEYS, KEYS_OF_COUNTS, Meaning, meaning_of
 from microltc.tables.kinds.policies.terms import read_terms
 from microltc.tables.labels import is_total_of_records
 from microltc.tables.numbers import written
@@ -95,10 +95,8 @@ def _sorted_columns(records: Records) -> tuple[list[tuple[Meaning, RecordColumn]
         meaning = Meaning("count") if is_counts else meaning_of(column.name)
         if meaning is None:
             unknown.append(column)
-        elif meaning.key in ("id", "person_id") or meaning.key not in LABELS:
-            known.append((meaning, column))
         else:
-            known.append((meaning, column.without_missing()))
+            known.append((meaning, column))
     return known, unknown
 
 

@@ -45,6 +45,8 @@ def read_terms(
     terms: dict[str, pl.Series] = {}
     columns: dict[str, RecordColumn] = {}
     for meaning, column in known:
+        if meaning.key in headings.LABELS and meaning.key not in ("id", "person_id"):
+            column = column.without_missing()
         _add_term(terms, columns, meaning.key, column, _values(meaning, column, mark, order))
     keys_with_a_unit = {meaning.key for meaning, _ in known if meaning.scale}
     _apply_frequencies(terms, columns, keys_with_a_unit)
