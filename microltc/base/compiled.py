@@ -34,6 +34,12 @@ def bare_kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
+def bare_subroutine(function: Function) -> Function:
+    """A helper of a `bare_kernel`, under the same rule. It stays apart, so that its loops have all the registers."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+    return cast(Function, numba.njit(function, _nrt=False, **options))
+
+
 def inner_loop(function: Function) -> Function:
     """A helper of a `bare_kernel`, under the same rule. Its machine code becomes a part of its caller's."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}

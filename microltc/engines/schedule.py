@@ -4,7 +4,7 @@ Engines count by cohort, because lives of one cohort share their probabilities a
 another. Cohort c was aged c - steps at the start, so the first `steps` cohorts are yet to be born.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,10 @@ class Entrants:
     def with_count(self, count: Ints) -> "Entrants":
         return replace(self, count=count)
 
+    def take(self, groups: Ints) -> "Entrants":
+        """Return only these `groups`, which are in order and may repeat."""
+        return Entrants(*(getattr(self, field.name)[groups] for field in fields(self)))
+
     def running_total(self, values: Floats) -> Floats:
         """`values` [group], added up within each cohort."""
         first = self.first_of_cohort
@@ -67,6 +71,14 @@ class Schedule:
     @property
     def states(self) -> int:
         return int(self.moves.shape[4]) - 2
+
+    def require_shapes(self) -> None:
+        """Raise ValueError unless the arrays fit together. Kernels test no index, so they would give wrong counts."""
+        shapes = self.moves.shape[1:], self.entry_probabilities.shape
+        substates = self.space.substates
+        wanted = (2, ROWS, substates, self.space.states + 2), (len(self.entrants.count), substates)
+        if shapes != wanted:
+            raise ValueError(f"A Schedule's arrays have the shapes {shapes}, where its state space calls for {wanted}.")
 
     def tally_shape(self, tallies: "Tallies") -> tuple[int, int, int, int]:
         """[sex, cohort, year, tally], the shape of every engine's answer."""

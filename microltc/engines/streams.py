@@ -28,6 +28,9 @@ YEAR_STRIDE = 0x2545F4914F7
 YEAR_GAMMA = np.uint64(YEAR_STRIDE * int(GAMMA) % 2**64)
 FINE_YEARS = 4096  # past any calendar year
 ENTRY_YEAR = 0  # the year whose draw chooses a life's first state
+SCALE = 2.0**32  # from a chance to a threshold for draws
+# A threshold of TOP means "certain". No draw may reach it, so the highest draw counts as the next below.
+TOP = 2**32 - 1
 
 
 class Stream(IntEnum):
@@ -79,6 +82,14 @@ def group_keys(schedule: Schedule, seed: int, replicate: int) -> Keys:
     born = schedule.start + schedule.steps - groups.cohort
     entered = 2 * schedule.start + groups.moment
     return hashed(seed, Stream.LIVES, replicate, groups.sex, born, entered, groups.known_state + 1)
+
+
+def first_slots(lives: Ints) -> Ints:
+    """Return where the slots of each group of `lives` [group] begin, and then the number of slots.
+
+    Four lives share a hash, so each group is padded to a multiple of 4.
+    """
+    return np.concatenate([[0], np.cumsum((lives + 3) // 4 * 4)])
 
 
 def draws(keys: Keys, lives: Ints, year: int) -> Ints:

@@ -7,13 +7,13 @@ import sys
 import pytest
 
 from microltc.cli.start_up import COMPILING
-from microltc.engines import lives
+from microltc.engines.vectorised import cohorts
 from microltc.projection import precompile
 from microltc.projection.statistics import bands, check
 
 
 def test_the_side_process_compiles_the_very_kernels_that_a_run_needs(town):
-    kernels = (lives._simulate, check._subtract, check._squares, bands._rescale)
+    kernels = (cohorts._simulate, check._subtract, check._squares, bands._rescale)
     before = [list(each.signatures) for each in kernels]
     precompile.compile_kernels()
     assert all(before)

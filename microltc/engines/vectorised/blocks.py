@@ -15,7 +15,7 @@ import numpy as np
 
 from microltc.base.compiled import inlined, subroutine
 from microltc.base.limits import MAX_STATES
-from microltc.engines.streams import FINE_YEARS
+from microltc.engines.streams import FINE_YEARS, SCALE, TOP
 from microltc.engines.vectorised.instructions import (
     choose,
     count_bits,
@@ -44,9 +44,6 @@ from microltc.engines.vectorised.vectors import (
 )
 
 BLOCK = 4096
-SCALE = 2.0**32
-# A threshold of TOP means "certain". No draw may reach it, so the highest draw counts as the next below.
-TOP = 2**32 - 1
 _ROOM = BLOCK + WORD  # vectors run past the last slot
 
 LAYOUT = np.dtype(
