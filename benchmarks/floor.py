@@ -18,5 +18,7 @@ def _draw_only(keys: np.ndarray, draws: np.ndarray, years: int) -> None:
 
 
 def draws_a_second() -> float:
-    keys, draws, years = np.arange(BLOCK // 4, dtype=np.uint64) * GAMMA, np.zeros(BLOCK, np.uint16), 100_000
+    keys = np.arange(BLOCK // 4, dtype=np.uint64) * GAMMA
+    draws = np.zeros(BLOCK, np.uint16)
+    years = 100_000
     return BLOCK * years / best_time(lambda: _draw_only(keys, draws, years))

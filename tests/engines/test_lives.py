@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 from dataclasses import replace
@@ -13,9 +14,12 @@ from microltc.base.limits import MAX_STATES
 from microltc.base.state_space import StateSpace
 from microltc.engines import streams
 from microltc.engines.lives import simulate_lives
+from microltc.engines.paths import plain_tallies
 from microltc.engines.schedule import Entrants, Schedule, Tallies
+from microltc.engines.vectorised.cohorts import vectorised_tallies
 from microltc.schedules.building import build_schedule
 from microltc.testing.arrays import any_inputs, axes_of
+from tests.engines.reference import draws, one_life_at_a_time
 from tests.support import ROOT
 
 TALLIES = Tallies.of({"well": [0], "ill": [1]}, {"deaths": [(0, 3), (1, 3)]})
@@ -33,42 +37,12 @@ def totals(schedule, seed=1, sample=None):
     return simulate_lives(schedule, TALLIES, sample, seed, 0).sum(axis=(0, 1))
 
 
-def one_life_at_a_time(schedule, tallies, seed, replicate):
-    """The tallies [sex, cohort, year, tally], by the plainest reading of the rules."""
-    groups, states, steps = schedule.entrants, schedule.states, schedule.steps
-    group = np.repeat(np.arange(len(groups.count)), groups.count)
-    index = np.concatenate([np.arange(count) for count in groups.count])
-    keys = streams.group_keys(schedule, seed, replicate)[group]
-    sex, cohort, moment = groups.sex[group], groups.cohort[group], groups.moment[group]
-
-    def passed(chances, year):
-        thresholds = np.floor(np.cumsum(chances[:, ::-1], axis=1) * 2.0**32 + 0.5)
-        return (thresholds <= streams.draws(keys, index, year)[:, None]).sum(1)
-
-    state = states - 1 - passed(schedule.entry_probabilities[group][:, 1:], 0)
-    stocks = np.zeros((2, 111 + steps, steps + 1, states), int)
-    flows = np.zeros((*stocks.shape, states + 2), int)
-    for t in range(steps + 1):
-        here = (moment <= 2 * t) & (state < states)
-        np.add.at(stocks, (sex[here], cohort[here], t, state[here]), 1)
-        if t < steps:
-            held = np.minimum(state, states - 1)
-            chances = schedule.moves[t, sex, np.clip(cohort - steps + t + 1, 0, 111), held]
-            chances[np.arange(len(held)), held] = 0
-            to = states + 1 - passed(chances, schedule.start + t)
-            moving = (moment <= 2 * t + 1) & (state < states) & (to >= 0)
-            np.add.at(flows, (sex[moving], cohort[moving], t, state[moving], to[moving]), 1)
-            state = np.where(moving, to, state)
-    counted = np.zeros(schedule.tally_shape(tallies), int)
-    for counts, terms in ((stocks, tallies.stocks), (flows, tallies.flows)):
-        for tally, *cell in terms:
-            counted[..., tally] += counts[..., *cell]
-    return counted
-
-
-def assert_plain(schedule, tallies=TALLIES, seed=2, replicate=0):
-    counted = simulate_lives(schedule, tallies, schedule.entrants.count, seed, replicate)
-    np.testing.assert_array_equal(counted, one_life_at_a_time(schedule, tallies, seed, replicate))
+def assert_both_kernels(schedule, tallies=TALLIES, seed=2, replicate=0):
+    sample = schedule.entrants.count
+    wanted = one_life_at_a_time(schedule, tallies, seed, replicate)
+    keys, everyone = streams.group_keys(schedule, seed, replicate), (0, streams.first_slots(sample)[-1])
+    for kernel in (vectorised_tallies, plain_tallies):
+        np.testing.assert_array_equal(kernel(schedule, tallies, sample, keys, everyone), wanted, kernel.__name__)
 
 
 def random_model(states, leaving, counts=(30_001, 2, 70), moments=(0, 1, 4), steps=3):
@@ -87,13 +61,13 @@ def random_model(states, leaving, counts=(30_001, 2, 70), moments=(0, 1, 4), ste
 
 @settings(max_examples=15)
 @given(any_inputs())
-def test_the_kernel_equals_a_plain_simulation_life_for_life(inputs):
-    assert_plain(build_schedule(inputs), axes_of(inputs).tallies, 5, 3)
+def test_each_kernel_equals_a_plain_simulation_life_for_life(inputs):
+    assert_both_kernels(build_schedule(inputs), axes_of(inputs).tallies, 5, 3)
 
 
 def test_blocks_and_dropping_the_dead_change_no_life():
     schedule = schedule_of([[0.5, 0.2, 0.05, 0.25], [0.2, 0.4, 0, 0.4]], (5001, 3, 4100), (0, 3, 8), steps=25)
-    assert_plain(schedule)
+    assert_both_kernels(schedule)
 
 
 def test_draws_that_tie_in_their_high_half_are_settled_by_the_low_one():
@@ -102,27 +76,28 @@ def test_draws_that_tie_in_their_high_half_are_settled_by_the_low_one():
     schedule = schedule_of([[1 - sum(well), *well], [ill[0], 1 - sum(ill), *ill[1:]]], (3_000_000,), steps=1)
     schedule.moves[..., 0, 3] += 0.5 / 2**16
     schedule.entry_probabilities[:] = [1 - 30000.5 / 2**16, 30000.5 / 2**16]
-    assert_plain(schedule)
+    assert_both_kernels(schedule)
 
 
 @pytest.mark.parametrize("states", [1, 13, 14, 15, 16, 17, MAX_STATES])
 @pytest.mark.parametrize("leaving", [0.1, 1])
 def test_rows_and_tallies_that_fill_one_vector_or_need_several_change_no_life(states, leaving):
-    assert_plain(*random_model(states, leaving))
+    assert_both_kernels(*random_model(states, leaving))
 
 
 def test_a_draw_just_below_a_threshold_that_is_just_past_a_high_half_counts():
     schedule = schedule_of(np.eye(2, 4), (100_000,))
-    drawn = streams.draws(streams.group_keys(schedule, 2, 0), np.arange(100_000), schedule.start)
+    drawn = draws(streams.group_keys(schedule, 2, 0), np.arange(100_000), schedule.start)
     threshold = drawn[(drawn % 2**16 < 4) & (drawn > 2**16)][0] + 1
     # Sums of whole multiples of 2^-30 miss these two chances, and so fall short of the high half.
     schedule.moves[..., 0, :] = np.array([2**32 - threshold, threshold - 7.8, 3.9, 3.9]) / 2**32
     assert totals(schedule, seed=2)[1, 1] == (drawn < threshold).sum()
+    assert_both_kernels(schedule)
 
 
 def test_everyone_may_make_one_move_in_a_tally_past_the_first_vector():
     tallies = Tallies.of({str(i): [i % 2] for i in range(40)}, {"deaths": [(1, 3)]})
-    assert_plain(schedule_of([[0, 1, 0, 0], [0, 0, 0, 1]], (5000,), steps=2), tallies)
+    assert_both_kernels(schedule_of([[0, 1, 0, 0], [0, 0, 0, 1]], (5000,), steps=2), tallies)
 
 
 def test_shards_that_are_cut_anywhere_add_up_to_the_whole():
@@ -134,14 +109,14 @@ def test_shards_that_are_cut_anywhere_add_up_to_the_whole():
 
 def test_arrays_of_the_wrong_shape_are_refused_and_any_order_in_memory_is_taken():
     schedule, tallies = random_model(3, 0.5)
-    assert_plain(replace(schedule, moves=np.asfortranarray(schedule.moves)), tallies)
+    assert_both_kernels(replace(schedule, moves=np.asfortranarray(schedule.moves)), tallies)
     with pytest.raises(ValueError, match="shapes"):
         simulate_lives(replace(schedule, moves=schedule.moves[:, :1]), tallies, schedule.entrants.count, 2, 0)
 
 
 def test_the_generator_is_splitmix64():
     # The first outputs of the reference implementation from the seed 1234567.
-    quarters = streams.draws(np.full(16, 1234567, np.uint64), np.arange(16), 0)[4:] >> 16
+    quarters = draws(np.full(16, 1234567, np.uint64), np.arange(16), 0)[4:] >> 16
     outputs = quarters.astype("<u2").view("<u8").tolist()
     assert outputs == [6457827717110365317, 3203168211198807973, 9817491932198370423]
 
@@ -175,9 +150,41 @@ def python(code, **environment):
 
 def test_a_processor_without_wide_vectors_gives_the_same_lives():
     code = """
-from tests.engines.test_lives import assert_plain, random_model
+from tests.engines.test_lives import assert_both_kernels, random_model
 for states in (2, 11, 16, 17):
-    assert_plain(*random_model(states, 0.3))
+    assert_both_kernels(*random_model(states, 0.3))
 print("same")
 """
     assert python(code, NUMBA_CPU_NAME="generic") == "same"
+
+
+@pytest.mark.parametrize(
+    "breakage",
+    [
+        "sys.modules['microltc.engines.vectorised.instructions'] = None",
+        "from microltc.engines.vectorised import instructions; instructions.call = lambda *_: 1 / 0",
+    ],
+    ids=["import", "compile"],
+)
+def test_the_plain_kernel_takes_over_and_says_so_where_the_vectorised_one_fails(breakage, tmp_path):
+    code = f"""
+import pickle, sys, warnings
+{breakage}
+from microltc.engines.lives import simulate_lives
+from microltc.engines.expected import exact_moments
+from microltc.base import kernel_cache
+load = kernel_cache.KernelCache.load_overload
+kernel_cache.KernelCache.load_overload = lambda self, *given: (
+    None if "vectorised" in self._function.__module__ else load(self, *given)
+)
+with open({str(tmp_path / "model")!r}, "rb") as file:
+    schedule, tallies = pickle.load(file)
+with warnings.catch_warnings(record=True, action="always") as caught:
+    for _ in range(2):
+        counted = simulate_lives(schedule, tallies, schedule.entrants.count, 2, 0)
+print(counted.sum(axis=(0, 1)).tolist(), *(str(warning.message)[:45] for warning in caught), sep="|")
+"""
+    schedule, tallies = random_model(3, 0.5)
+    (tmp_path / "model").write_bytes(pickle.dumps((schedule, tallies)))
+    wanted = one_life_at_a_time(schedule, tallies, 2, 0).sum(axis=(0, 1)).tolist()
+    assert python(code) == f"{wanted}|The vectorised kernel cannot be compiled here"

@@ -7,6 +7,7 @@ from scipy import stats
 from microltc.base.state_space import StateSpace
 from microltc.engines import streams
 from microltc.engines.schedule import Entrants, Schedule
+from tests.engines import reference
 
 COHORTS, LIVES = 50, 8000
 SIZE = COHORTS * LIVES
@@ -16,7 +17,7 @@ def draws(seed=1, replicate=0, year=2030, life=0, cohort=0, moment=0, sex=0):
     same = np.zeros(COHORTS, np.int64)
     groups = Entrants(same + sex, 2 * np.arange(COHORTS) + cohort, same + moment, same - 1, same + LIVES)
     keys = streams.group_keys(Schedule(2025, np.zeros(40), groups, np.zeros(0), StateSpace.markov(1)), seed, replicate)
-    return streams.draws(np.repeat(keys, LIVES), np.tile(np.arange(LIVES), COHORTS) + life, year)
+    return reference.draws(np.repeat(keys, LIVES), np.tile(np.arange(LIVES), COHORTS) + life, year)
 
 
 def assert_independent(first, second):
