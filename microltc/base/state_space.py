@@ -29,7 +29,7 @@ class StateSpace:
 
     @classmethod
     def markov(cls, states: int) -> "StateSpace":
-        """The space in which no move depends on the time in a state."""
+        """Return the space in which no move depends on the time in a state."""
         return cls((0,) * states)
 
     @property
@@ -54,8 +54,8 @@ class StateSpace:
     @cached_property
     def years(self) -> Ints:
         """[substate]: its duration."""
-        later = [duration for last in self.last for duration in range(1, last + 1)]
-        return np.array([0] * self.states + later, np.int64)
+        later = [np.arange(1, last + 1) for last in self.last]
+        return np.concatenate([np.zeros(self.states, np.int64), *later])
 
     @cached_property
     def substate(self) -> Ints:
@@ -84,7 +84,7 @@ class StateSpace:
         return np.asarray(np.add.reduceat(np.take(people, order, axis), firsts, axis))
 
     def arrivals(self, moved: People) -> People:
-        """People [..., substate] after a step, from those who made each move [..., substate, to]."""
+        """Return the people [..., substate] after a step, from those who made each move [..., substate, to]."""
         survivors = moved[..., : self.states]
         if not self.has_durations:
             return np.asarray(survivors.sum(-2))
@@ -92,13 +92,13 @@ class StateSpace:
         return self._placed(entered, self._stays(moved))
 
     def advanced(self, people: Floats, moves: Floats) -> Floats:
-        """Groups of people [..., group, substate] after a step with the probabilities `moves` [..., substate, to]."""
+        """Return groups of people [..., group, substate] after a step with the `moves` [..., substate, to]."""
         entered = people @ self._changes(moves)
         stayed = people * self._stays(moves)[..., None, :]
         return self._placed(entered, stayed)
 
     def expected_after(self, moves: Floats, values: Floats) -> Floats:
-        """For each substate, the mean of `values` [..., substate, column] a step later. The dead and gone have 0."""
+        """Return each substate's mean of `values` [..., substate, column] a step later. The dead and gone have 0."""
         if not self.has_durations:
             return moves[..., : self.states] @ values
         after_changing = self._changes(moves) @ values[..., : self.states, :]
@@ -106,15 +106,15 @@ class StateSpace:
         return np.asarray(after_changing + after_staying)
 
     def _changes(self, moves: Floats) -> Floats:
-        """[..., substate, state]: the moves to other living states."""
+        """Return [..., substate, state]: the moves to other living states."""
         return moves[..., : self.states] * (1 - self.staying)
 
     def _stays(self, moves: People) -> People:
-        """[..., substate]: the move to its own state."""
+        """Return [..., substate]: the move to its own state."""
         return moves[..., np.arange(self.substates), self.state]
 
     def _placed(self, entered: People, stayed: People) -> People:
-        """People [..., substate], from those who entered a state [..., state] and those who stayed [..., substate]."""
+        """Return the people [..., substate], from those who `entered` [..., state] and `stayed` [..., substate]."""
         is_last = self.following == np.arange(self.substates)
         people = stayed * is_last
         people[..., self.following[~is_last]] += stayed[..., ~is_last]

@@ -32,7 +32,7 @@ class Levels(NamedTuple):
 
 
 def levels_of(severity: Ints, space: StateSpace) -> Levels:
-    """From each state's level of `severity`."""
+    """Return the order of a space's states and substates, from each state's level of `severity`."""
     return Levels(*_in_order(severity), *_in_order(severity[space.state]), space.state.astype(np.uint64))
 
 
@@ -112,7 +112,7 @@ def scale_row(moves: Floats, levels: Levels, factors: Floats, survivors: Floats,
 
 @inner_loop
 def _fill_room(moves: Floats, levels: Levels, room: Floats) -> None:
-    """[substate]: the chance of staying or of moving to a worse level, which scaling shares out anew."""
+    """Fill in each substate's chance of staying or of moving to a worse level, which scaling shares out anew."""
     for level in range(len(levels.first_state) - 1):
         worse = range(levels.first_state[level + 1], levels.first_state[-1])
         for i in range(levels.first_substate[level], levels.first_substate[level + 1]):
@@ -128,7 +128,7 @@ def _fill_room(moves: Floats, levels: Levels, room: Floats) -> None:
 def _share_room(moves: Floats, levels: Levels, milder: range, states: range, factor: float, room: Floats) -> None:
     """Cut the moves into a level's `states` in proportion, where `factor` times them would not fit the `room`.
 
-    Only models with durations do this. In the others, the earlier of a level's states take their part first.
+    Only models with durations do this. In the others, the earlier of a level's states are served first.
     """
     for i in milder:
         substate = levels.substates[i]
@@ -143,7 +143,7 @@ def _share_room(moves: Floats, levels: Levels, milder: range, states: range, fac
 
 
 def shifted_shares(shares: Floats, severity: Ints, care_level: int, standard: Floats, log_change: Floats) -> Floats:
-    """Shares [year, sex, age, state] with the odds of every "this level or worse" multiplied by one number a year.
+    """Return shares [year, sex, age, state] with the odds of every "this level or worse" times one number a year.
 
     That number multiplies the share at `care_level` or worse, standardised by the weights `standard` [sex, age], by
     exp(`log_change`) [year].
@@ -155,7 +155,7 @@ def shifted_shares(shares: Floats, severity: Ints, care_level: int, standard: Fl
 
 @subroutine
 def _odds_ratio(in_care: Floats, standard: Floats, change: float) -> float:
-    """The odds ratio that multiplies the standardised share by `change`. Both arrays are [sex, age]."""
+    """Return the odds ratio that multiplies the standardised share by `change`. Both arrays are [sex, age]."""
     now = 0.0
     for sex in range(in_care.shape[0]):  # an expression on arrays would take a second to compile
         for age in range(in_care.shape[1]):

@@ -14,7 +14,7 @@ from microltc.base.documents import Section, SourceDocument, read_toml, validate
 from microltc.base.errors import InputError, suggest
 from microltc.base.limits import MAX_STATES
 from microltc.disability.fitted import FittedRateModel
-from microltc.disability.graded import GradedModel, GradedParameters, Probability, SexParameters
+from microltc.disability.graded import GradedModel, GradedParameters, Probability
 from microltc.disability.log_linear import LOG_OF_ZERO, Covariate, LogLinearRates, fault_in, term_names
 from microltc.disability.model import Model
 from microltc.disability.progressive import ProgressiveModel, ProgressiveParameters
@@ -81,7 +81,7 @@ class TableRow(Section):
 
     sex: str = Field("all", description="female, male or all.")
     ages: str = Field("0+", description="A band of ages.")
-    origin: str = Field(alias="from", description="The state at the start of the year.")
+    from_state: str = Field(alias="from", description="The state at the start of the year.")
     to: str = Field(description='The state at its end, or "dead".')
     probability: Probability = Field(description="The yearly probability.")
     refits: list[Probability] = Field([], description=_REFITS)
@@ -94,7 +94,7 @@ class TableModelFile(ModelFile):
 class FittedMove(Section):
     """One move of a model that was fitted to visits."""
 
-    origin: str = Field(alias="from", description="The state that it leaves.")
+    from_state: str = Field(alias="from", description="The state that it leaves.")
     to: str = Field(description='The state that it enters, or "dead".')
     rate: float = Field(ge=0, description="The yearly rate, with every covariate at its reference.")
     hazard_ratios: dict[str, Annotated[float, Field(gt=0)]] = Field(
@@ -142,113 +142,143 @@ def check_state_names(states: Sequence[str], care: Sequence[str]) -> None:
 
 
 def read_model(path: Path) -> Model:
-    """The model in a file."""
+    """Return the model in a file."""
     content, text = read_toml(path, MODEL_FORMAT)
     return model_from(content, SourceDocument(str(path), text))
 
 
 def bundled_model(name: str) -> Model:
-    """One of `BUNDLED`."""
+    """Return one of `BUNDLED`."""
     return read_model(DATA / f"{name}.toml")
 
 
-def model_from(content: dict[str, Any], origin: SourceDocument) -> Model:
+def model_from(content: dict[str, Any], document: SourceDocument) -> Model:
+    """Return the model that a file's `content` describes. Errors name their place in the `document`."""
     form = str(content.get("form", "graded"))
     if form not in FORMS:
-        raise origin.error("form", f"'{form}' is no form of model. {suggest(form, FORMS)}")
-    file = validate(FORMS[form], content, origin)
+        raise document.error("form", f"'{form}' is no form of model. {suggest(form, FORMS)}")
+    file = validate(FORMS[form], content, document)
     try:
         check_state_names(file.states, file.care)
     except InputError as error:
-        raise origin.error("states", str(error)) from None
-    shared: dict[str, Any] = {key: getattr(file, key) for key in ("name", "source", "country", "survey_year", "trends")}
-    shared |= {"states": tuple(file.states), "care": tuple(file.care)}
+        raise document.error("states", str(error)) from None
     if isinstance(file, FittedRatesFile):
-        return _fitted_model(file, origin, shared)
+        return _described(_fitted_model(file, document), file)
     if isinstance(file, TableModelFile):
-        models = [replace(model, **shared) for model in _table_models(file, origin)]
-    else:
-        assert isinstance(file, GradedFile | ProgressiveFile)
-        kind = GradedModel if isinstance(file, GradedFile) else ProgressiveModel
-        pairs: list[Any] = [file, *file.refits]
-        models = [kind(**shared, parameters=_sized(pair, len(file.states) - 1, origin)) for pair in pairs]
-        for i, refit in enumerate(pairs[1:], start=1):
-            models[i] = replace(models[i], resample_seed=refit.seed)
-            if refit.trend:
-                models[i] = replace(models[i], trends=file.trends | {FITTED: refit.trend})
-    return replace(models[0], refits=tuple(models[1:]))
+        model, *refits = (_described(model, file) for model in _table_models(file, document))
+        return replace(model, refits=tuple(refits))
+    assert isinstance(file, GradedFile | ProgressiveFile)
+    return _graded_model(file, document)
 
 
-def _sized(pair: GradedPair | ProgressivePair, grades: int, origin: SourceDocument) -> tuple[SexParameters, ...]:
+def _described(model: Model, file: ModelFile) -> Model:
+    """Return the model with what every form of file may say of it."""
+    return replace(model, source=file.source, country=file.country, survey_year=file.survey_year, trends=file.trends)
+
+
+def _graded_model(file: GradedFile | ProgressiveFile, document: SourceDocument) -> Model:
+    kind = GradedModel if isinstance(file, GradedFile) else ProgressiveModel
+
+    def with_parameters(pair: GradedPair | ProgressivePair) -> Model:
+        _require_sizes(pair, len(file.states) - 1, document)
+        parameters = (pair.female, pair.male)
+        model = kind(name=file.name, states=tuple(file.states), care=tuple(file.care), parameters=parameters)
+        return _described(model, file)
+
+    model = with_parameters(file)
+    refits = []
+    for refit in file.refits:
+        trends = file.trends | {FITTED: refit.trend} if refit.trend else file.trends
+        refits.append(replace(with_parameters(refit), resample_seed=refit.seed, trends=trends))
+    return replace(model, refits=tuple(refits))
+
+
+def _require_sizes(pair: GradedPair | ProgressivePair, grades: int, document: SourceDocument) -> None:
     for sex in SEXES:
         for key, values in getattr(pair, sex):
-            if isinstance(values, list) and len(values) != grades:
-                raise origin.error(f"{sex}.{key}", f"give one entry for each of the {grades} grades.")
-            if isinstance(values, list) and any(isinstance(row, list) and len(row) != AGES for row in values):
-                raise origin.error(f"{sex}.{key}", f"give each grade one value for each of the {AGES} ages.")
-    return pair.female, pair.male
+            if not isinstance(values, list):
+                continue
+            if len(values) != grades:
+                raise document.error(f"{sex}.{key}", f"give one entry for each of the {grades} grades.")
+            if any(isinstance(row, list) and len(row) != AGES for row in values):
+                raise document.error(f"{sex}.{key}", f"give each grade one value for each of the {AGES} ages.")
 
 
-def _require_known_states(file: TableModelFile | FittedRatesFile, origin: SourceDocument) -> None:
+def _require_known_states(file: TableModelFile | FittedRatesFile, document: SourceDocument) -> None:
     ends = [*file.states, DEAD]
-    for name in {end for move in file.moves for end in (move.origin, move.to)} - set(ends):
-        raise origin.error("moves", f"'{name}' is not one of the states. {suggest(name, ends)}")
+    for move in file.moves:
+        for name in (move.from_state, move.to):
+            if name not in ends:
+                raise document.error("moves", f"'{name}' is not one of the states. {suggest(name, ends)}")
 
 
-def _table_models(file: TableModelFile, origin: SourceDocument) -> list[Model]:
-    _require_known_states(file, origin)
+def _table_models(file: TableModelFile, document: SourceDocument) -> list[Model]:
+    """Return the file's model, and then its refits."""
+    _require_known_states(file, document)
     if len({len(move.refits) for move in file.moves}) > 1:
-        raise origin.error("moves", "give every move the same number of refits.")
+        raise document.error("moves", "give every move the same number of refits.")
     labels = pl.DataFrame([move.model_dump(by_alias=True, exclude={"probability", "refits"}) for move in file.moves])
-    chances = list(zip(*([move.probability, *move.refits] for move in file.moves), strict=True))
+    probabilities = pl.Series([move.probability for move in file.moves])
     try:
-        tables = [read_transitions(Source(labels.with_columns(probability=pl.Series(chances[0]))))]
+        tables = [read_transitions(Source(labels.with_columns(probability=probabilities)))]
     except InputError as error:
-        raise origin.error("moves", str(error).removeprefix("the data frame, ")) from None
+        raise document.error("moves", str(error).removeprefix("the data frame, ")) from None
     # The refits have the rows that were just checked, so they need not pass the reader again.
     labels = labels.with_columns(sex=pl.Series([parse_sex(move.sex) for move in file.moves]))
-    tables += [labels.with_columns(probability=pl.Series(each)) for each in chances[1:]]
+    for refit in zip(*(move.refits for move in file.moves), strict=True):
+        tables.append(labels.with_columns(probability=pl.Series(refit)))
     return [table_model(table, file.name, tuple(file.states), tuple(file.care)) for table in tables]
 
 
-def _fitted_model(file: FittedRatesFile, origin: SourceDocument, shared: dict[str, Any]) -> FittedRateModel:
-    _require_known_states(file, origin)
+def _fitted_model(file: FittedRatesFile, document: SourceDocument) -> FittedRateModel:
+    _require_known_states(file, document)
     for name, covariate in file.covariates.items():
-        if fault := fault_in(name, covariate):
-            raise origin.error(f"covariates.{name}", fault)
-    ends, terms = [*file.states, DEAD], term_names(file.covariates)[1:]
-    moves = tuple((ends.index(move.origin), ends.index(move.to)) for move in file.moves)
+        fault = fault_in(name, covariate)
+        if fault:
+            raise document.error(f"covariates.{name}", fault)
+    ends = [*file.states, DEAD]
+    terms = term_names(file.covariates)[1:]
+    moves = tuple((ends.index(move.from_state), ends.index(move.to)) for move in file.moves)
+    rows = []
     for move, pair in zip(file.moves, moves, strict=True):
-        if move.origin in (move.to, DEAD) or moves.count(pair) > 1:
-            raise origin.error("moves", f"'{move.origin}' to '{move.to}' is no move, or is listed twice. Remove it.")
-        for term in move.hazard_ratios.keys() - terms:
-            raise origin.error("moves", f"'{term}' is no term of the covariates. {suggest(term, terms)}")
-    factors = np.array([[move.rate, *(move.hazard_ratios.get(term, 1) for term in terms)] for move in file.moves])
+        if move.from_state in (move.to, DEAD) or moves.count(pair) > 1:
+            raise document.error(
+                "moves", f"'{move.from_state}' to '{move.to}' is no move, or is listed twice. Remove it."
+            )
+        for term in move.hazard_ratios:
+            if term not in terms:
+                raise document.error("moves", f"'{term}' is no term of the covariates. {suggest(term, terms)}")
+        hazard_ratios = [move.hazard_ratios.get(term, 1) for term in terms]
+        rows.append([move.rate, *hazard_ratios])
+    factors = np.array(rows)  # [move, term]
     coefficients = np.log(factors, out=np.full(factors.shape, LOG_OF_ZERO), where=factors > 0)
+    has_deaths = any(move.to == DEAD for move in file.moves)
     return FittedRateModel(
-        **shared,
+        name=file.name,
+        states=tuple(file.states),
+        care=tuple(file.care),
         fitted=LogLinearRates(len(file.states), moves, file.covariates, coefficients, file.ceiling),
-        covariance_root=_covariance_root(file.uncertainty.covariance, coefficients.size, origin),
-        mortal=tuple(file.states) if any(move.to == DEAD for move in file.moves) else (),
+        covariance_root=_covariance_root(file.uncertainty.covariance, coefficients.size, document),
+        mortal=tuple(file.states) if has_deaths else (),
         first_age=min(file.ages, default=0),
         seen_ages=tuple(sorted(file.ages)),
         seen_sexes=tuple(file.sexes),
     )
 
 
-def _covariance_root(rows: list[list[float]], size: int, origin: SourceDocument) -> Floats:
-    """The symmetric root, which no choice of signs in the eigenvectors can alter, so a seed draws alike everywhere."""
+def _covariance_root(rows: list[list[float]], size: int, document: SourceDocument) -> Floats:
+    """Return the symmetric root. No choice of signs in the eigenvectors alters it, so a seed draws alike anywhere."""
     if not rows:
         return np.zeros((size, 0))
     if {len(rows), *map(len, rows)} != {size}:
-        raise origin.error(
+        raise document.error(
             "uncertainty.covariance", f"give it {size} rows of {size}: one for each term of each move. Or remove it."
         )
     covariance = np.array(rows)
     variances, directions = np.linalg.eigh(covariance)
     rounding = 1e-6 * np.abs(covariance).max()
     if variances[0] < -rounding or np.abs(covariance - covariance.T).max() > rounding:
-        raise origin.error(
+        raise document.error(
             "uncertainty.covariance", "it is not symmetric and positive semidefinite. Fit again, or remove it."
         )
     return np.asarray(directions * np.sqrt(np.maximum(variances, 0)) @ directions.T)

@@ -31,6 +31,6 @@ class FittedRateModel(RateModel):
         return bool(self.covariance_root.any())
 
     def refitted(self, rng: np.random.Generator) -> Self:
-        """The model with coefficients drawn from the fit's covariance."""
+        """Return the model with coefficients drawn from the fit's covariance."""
         errors = self.covariance_root @ rng.standard_normal(self.covariance_root.shape[1])
         return replace(self, drawn_errors=errors.reshape(self.fitted.coefficients.shape))

@@ -27,8 +27,13 @@ class SexParameters(Section):
         """See `Model.numbers`."""
         flat: dict[str, float] = {}
         for key, value in self.model_dump(exclude_none=True).items():
-            flat |= {f"{key}_{n}": each for n, each in enumerate(value, 1)} if isinstance(value, list) else {key: value}
-        return {key: value for key, value in flat.items() if not isinstance(value, list)}
+            if not isinstance(value, list):
+                flat[key] = value
+                continue
+            for grade, entry in enumerate(value, 1):
+                if not isinstance(entry, list):  # a curve by age is no one number
+                    flat[f"{key}_{grade}"] = entry
+        return flat
 
     def with_numbers(self, changes: dict[str, float]) -> Self:
         content = self.model_dump()
@@ -42,10 +47,10 @@ class SexParameters(Section):
 
     @abstractmethod
     def fill_moves(self, levels: TrendLevels, sex: int, moves: Floats) -> None:
-        """This sex's part of `Model.fill_moves`."""
+        """Do `Model.fill_moves` for this sex."""
 
     def by_state(self, states: int, drift: Floats) -> Floats:
-        """[year, age, state]: M / (1 + 1.1^(50 - x)) * max(g - k, 0) / span."""
+        """Return the extra mortality [year, age, state]: M / (1 + 1.1^(50 - x)) * max(g - k, 0) / span."""
         by_age = np.maximum(self.extra_mortality + drift, 0)[:, None] / (1 + 1.1 ** (50.0 - np.arange(AGES)))
         by_grade = np.maximum(np.arange(states) - self.extra_mortality_above, 0) / self.extra_mortality_span
         return np.asarray(by_age[:, :, None] * by_grade)
@@ -113,15 +118,17 @@ class GradedModel(Model):
         return self.parameters[sex].numbers()
 
     def with_numbers(self, sex: int, changes: dict[str, float]) -> Self:
-        changed = (own.with_numbers(changes) if i == sex else own for i, own in enumerate(self.parameters))
-        return replace(self, parameters=tuple(changed))
+        parameters = list(self.parameters)
+        parameters[sex] = parameters[sex].with_numbers(changes)
+        return replace(self, parameters=tuple(parameters))
 
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
         for sex, parameters in enumerate(self.parameters):
             parameters.fill_moves(levels, sex, moves)
 
     def extra_mortality(self, levels: TrendLevels) -> Floats:
-        return np.stack([p.by_state(len(self.states), levels.extra_mortality) for p in self.parameters], axis=1)
+        by_sex = [parameters.by_state(len(self.states), levels.extra_mortality) for parameters in self.parameters]
+        return np.stack(by_sex, axis=1)
 
 
 @kernel
@@ -130,11 +137,13 @@ def _fill(
 ) -> None:
     """worsen(x, g, n) = onset(x) severity(x, n) F^g for n > g, each row scaled down if it passes 1."""
     states = len(weights) + 1
-    severity, beyond = np.zeros(states), np.zeros(states)
+    severity = np.zeros(states)  # [n], before it is scaled to add up to 1
+    beyond = np.zeros(states)  # [g]: the sum of `severity` over n > g
     s = np.uint64(sex)
     for t in range(onset.shape[0]):
         for x in range(AGES):
-            power, row = 1.0, np.uint64(x + 1)
+            row = np.uint64(x + 1)
+            power = 1.0
             for n in range(1, states):
                 severity[n] = weights[n - 1] * power
                 power *= odds[t, x]

@@ -11,7 +11,8 @@ from pydantic import Field
 from microltc.base.axes import AGES, SEXES, Floats
 from microltc.base.documents import Section
 
-AGE, SEX = "age", "sex"
+AGE = "age"
+SEX = "sex"
 RATE = "rate"  # the first term: the rate itself, with every covariate at its reference
 LOG_OF_ZERO = -100.0  # stands for a rate of 0, without infinities or subnormal numbers
 
@@ -25,25 +26,29 @@ class Covariate(Section):
 
 
 def fault_in(name: str, covariate: Covariate) -> str | None:
-    """What is wrong with a covariate of a model file, and the fix."""
+    """Return what is wrong with a covariate of a model file and the fix, or None if nothing is."""
     if name == AGE:
         return "age is a number. Remove its levels." if covariate.levels else None
     if name == SEX:
         return None if sorted(covariate.levels) == list(SEXES) else 'give it levels = ["female", "male"].'
-    is_held = covariate.held in covariate.levels if covariate.levels else isinstance(covariate.held, float | int)
-    return None if is_held else f"give it held: {'one of its levels' if covariate.levels else 'a number'}."
+    if covariate.levels:
+        return None if covariate.held in covariate.levels else "give it held: one of its levels."
+    return None if isinstance(covariate.held, float | int) else "give it held: a number."
 
 
 def term_names(covariates: Mapping[str, Covariate]) -> list[str]:
-    """`rate`, then a term for each number and one for each level but the reference."""
+    """Return `rate`, then a term for each number and one for each level but the reference."""
     names = [RATE]
     for name, covariate in covariates.items():
-        names += [f"{name}={level}" for level in covariate.levels[1:]] if covariate.levels else [name]
+        if covariate.levels:
+            names += [f"{name}={level}" for level in covariate.levels[1:]]
+        else:
+            names.append(name)
     return names
 
 
 def term_values(covariates: Mapping[str, Covariate], values: Mapping[str, NDArray[Any]], cases: int) -> Floats:
-    """[term, case], from each covariate's values [case] or its one value."""
+    """Return the terms' values [term, case], from each covariate's values [case] or its one value."""
     rows: list[Any] = [1.0]
     for name, covariate in covariates.items():
         if covariate.levels:
@@ -54,13 +59,14 @@ def term_values(covariates: Mapping[str, Covariate], values: Mapping[str, NDArra
 
 
 def levelled(log_rates: Floats, ceiling: float) -> tuple[Floats, Floats]:
-    """The rates, and the derivative of their logarithms by `log_rates`.
+    """Return the rates, and the derivative of their logarithms by `log_rates`.
 
     Above `ceiling` a rate levels off smoothly, toward e times as much. Visits cannot tell such rates apart, and a
     fit or an extrapolation would otherwise drive them to infinity.
     """
     excess = np.tanh(np.maximum(log_rates - np.log(ceiling), 0))
-    return np.exp(np.clip(log_rates, LOG_OF_ZERO, np.log(ceiling)) + excess), 1 - excess**2
+    rates = np.exp(np.clip(log_rates, LOG_OF_ZERO, np.log(ceiling)) + excess)
+    return rates, 1 - excess**2
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,10 @@ class LogLinearRates:
         return term_values(self.covariates, values, 2 * AGES)
 
     def by_age(self, log_factors: Floats | float = 0.0) -> Floats:
-        """[sex, age, from, to], with death last. `log_factors` [move, sex and age] multiply the rates."""
-        each, _ = levelled(self.coefficients @ self.terms_by_age + log_factors, self.ceiling)
-        each[self.coefficients[:, 0] <= LOG_OF_ZERO] = 0
+        """Return the rates [sex, age, from, to], with death last. `log_factors` [move, sex and age] multiply them."""
+        by_move, _ = levelled(self.coefficients @ self.terms_by_age + log_factors, self.ceiling)
+        by_move[self.coefficients[:, 0] <= LOG_OF_ZERO] = 0
         rates = np.zeros((2, AGES, self.states, self.states + 1))
-        origins, destinations = np.transpose(self.moves)
-        rates[:, :, origins, destinations] = each.T.reshape(2, AGES, -1)
+        from_state, to_state = np.transpose(self.moves)
+        rates[:, :, from_state, to_state] = by_move.T.reshape(2, AGES, -1)
         return rates

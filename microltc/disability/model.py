@@ -52,7 +52,7 @@ class Model(ABC):
         return StateSpace(self.last_durations) if self.last_durations else StateSpace.markov(len(self.states))
 
     def with_starting_mix(self, shares: Floats) -> Self:
-        """The model whose general population starts with the durations of `shares` [sex, age, substate].
+        """Return the model whose general population starts with the durations of `shares` [sex, age, substate].
 
         A state that they leave empty starts at duration 0.
         """
@@ -61,7 +61,7 @@ class Model(ABC):
         return replace(self, starting_mix=np.where(in_state > 0, ratio(shares, in_state), space.years == 0))
 
     def by_substate(self, prevalence: Floats) -> Floats:
-        """Starting shares [sex, age, state] as [sex, age, substate]. With no starting mix, all have duration 0."""
+        """Return starting shares [sex, age, state] by substate. With no starting mix, all have duration 0."""
         mix = self.space.years == 0 if self.starting_mix is None else self.starting_mix
         return prevalence[..., self.space.state] * mix
 
@@ -79,21 +79,22 @@ class Model(ABC):
         return np.isin(self.states, self.care).astype(np.int64)
 
     def indexes(self, names: Iterable[str]) -> list[int]:
-        """The states in any of these states or groups."""
-        groups, found = self.groups, set()
+        """Return the states that any of these names of states or groups stands for."""
+        groups = self.groups
+        states = set()
         for name in names:
             if name not in groups:
                 raise InputError(f"'{name}' is not one of the states. {suggest(name, groups)}")
-            found.update(groups[name])
-        return sorted(found)
+            states.update(groups[name])
+        return sorted(states)
 
     @abstractmethod
     def numbers(self, sex: int) -> dict[str, float]:
-        """The parameters that a scenario can draw. A list's entries are named `recovery_1` and so on."""
+        """Return the parameters that a scenario can draw. A list's entries are named `recovery_1` and so on."""
 
     @abstractmethod
     def with_numbers(self, sex: int, changes: dict[str, float]) -> Self:
-        """The model with some of `numbers` changed. Raises ValidationError for a value that is not allowed."""
+        """Return the model with some of `numbers` changed. Raises ValidationError for a value that is not allowed."""
 
     @property
     def is_estimated(self) -> bool:
@@ -101,7 +102,7 @@ class Model(ABC):
         return bool(self.refits)
 
     def refitted(self, rng: np.random.Generator) -> "Model":
-        """One of `refits`."""
+        """Return one of `refits`, drawn at random."""
         return self.refits[rng.integers(len(self.refits))]
 
     @abstractmethod
@@ -109,7 +110,7 @@ class Model(ABC):
         """Write moves[year, sex, age + 1, from, to] among those who survive, for the living states."""
 
     def extra_mortality(self, levels: TrendLevels) -> Floats:
-        """[year, sex, age, state]: what each state adds to the death probability of the able."""
+        """Return [year, sex, age, substate]: what each adds to the death probability of the able."""
         return np.zeros((len(levels.onset_shift), 2, AGES, self.space.substates))
 
     @property
@@ -118,7 +119,7 @@ class Model(ABC):
         return False
 
     def own_deaths(self, years: Ints, general: Floats) -> Floats:
-        """[year, sex, row, state] for such a model. The life table's `general` [year, sex, row] fills its gaps."""
+        """Return such a model's deaths [year, sex, row, substate]. The life table's `general` fills their gaps."""
         return np.repeat(general[..., None], self.space.substates, axis=-1)
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
@@ -127,7 +128,7 @@ class Model(ABC):
         return StateMortality(general, self.extra_mortality(levels))
 
     def survivor_moves(self, years: Ints, levels: TrendLevels) -> Floats:
-        """[year, sex, row, from, to] among survivors, with two spare columns for the ways of leaving."""
+        """Return the moves [year, sex, row, substate, to] among survivors, with two spare columns for the exits."""
         states = len(self.states)
         moves = np.empty((len(years), 2, ROWS, self.space.substates, states + 2))
         moves[:, :, 0] = np.eye(states, states + 2)[self.space.state]
@@ -136,7 +137,7 @@ class Model(ABC):
 
 
 def scale_moves(moves: Floats, factors: Floats, staying: Floats) -> None:
-    """Multiply moves [..., origin, to] among survivors, in place. Staying takes the rest, down to 0.
+    """Multiply moves [..., substate, to] among survivors, in place. Staying takes the rest, down to 0.
 
     `staying` is that of the model's `StateSpace`.
     """

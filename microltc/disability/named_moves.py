@@ -29,7 +29,7 @@ class NamedMoveModel(Model):
 
     @abstractmethod
     def possible_moves(self) -> Bools:
-        """[origin, to]: the moves that anybody makes. The last `to` is death."""
+        """Return [substate, to]: the moves that anybody makes. The last `to` is death."""
 
     @property
     def carries_mortality(self) -> bool:
@@ -41,20 +41,24 @@ class NamedMoveModel(Model):
         return slice(0, self.first_age + 1 if self.first_age else 0)
 
     def with_factors(self, moves: Floats) -> Floats:
-        """`moves` [year, sex, age, origin, to] times a scenario's draws."""
+        """Return `moves` [year, sex, age, substate, to] times a scenario's draws."""
         return moves if self.factors is None else moves * self.factors[:, None, self.space.state]
 
     def trend_factors(self, levels: TrendLevels) -> Floats:
-        """[year, 1, age, origin, state]. Onset is any move out of the able state or into care; recovery the reverse."""
+        """Return the trends' factors on the moves [year, 1, age, substate, state].
+
+        Onset is any move out of the able state or into care, and recovery is the reverse.
+        """
         level = np.sign(np.arange(len(self.states))) + np.isin(self.states, self.care)
         worse = level[None, :] - level[self.space.state, None]
-        onset, recovery = np.exp(levels.log_onset), np.exp(levels.log_recovery)
-        return np.where(
-            worse > 0, onset[:, None, :, None, None], np.where(worse < 0, recovery[:, None, None, None, None], 1)
-        )
+        onset = np.exp(levels.log_onset)[:, None, :, None, None]
+        recovery = np.exp(levels.log_recovery)[:, None, None, None, None]
+        unless_onset = np.where(worse < 0, recovery, 1)
+        return np.where(worse > 0, onset, unless_onset)
 
     def _named_moves(self) -> dict[str, tuple[int, int]]:
-        ends, possible = (*self.states, DEAD), self.space.staying.T @ self.possible_moves()
+        ends = (*self.states, DEAD)
+        possible = self.space.staying.T @ self.possible_moves()  # [from, to], at any duration
         return {f"{ends[i]} -> {ends[j]}": (i, j) for i, j in np.argwhere(possible) if i != j}
 
     def _factors(self) -> Floats:
@@ -64,7 +68,8 @@ class NamedMoveModel(Model):
         return {name: float(self._factors()[sex][move]) for name, move in self._named_moves().items()}
 
     def with_numbers(self, sex: int, changes: dict[str, float]) -> Self:
-        factors, moves = self._factors().copy(), self._named_moves()
+        factors = self._factors().copy()
+        moves = self._named_moves()
         for name, value in changes.items():
             factors[sex][moves[name]] = _FACTOR.validate_python(value)
         return replace(self, factors=factors)

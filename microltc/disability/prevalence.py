@@ -14,30 +14,30 @@ _MAX_ITERATIONS = 2000
 def stationary_prevalence(
     model: Model, deaths: Floats, year: int, trend: Trend | None = None, trend_from: int | None = None
 ) -> Floats:
-    """[sex, age, state] under one year's probabilities, given the life table's `deaths` [sex, row]."""
+    """Return the shares [sex, age, state] under one year's moves, given the life table's `deaths` [sex, row]."""
     return stationary_population(model, deaths, year, trend, trend_from).shares[0, :, 1:]
 
 
 def stationary_population(
     model: Model, deaths: Floats, year: int, trend: Trend | None = None, trend_from: int | None = None
 ) -> GeneralPopulation:
-    """The cohort behind `stationary_prevalence`."""
+    """Return the cohort behind `stationary_prevalence`."""
     years = np.array([year])
     levels = trend_levels(trend or Trend(), years, trend_from or year)
     mortality = model.mortality(years, levels, deaths[None])
     return follow_cohort(model.space, model.survivor_moves(years, levels), mortality)
 
 
-def spread_band(band: AgeBand, shares: Floats, pattern: Floats, people: Floats) -> Floats:
-    """One band's `shares` [state] over its ages, by iterative proportional fitting.
+def spread_band(age_band: AgeBand, shares: Floats, pattern: Floats, people: Floats) -> Floats:
+    """Spread one age band's `shares` [state] over its ages, by iterative proportional fitting.
 
-    The result [age in band, state] follows `pattern` [age, state], and weighted by `people` [age] it
+    The result [age in that range, state] follows `pattern` [age, state], and weighted by `people` [age] it
     gives `shares` again.
     """
-    weights = people[band.ages] + 1e-9 * max(people[band.ages].sum(), 1)
+    weights = people[age_band.ages] + 1e-9 * max(people[age_band.ages].sum(), 1)
     weights = weights / weights.sum()
     # The model may hold a state empty at an age where the table does not, as it does at birth.
-    fitted = pattern[band.ages] + 1e-6 * shares
+    fitted = pattern[age_band.ages] + 1e-6 * shares
     for _ in range(_MAX_ITERATIONS):
         fitted = fitted * ratio(shares, weights @ fitted)
         fitted /= fitted.sum(axis=1, keepdims=True)
@@ -47,9 +47,10 @@ def spread_band(band: AgeBand, shares: Floats, pattern: Floats, people: Floats) 
 
 
 def resampled_shares(shares: Floats, sizes: Floats, seed: int, sex: int) -> Floats:
-    """A survey's shares [band, state] as another sample of the same `sizes` [band] might have given them."""
+    """Return a survey's shares [age band, state] as another sample of the same `sizes` might have given them."""
     people = np.rint(sizes).astype(np.int64)
-    return np.asarray(np.random.default_rng([seed, sex]).multinomial(people, shares.clip(0, 1)) / people[:, None])
+    counts = np.random.default_rng([seed, sex]).multinomial(people, shares.clip(0, 1))
+    return np.asarray(counts / people[:, None])
 
 
 def has_sexes(table: pl.DataFrame) -> bool:

@@ -34,29 +34,35 @@ class ProgressiveModel(GradedModel):
 
 
 def _fill(worsening: Floats, moves: Floats) -> None:
-    """moves [..., from, to] from worsening [..., from]."""
+    """Fill `moves` [..., from, to] from `worsening` [..., from]."""
     grade = np.arange(worsening.shape[-1])
     moves[...] = np.eye(*moves.shape[-2:])
-    moves[..., grade, grade], moves[..., grade, grade + 1] = 1 - worsening, worsening
+    moves[..., grade, grade] = 1 - worsening
+    moves[..., grade, grade + 1] = worsening
 
 
-def smooth_prevalence(bands: Sequence[AgeBand], shares: Floats, weights: Floats) -> Floats:
-    """[age, state] from shares [band, state], such that `weights` [band, age] give the bands again.
+def smooth_prevalence(age_bands: Sequence[AgeBand], shares: Floats, weights: Floats) -> Floats:
+    """Return shares [age, state] from which `weights` [age band, age] give `shares` [age band, state] again.
 
     The odds of being past each state, given that one has reached it, follow a smooth curve in age.
     """
     from scipy.interpolate import PchipInterpolator
 
-    ages, middles = np.arange(AGES), weights @ np.arange(AGES)
+    ages = np.arange(AGES)
+    middles = weights @ ages
 
     def log_odds(table: Floats) -> Floats:
         reached = np.cumsum(np.maximum(table, 1e-7)[:, ::-1], axis=1)[:, ::-1]
         return np.asarray(np.log(reached[:, 1:] / np.maximum(table[:, :-1], 1e-7)))
 
     def curve(knots: Floats) -> Floats:
-        slopes = np.diff(knots, axis=0) / np.diff(middles)[:, None] if len(bands) > 1 else 0 * knots + 0.1
         inside = np.clip(ages, middles[0], middles[-1])
-        odds = PchipInterpolator(middles, knots)(inside) if len(bands) > 1 else np.tile(knots, (AGES, 1))
+        if len(age_bands) > 1:
+            slopes = np.diff(knots, axis=0) / np.diff(middles)[:, None]
+            odds = PchipInterpolator(middles, knots)(inside)
+        else:
+            slopes = np.full(knots.shape, 0.1)
+            odds = np.tile(knots, (AGES, 1))
         # Outside the table only disability itself goes on changing: it fades toward birth.
         odds[:, 0] += (ages - inside) * np.where(ages < inside, np.clip(slopes[0, 0], 0.05, 0.2), 0)
         odds += np.maximum(ages - inside, 0)[:, None] * np.clip(slopes[-1], 0, 0.15)
@@ -70,14 +76,16 @@ def smooth_prevalence(bands: Sequence[AgeBand], shares: Floats, weights: Floats)
 
 
 def solve_worsening(target: Floats, deaths: Floats, extra: Floats) -> tuple[Floats, list[int]]:
-    """Worsening [state, age] that carries a cohort through `target` [age, state], given deaths [row].
+    """Return the worsening [state, age] that carries a cohort through `target` [age, state], given deaths [row].
 
-    Also the ages at which the target falls faster than deaths can explain. Nobody worsens there.
+    Also return the ages at which the target falls faster than deaths can explain. Nobody worsens there.
     """
     states = target.shape[1]
     wanted = np.cumsum(target[:, ::-1], axis=1)[:, -2::-1]  # [age, g]: the share beyond state g
-    worsening, falling = np.zeros((ROWS, states - 1)), []
-    moves, mortality = np.zeros((1, 1, ROWS, states, states + 2)), StateMortality(deaths[None, None], extra[None, None])
+    worsening = np.zeros((ROWS, states - 1))
+    falling = []
+    moves = np.zeros((1, 1, ROWS, states, states + 2))
+    mortality = StateMortality(deaths[None, None], extra[None, None])
     _fill(worsening, moves[0, 0])
     for row in range(1, AGES):
         general = follow_cohort(StateSpace.markov(states), moves, mortality)
@@ -92,7 +100,7 @@ def solve_worsening(target: Floats, deaths: Floats, extra: Floats) -> tuple[Floa
     return worsening[1:].T, falling
 
 
-def band_weights(bands: Sequence[AgeBand], people: Floats) -> Floats:
-    """[band, age]: each age's share of its band's people."""
-    weights = membership(bands) * (people + 1e-9 * people.max() + 1e-300)
+def band_weights(age_bands: Sequence[AgeBand], people: Floats) -> Floats:
+    """Return [age band, age]: each age's share of the people in its age band."""
+    weights = membership(age_bands) * (people + 1e-9 * people.max() + 1e-300)
     return np.asarray(weights / weights.sum(1, keepdims=True))

@@ -48,7 +48,7 @@ def follow_population(
 
 
 def follow_cohort(space: StateSpace, moves: Floats, mortality: StateMortality) -> GeneralPopulation:
-    """A cohort, able at birth, under the first step's probabilities. Its first year's shares are stationary."""
+    """Follow a cohort, able at birth, under the first step's probabilities. Its first year's shares are stationary."""
     return _course(space, moves[:1], mortality, None)
 
 
@@ -69,7 +69,8 @@ def follow_to_targets(
     severity = model.severity
     factors = np.ones((*moves.shape[:3], int(severity.max()) + 1))
     aim = _Aim(np.ascontiguousarray(targets), levels_of(severity, model.space), factors, first_step)
-    return _course(model.space, moves, mortality, model.by_substate(targets[0]), aim, source), factors
+    course = _course(model.space, moves, mortality, model.by_substate(targets[0]), aim, source)
+    return course, factors
 
 
 def _course(
@@ -111,10 +112,11 @@ def _follow(
     survivors = scratch[0]
     arrived = scratch[1]
     room = scratch[2]
+    rows = AGES if stationary else ROWS  # a cohort's course ends as it reaches the open age
     for step in range(len(moves)):
         year_after = step if stationary else step + 1
         for sex in range(moves.shape[1]):
-            for row in range(AGES if stationary else ROWS):
+            for row in range(rows):
                 matrix = moves[step, sex, row]
                 present = shares[step, sex, row]
                 dying = deaths[step, sex, row]
@@ -184,7 +186,10 @@ def _survive(shares: Floats, deaths: Floats, survivors: Floats) -> float:
 
 @kernel
 def add_exits(moves: Floats, deaths: Floats, leave_first: Floats, leave_last: Floats, out: Floats) -> None:
-    """From moves among survivors to full rows in `out`, which may be `moves`: emigration, death, moves, emigration."""
+    """Fill `out`, which may be `moves`, with full rows from the moves among survivors.
+
+    Within a step some emigrate, then some die, then the survivors move, and then some more emigrate.
+    """
     states = moves.shape[4] - 2
     emigrated = np.uint64(states)
     dead = np.uint64(states + 1)

@@ -1,5 +1,6 @@
 """Any model from a table of transitions, of probabilities or of rates."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,7 @@ import polars as pl
 
 from microltc.base.axes import AGES, OLDEST, SEXES, Bools, Floats, Ints, ratio
 from microltc.base.errors import InputError, suggest
-from microltc.base.state_space import MAX_MOVES
+from microltc.base.state_space import MAX_MOVES, StateSpace
 from microltc.base.text import plain
 from microltc.demography.graduation import between_years
 from microltc.disability.model import scale_moves
@@ -25,7 +26,7 @@ from microltc.tables.words import is_able
 class TableModel(NamedMoveModel):
     """A table of yearly probabilities."""
 
-    leaving: Floats  # [table year, sex, age, origin, to]; the last `to` is death, and staying is left at 0
+    leaving: Floats  # [table year, sex, age, substate, to]; the last `to` is death, and staying is left at 0
 
     def possible_moves(self) -> Bools:
         return np.asarray(self.leaving.any(axis=(0, 1, 2)))
@@ -35,7 +36,8 @@ class TableModel(NamedMoveModel):
         return np.asarray(leaving / np.maximum(leaving.sum(-1, keepdims=True), 1))
 
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
-        leaving, states = self._at(years), len(self.states)
+        leaving = self._at(years)
+        states = len(self.states)
         moves[:, :, 1:, :, :states] = ratio(leaving[..., :-1], 1 - leaving[..., -1:])
         scale_moves(moves[:, :, 1:], self.trend_factors(levels), self.space.staying)
 
@@ -60,57 +62,73 @@ class RateTableModel(RateModel):
 
 
 def _in_years(listed_years: tuple[int, ...], leaving: Floats, years: Ints) -> Floats:
-    """A table of one year keeps an axis of length 1, which stands for every year."""
+    """Return the table in each of `years`. That of a single year keeps its axis of length 1."""
     return leaving if len(listed_years) == 1 else between_years(listed_years, leaving, years.tolist())
 
 
 def order_states(table: pl.DataFrame, care: list[str], able: str | None, notes: list[str]) -> tuple[str, ...]:
-    """The able first and those who need care last, in an order that does not depend on the rows'."""
+    """Return the states, with the able first and those who need care last. The rows' order does not matter."""
     names = living_states(table)
     if able is not None and plain(able) not in map(plain, names):
         raise InputError(f"the table has no state '{able}' for the able. {suggest(able, names)}")
-    found = [name for name in names if (plain(name) == plain(able) if able else is_able(name))]
-    if len(found) != 1:
+    if able:
+        candidates = [name for name in names if plain(name) == plain(able)]
+    else:
+        candidates = [name for name in names if is_able(name)]
+    if len(candidates) != 1:
         entered = set(table.filter(pl.col("from") != pl.col("to"), pl.col(table.columns[-1]) > 0)["to"])
-        found = sorted(found or names, key=lambda name: (name in care, name in entered))
+        candidates = sorted(candidates or names, key=lambda name: (name in care, name in entered))
         notes.append(
-            f"'{found[0]}' is taken for the able state: the newborn enter it, and all others count as disabled. "
+            f"'{candidates[0]}' is taken for the able state: the newborn enter it, and all others count as disabled. "
             "To change that, give the table's option able."
         )
-    rest = [name for name in names if name != found[0]]
-    return (found[0], *sorted(by_severity(rest) or rest, key=lambda name: name in care))
+    first = candidates[0]
+    rest = [name for name in names if name != first]
+    return (first, *sorted(by_severity(rest) or rest, key=lambda name: name in care))
 
 
 def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: tuple[str, ...]) -> NamedMoveModel:
-    """From a tidy table of transitions."""
-    index = {state: i for i, state in enumerate((*states, DEAD))}
+    """Return the model of a tidy table of transitions."""
     years = list(by_year(table))
-    space, measure = durations_of(table, states), "probability" if "probability" in table.columns else "rate"
-    if len(years) * 2 * AGES * len(space.state) * len(index) > MAX_MOVES:
+    space = durations_of(table, states)
+    measure = "probability" if "probability" in table.columns else "rate"
+    shape = (len(years), 2, AGES, space.substates, len(states) + 1)
+    if math.prod(shape) > MAX_MOVES:
         raise InputError("the table has too many years, states and durations together. Keep fewer of its years.")
-    leaving = np.zeros((len(years), 2, AGES, len(space.state), len(index)))
-    bands = age_bands_of(table.unique("ages"))
-    first_age, last_age = min(band.low for band in bands), max(band.ages.stop for band in bands) - 1
+    age_bands = age_bands_of(table.unique("ages"))
+    first_age = min(age_band.low for age_band in age_bands)
+    last_age = max(age_band.ages.stop for age_band in age_bands) - 1
     if first_age > OLDEST:
         raise InputError(f"the table begins above the oldest age, {OLDEST}. Check its ages.")
-    only = set(table["sex"]) if "sex" in table.columns else set()
-    for y, (_, rows) in enumerate(years):
-        for s, sex in enumerate(SEXES):
-            own = rows if len(only) < 2 else rows.filter(pl.col("sex").is_in([sex, "all"]))
-            origins, ends = substates_of(own, states, space), own.select("from", "to", measure).rows()
-            for band, origin, (state, to, value) in zip(age_bands_of(own), origins, ends, strict=True):
-                leaving[y, s, band.ages, origin, index[to]] = value * (state != to)
+    listed_sexes = set(table["sex"]) if "sex" in table.columns else set()
+    leaving = np.zeros(shape)
+    for (_, rows), in_year in zip(years, leaving, strict=True):
+        for sex, for_sex in zip(SEXES, in_year, strict=True):
+            applying = rows if len(listed_sexes) < 2 else rows.filter(pl.col("sex").is_in([sex, "all"]))
+            _fill_leaving(applying, measure, states, space, for_sex)
     leaving[:, :, last_age + 1 :] = leaving[:, :, last_age : last_age + 1]
     mortal = set(table.filter(to=DEAD)["from"]) if leaving[..., -1].any() else set()
-    return (TableModel if measure == "probability" else RateTableModel)(
+    kind = TableModel if measure == "probability" else RateTableModel
+    return kind(
         last_durations=space.last,
         name=name,
         states=states,
         care=care,
-        sexes=tuple(sex for sex in SEXES if not only or only & {sex, "all"}),
+        sexes=tuple(sex for sex in SEXES if not listed_sexes or listed_sexes & {sex, "all"}),
         years=tuple(year or 0 for year, _ in years),
         leaving=leaving,
         first_age=first_age,
         last_age=last_age,
         mortal=tuple(state for state in states if state in mortal),
     )
+
+
+def _fill_leaving(
+    rows: pl.DataFrame, measure: str, states: tuple[str, ...], space: StateSpace, leaving: Floats
+) -> None:
+    """Fill `leaving` [age, substate, to] from the `rows` of one year and sex."""
+    index = {state: i for i, state in enumerate((*states, DEAD))}
+    substates = substates_of(rows, states, space)
+    moves = rows.select("from", "to", measure).rows()
+    for age_band, substate, (from_state, to_state, value) in zip(age_bands_of(rows), substates, moves, strict=True):
+        leaving[age_band.ages, substate, index[to_state]] = 0 if from_state == to_state else value

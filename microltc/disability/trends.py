@@ -41,17 +41,20 @@ class Trend(Section):
     )
 
     def years_of_change(self, elapsed: Ints) -> Floats:
-        """How many of the first year's changes have built up after so many years."""
-        t = np.maximum(elapsed, 0).astype(float)
-        return t if self.persistence == 1 else np.asarray((1 - self.persistence**t) / (1 - self.persistence))
+        """Return how many of the first year's changes have built up after so many years."""
+        years = np.maximum(elapsed, 0).astype(float)
+        if self.persistence == 1:
+            return years
+        return np.asarray((1 - self.persistence**years) / (1 - self.persistence))
 
     def log_prevalence(self, elapsed: Ints) -> Floats:
-        """The change in the logarithm of the standardised share in care, after so many years."""
+        """Return the change in the logarithm of the standardised share in care, after so many years."""
         return np.asarray(np.log1p(-self.prevalence_decline) * self.years_of_change(elapsed))
 
     def toward(self, other: "Trend", share: float) -> "Trend":
-        """The trend that lies this share of the way to another."""
-        here, there = self.model_dump(), other.model_dump()
+        """Return the trend that lies this share of the way to another."""
+        here = self.model_dump()
+        there = other.model_dump()
         return Trend(**{key: here[key] + share * (there[key] - here[key]) for key in here})
 
 
@@ -69,17 +72,20 @@ class TrendLevels:
     log_onset: Floats  # [year, age]
 
     def plus(self, other: "TrendLevels", sign: float = 1) -> "TrendLevels":
-        return TrendLevels(*(getattr(self, f.name) + sign * getattr(other, f.name) for f in fields(self)))
+        """Return these levels with the `other`'s added, or with a `sign` of -1 taken away."""
+        names = [field.name for field in fields(self)]
+        return TrendLevels(**{name: getattr(self, name) + sign * getattr(other, name) for name in names})
 
     def times(self, onset: Floats, recovery: Floats) -> "TrendLevels":
-        """With onset and recovery multiplied by these factors [year]."""
+        """Return the levels with onset and recovery multiplied by these factors [year]."""
         with np.errstate(divide="ignore"):
-            log_onset, log_recovery = self.log_onset + np.log(onset)[:, None], self.log_recovery + np.log(recovery)
+            log_onset = self.log_onset + np.log(onset)[:, None]
+            log_recovery = self.log_recovery + np.log(recovery)
         return replace(self, log_onset=log_onset, log_recovery=log_recovery)
 
 
 def trend_levels(trend: Trend, years: Ints, trend_from: int) -> TrendLevels:
-    """The levels of a trend that begins in `trend_from`.
+    """Return the levels of a trend that begins in `trend_from`.
 
     The onset reduction is Leung's (2003): a(x) + (1 - a(x)) (1 - r(x))^(t/40), where a and r are level up
     to age 65 and run straight from there to 1 and to `reduction_old` at 110.

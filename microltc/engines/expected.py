@@ -60,7 +60,7 @@ class _Work(NamedTuple):
 
 
 def exact_moments(schedule: Schedule, tallies: Tallies, *samples: Ints) -> list[Moments]:
-    """The moments for all who enter, and then for each of `samples` [group], in one pass."""
+    """Return the moments for all who enter, and then for each of `samples` [group], in one pass."""
     entrants = schedule.entrants
     space = schedule.space
     lives = np.array([entrants.count, *samples], dtype=float)
@@ -132,7 +132,8 @@ def _admit(mix: Floats, lives: Floats, work: _Work, classes: int) -> int:
         for substate in range(len(mix)):
             work.mix[k, substate] = mix[substate]
         for sample in range(len(lives)):
-            work.sums[k, sample, 0] = work.sums[k, sample, 1] = 0
+            work.sums[k, sample, 0] = 0
+            work.sums[k, sample, 1] = 0
     for sample in range(len(lives)):
         work.sums[k, sample, 0] += lives[sample]
         work.sums[k, sample, 1] += lives[sample]

@@ -19,25 +19,27 @@ StatePaths = NDArray[np.uint8]
 
 
 def transitions_along_life(moves: Floats, sex: int, age: int, years: int) -> Floats:
-    """[year, duration, from, to] for one person, from moves [year, sex, age, duration, from, to].
+    """Return [year, duration, from, to] for one person, from moves [year, sex, age, duration, from, to].
 
     Past the last year, that year's probabilities hold.
     """
     elapsed = np.arange(years)
-    return np.asarray(moves[np.minimum(elapsed, len(moves) - 1), sex, np.minimum(age + elapsed, OLDEST)])
+    year = np.minimum(elapsed, len(moves) - 1)
+    ages = np.minimum(age + elapsed, OLDEST)
+    return np.asarray(moves[year, sex, ages])
 
 
 def occupancy(chances: Floats, state: int) -> Floats:
-    """[year, state]: the exact chance of being there, for a life that has just entered `state`."""
+    """Return [year, state]: the exact chance of being there, for a life that has just entered `state`."""
     present = np.zeros(chances.shape[:3])  # [year, duration, state]
     present[0, 0, state] = 1
     staying = np.einsum("tdss->tds", chances)
     moving = chances * (1 - np.eye(chances.shape[-1]))
-    for t in range(len(chances) - 1):
-        stayers = present[t] * staying[t]
-        present[t + 1, 0] = np.einsum("ds,dst->t", present[t], moving[t])
-        present[t + 1, 1:] += stayers[:-1]
-        present[t + 1, -1] += stayers[-1]
+    for year in range(len(chances) - 1):
+        stayers = present[year] * staying[year]
+        present[year + 1, 0] = np.einsum("ds,dst->t", present[year], moving[year])
+        present[year + 1, 1:] += stayers[:-1]
+        present[year + 1, -1] += stayers[-1]
     return np.asarray(present.sum(1))
 
 

@@ -22,6 +22,7 @@ from microltc.engines.streams import ENTRY_YEAR, FINE_YEARS, GAMMA, SCALE, TOP, 
 
 Shorts = NDArray[np.uint16]
 Thresholds = NDArray[np.uint32]
+Integer = int | np.int64  # Numba compiles a helper anew for each literal or narrower type, so callers cast those
 
 EMIGRATED, DEAD, ABSENT = range(3)  # places, counted from the number of substates
 BLOCK = 2048
@@ -211,13 +212,13 @@ def _fill_step(moves: Floats, tables: _Tables, step: int) -> None:
         thresholds = tables.thresholds[step, substate]
         _fill_thresholds(moves[substate], np.int64(tables.state_of[substate]), thresholds)
         if substate > 0:
-            highest = max(highest, np.int64(thresholds[0]))
+            highest = max(highest, thresholds[0])
     tables.limits[step, 0] = tables.thresholds[step, 0, 0] >> 16
     tables.limits[step, 1] = highest >> 16
 
 
 @inner_loop
-def _fill_thresholds(chances: Floats, staying: int, thresholds: Thresholds) -> None:
+def _fill_thresholds(chances: Floats, staying: Integer, thresholds: Thresholds) -> None:
     """Add up the `chances` [to] from the last, without that of `staying`."""
     cumulative = 0.0
     for i in range(len(chances)):
@@ -225,7 +226,7 @@ def _fill_thresholds(chances: Floats, staying: int, thresholds: Thresholds) -> N
         if np.int64(to) != staying:
             cumulative += chances[to]
         # Rounded to the nearest, not down, so that rare moves are not lost on average.
-        thresholds[to] = min(max(np.int64(cumulative * SCALE + 0.5), 0), TOP)
+        thresholds[to] = min(max(int(cumulative * SCALE + 0.5), 0), TOP)
 
 
 @bare_subroutine
@@ -309,16 +310,16 @@ def _move(
 
 
 @inner_loop
-def _half_draw(key: np.uint64, slot: int, year: int) -> int:
+def _half_draw(key: np.uint64, slot: Integer, year: Integer) -> int:
     """Return a slot's quarter of the hash that its four share in the year."""
     hashed = inline_mix(key + np.uint64(year) * YEAR_GAMMA)
     return int(np.int64(hashed >> np.uint64(16 * (slot & 3))) & 0xFFFF)
 
 
 @inner_loop
-def _column(thresholds: Thresholds, drawn: int) -> np.uint32:
+def _column(thresholds: Thresholds, drawn: Integer) -> np.uint32:
     """Return the column on which a draw falls, which is the number of thresholds above it."""
-    draw = np.uint32(min(drawn, TOP - 1))
+    draw = np.uint32(drawn if drawn < TOP else TOP - 1)
     above = np.uint32(0)
     for to in range(len(thresholds)):
         above = np.uint32(above + (draw < thresholds[to]))  # in 32 bits, twice as many fit in a vector

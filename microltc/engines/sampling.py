@@ -23,18 +23,20 @@ class Sample:
 
 
 def choose_sample(entrants: Entrants, steps: int, lives: int | None) -> Sample:
-    """About `lives` of those present at the start, and newcomers in proportion. None takes everyone."""
+    """Return about `lives` of those present at the start, and newcomers in proportion. None takes everyone."""
     sizes = np.zeros((2, AGES + steps))
     np.add.at(sizes, (entrants.sex, entrants.cohort), entrants.count)
     at_start = max(int(entrants.count[entrants.moment == 0].sum()), 1)
     overall = 1.0 if lives is None else lives / at_start
-    return sample_at(entrants, np.clip(MIN_LIVES_PER_COHORT / np.maximum(sizes, 1), min(overall, 1), 1))
+    least = MIN_LIVES_PER_COHORT / np.maximum(sizes, 1)
+    return sample_at(entrants, np.clip(least, min(overall, 1), 1))
 
 
 def sample_at(entrants: Entrants, fraction: Floats) -> Sample:
-    """Rounding the running total keeps a cohort's small groups of migrants from being lost."""
+    """Return the sample that takes a `fraction` [sex, cohort] of each cohort."""
+    # Rounding the running total keeps a cohort's small groups of migrants from being lost.
     totals = entrants.running_total(entrants.count.astype(float)) * fraction[entrants.sex, entrants.cohort]
-    return Sample(entrants.steps_of(np.floor(totals + 0.5).astype(np.int64)), fraction)
+    return Sample(entrants.increments(np.floor(totals + 0.5).astype(np.int64)), fraction)
 
 
 def spread_lives(sample: Ints, wanted: int) -> tuple[Ints, Ints]:

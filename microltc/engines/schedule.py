@@ -30,9 +30,9 @@ class Entrants:
 
     @cached_property
     def first_of_cohort(self) -> Ints:
-        """Where each cohort's groups begin, and then the number of groups."""
-        new = (np.diff(self.sex, prepend=-1) != 0) | (np.diff(self.cohort, prepend=-1) != 0)
-        return np.append(np.flatnonzero(new), len(self.sex))
+        """[cohort + 1]: where each cohort's groups begin, and then the number of groups."""
+        is_first = (np.diff(self.sex, prepend=-1) != 0) | (np.diff(self.cohort, prepend=-1) != 0)
+        return np.append(np.flatnonzero(is_first), len(self.sex))
 
     def with_count(self, count: Ints) -> "Entrants":
         return replace(self, count=count)
@@ -42,16 +42,16 @@ class Entrants:
         return Entrants(*(getattr(self, field.name)[groups] for field in fields(self)))
 
     def running_total(self, values: Floats) -> Floats:
-        """`values` [group], added up within each cohort."""
-        first = self.first_of_cohort
-        return np.concatenate([np.cumsum(part) for part in np.split(values, first[1:-1])])
+        """Return the running total of `values` [group] within each cohort."""
+        by_cohort = np.split(values, self.first_of_cohort[1:-1])
+        return np.concatenate([np.cumsum(cohort) for cohort in by_cohort])
 
-    def steps_of(self, totals: Ints) -> Ints:
-        """The inverse of `running_total`."""
-        steps = np.diff(totals, prepend=0)
+    def increments(self, totals: Ints) -> Ints:
+        """Return the values [group] whose `running_total` is `totals`."""
+        values = np.diff(totals, prepend=0)
         first = self.first_of_cohort[:-1]
-        steps[first] = totals[first]
-        return steps
+        values[first] = totals[first]
+        return values
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ class Schedule:
     """All that an engine needs."""
 
     start: int
-    moves: Floats  # [step, sex, row, from, to]; `to` runs over the states, then emigrated and dead
+    moves: Floats  # [step, sex, row, substate, to]; `to` runs over the states, then emigrated and dead
     entrants: Entrants
-    entry_probabilities: Floats  # [group, state]: the chance that a life enters in each state
-    space: StateSpace  # `from` and an entrant's `state` run over its substates
+    entry_probabilities: Floats  # [group, substate]: the chance that a life enters in each
+    space: StateSpace
 
     @property
     def steps(self) -> int:
@@ -81,7 +81,7 @@ class Schedule:
             raise ValueError(f"A Schedule's arrays have the shapes {shapes}, where its state space calls for {wanted}.")
 
     def tally_shape(self, tallies: "Tallies") -> tuple[int, int, int, int]:
-        """[sex, cohort, year, tally], the shape of every engine's answer."""
+        """Return the shape of every engine's answer, which is [sex, cohort, year, tally]."""
         return 2, AGES + self.steps, self.steps + 1, len(tallies.names)
 
 
@@ -100,8 +100,13 @@ class Tallies:
 
     @classmethod
     def of(cls, stocks: dict[str, list[int]], flows: dict[str, list[tuple[int, int]]]) -> "Tallies":
-        stock_terms = [(k, state) for k, states in enumerate(stocks.values()) for state in states]
-        flow_terms = [(k, *move) for k, moves in enumerate(flows.values(), len(stocks)) for move in moves]
+        """Return the tallies with these names, of each stock's states and of each flow's moves (from, to)."""
+        stock_terms = []
+        for tally, states in enumerate(stocks.values()):
+            stock_terms += [(tally, state) for state in states]
+        flow_terms = []
+        for tally, moves in enumerate(flows.values(), len(stocks)):
+            flow_terms += [(tally, *move) for move in moves]
         return cls(
             (*stocks, *flows),
             len(stocks),
@@ -110,7 +115,7 @@ class Tallies:
         )
 
     def stock_sets(self, states: int) -> Floats:
-        """[stock, state]: 1 where the stock counts the state."""
+        """Return [stock, state]: 1 where the stock counts the state."""
         sets = np.zeros((self.stock_count, states))
         sets[tuple(self.stocks.T)] = 1
         return sets
@@ -118,10 +123,12 @@ class Tallies:
 
 @inlined
 def row_of(cohort: int, step: int, steps: int) -> int:
-    """The row that a cohort takes in a step; negative while it is unborn."""
+    """Return the row that a cohort takes in a step. It is negative while it is unborn."""
     return min(cohort - steps + step + 1, ROWS - 1)
 
 
 def cohort_rows(steps: int) -> Ints:
-    """[cohort, year]: `row_of` for every cohort and year, and 0 for the unborn."""
-    return np.clip(np.arange(AGES + steps)[:, None] - steps + np.arange(steps + 1) + 1, 0, ROWS - 1)
+    """Return `row_of` for every [cohort, year], and 0 for the unborn."""
+    age_at_start = np.arange(AGES + steps) - steps
+    age = age_at_start[:, None] + np.arange(steps + 1)
+    return np.clip(age + 1, 0, ROWS - 1)

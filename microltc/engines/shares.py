@@ -16,9 +16,9 @@ def plain_vector_times_matrix(vector: Floats, matrix: Floats, columns: int, out:
         out[column] = total
 
 
-try:  # the same bits, sooner: `benchmarks/exact.py` measures by how much
+try:  # the same bits, sooner: `benchmarks/kernel.py` measures by how much
     from microltc.engines.vectorised.small_matrices import vector_times_matrix
-except ImportError:
+except (ImportError, AttributeError):  # Numba has moved an inner part
     vector_times_matrix = plain_vector_times_matrix
 
 

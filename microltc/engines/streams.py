@@ -4,7 +4,7 @@ The generator is SplitMix64 (Steele, Lea and Flood 2014), whose n-th output is m
 can be had without those before it. Each group of entrants starts at a hashed place in that one sequence.
 Lives 4i to 4i + 3 each take a quarter of output i + year * YEAR_STRIDE as the high half of their 32-bit
 draw, and a quarter of the output FINE_YEARS further on as its low half. The high half nearly always settles
-what happens, so the kernel works out the low half only when it does not.
+what happens, so a kernel works out the low half only for the few lives that may need it.
 """
 
 from collections.abc import Callable
@@ -49,7 +49,7 @@ class Stream(IntEnum):
 
 
 def mix(values: Keys) -> Keys:
-    """SplitMix64's output function."""
+    """Apply SplitMix64's output function."""
     values = (values ^ (values >> np.uint64(SHIFTS[0]))) * np.uint64(MULTIPLIERS[0])
     values = (values ^ (values >> np.uint64(SHIFTS[1]))) * np.uint64(MULTIPLIERS[1])
     return values ^ (values >> np.uint64(SHIFTS[2]))
@@ -58,26 +58,27 @@ def mix(values: Keys) -> Keys:
 inline_mix: Callable[[np.uint64], np.uint64] = inlined(cast(Any, mix))  # for one value, inside a kernel
 
 
-def hashed(*parts: ArrayLike) -> Keys:
-    """One key for each combination of whole numbers, which may be arrays."""
+def hashed(*numbers: ArrayLike) -> Keys:
+    """Return one key for each combination of whole numbers, which may be arrays."""
     key = np.zeros(1, dtype=np.uint64)
-    for part in parts:
-        key = _absorb(key, np.atleast_1d(part).astype(np.uint64))
+    for number in numbers:
+        key = _absorb(key, np.atleast_1d(number).astype(np.uint64))
     return key
 
 
 @kernel
-def _absorb(keys: Keys, parts: Keys) -> Keys:
-    """Either array may have one entry, which then stands for all."""
-    out = np.empty(len(parts) if len(keys) == 1 else len(keys), np.uint64)
+def _absorb(keys: Keys, numbers: Keys) -> Keys:
+    """Return the `keys` with the `numbers` mixed in. Either array may have one entry, which then stands for all."""
+    out = np.empty(len(numbers) if len(keys) == 1 else len(keys), np.uint64)
     for i in range(len(out)):
-        key, part = keys[i if len(keys) > 1 else 0], parts[i if len(parts) > 1 else 0]
-        out[i] = inline_mix(inline_mix(key + GAMMA) + (part + np.uint64(1)) * GAMMA)
+        key = keys[i if len(keys) > 1 else 0]
+        number = numbers[i if len(numbers) > 1 else 0]
+        out[i] = inline_mix(inline_mix(key + GAMMA) + (number + np.uint64(1)) * GAMMA)
     return out
 
 
 def group_keys(schedule: Schedule, seed: int, replicate: int) -> Keys:
-    """[group]: keyed by sex, year of birth and time of entry, so other arrivals never change them."""
+    """Return each group's key. It follows from sex, year of birth and entry, so other arrivals never change it."""
     groups = schedule.entrants
     born = schedule.start + schedule.steps - groups.cohort
     entered = 2 * schedule.start + groups.moment
@@ -92,19 +93,12 @@ def first_slots(lives: Ints) -> Ints:
     return np.concatenate([[0], np.cumsum((lives + 3) // 4 * 4)])
 
 
-def draws(keys: Keys, lives: Ints, year: int) -> Ints:
-    """The 32-bit draws of the lives with these group keys and indexes. The kernel makes the same."""
-    counters, shift = keys + (lives // 4).astype(np.uint64) * GAMMA, (16 * (lives % 4)).astype(np.uint64)
-    salts = (np.uint64(each * int(YEAR_GAMMA) % 2**64) for each in (year, year + FINE_YEARS))
-    high, low = ((mix(counters + salt) >> shift).astype(np.uint16).astype(np.int64) for salt in salts)
-    return high << 16 | low
-
-
 def generator(seed: int, replicate: int, purpose: Stream, *more: int) -> np.random.Generator:
-    """A NumPy generator for what is drawn once a replicate, or once a year, rather than once a life."""
+    """Return a NumPy generator for what is drawn once a replicate, or once a year, rather than once a life."""
     return generators(seed, replicate, purpose, *more)[0]
 
 
 def generators(seed: int, replicate: int, purpose: Stream, *more: ArrayLike) -> list[np.random.Generator]:
-    """One for each entry of an array among `more`."""
-    return [np.random.Generator(np.random.PCG64(key)) for key in hashed(seed, purpose, replicate, *more).tolist()]
+    """Return a generator for each entry of an array among `more`."""
+    keys = hashed(seed, purpose, replicate, *more).tolist()
+    return [np.random.Generator(np.random.PCG64(key)) for key in keys]

@@ -1,4 +1,4 @@
-"""Single machine instructions, and hints to the compiler, for the lives kernel.
+"""Single machine instructions, and hints to the compiler, for the vectorised kernel.
 
 Each is a function that emits LLVM code, and a kernel calls it without its first argument, the `builder`. It costs
 next to nothing to compile, whereas Numba compiles even `min` as a function of its own.
@@ -18,13 +18,13 @@ INT = types.int64
 
 
 def intrinsic(definition: Callable[..., Any]) -> Operation:
-    """Numba's decorator, with a type."""
+    """This is Numba's decorator, with a type."""
     compiled: Operation = numba_intrinsic(definition)
     return compiled
 
 
 def operation(signature: Any) -> Callable[[Callable[..., Any]], Operation]:
-    """An intrinsic that has one signature."""
+    """Return a decorator that makes an intrinsic with this one signature."""
 
     def decorate(emit: Callable[..., Any]) -> Operation:
         @wraps(emit)
@@ -38,7 +38,7 @@ def operation(signature: Any) -> Callable[[Callable[..., Any]], Operation]:
 
 def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     """Emit a call to one of LLVM's own functions."""
-    kind = ir.FunctionType(returns, [each.type for each in arguments])
+    kind = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
@@ -54,7 +54,7 @@ def smaller(builder: Any, one: Any, other: Any) -> Any:
 
 @operation(INT(types.boolean, INT, INT))
 def choose(builder: Any, truth: Any, one: Any, other: Any) -> Any:
-    """`one if truth else other`, without a branch that the processor would have to guess."""
+    """Return `one if truth else other`, without a branch that the processor would have to guess."""
     chosen = builder.select(truth, one, other)
     chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
     return chosen
@@ -62,19 +62,19 @@ def choose(builder: Any, truth: Any, one: Any, other: Any) -> Any:
 
 @operation(types.boolean(types.boolean))
 def seldom(builder: Any, truth: Any) -> Any:
-    """`truth`, with the hint that it is nearly always false."""
+    """Return `truth`, with the hint that it is nearly always false."""
     return call(builder, "llvm.expect.i1", truth.type, truth, cgutils.false_bit)
 
 
 @operation(INT(INT))
 def lowest_bit(builder: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set. There must be one."""
+    """Return the place of the lowest bit that is set. There must be one."""
     return builder.cttz(bits, cgutils.true_bit)
 
 
 @operation(INT(INT))
 def count_bits(builder: Any, bits: Any) -> Any:
-    """How many bits are set."""
+    """Return how many bits are set."""
     return builder.ctpop(bits)
 
 

@@ -1,4 +1,4 @@
-"""Bare pointers for the lives kernel.
+"""Bare pointers for the vectorised kernel.
 
 Numba counts references to an array at every call and tests each index for being negative. A pointer has neither
 cost, and compiles faster. It has no bounds either, and is valid only while its array lives.
@@ -20,10 +20,11 @@ CACHE_LINE = 64
 
 
 def aligned_zeros(shape: tuple[int, ...], kind: DTypeLike) -> NDArray[Any]:
-    """An array that begins on a cache line, since a vector that straddles two is slow to load and store."""
+    """Return an array that begins on a cache line, since a vector that straddles two is slow to load and store."""
     size = math.prod(shape) * np.dtype(kind).itemsize
     spare = np.zeros(size + CACHE_LINE, np.uint8)
-    return spare[-spare.ctypes.data % CACHE_LINE :][:size].view(kind).reshape(shape)
+    first = -spare.ctypes.data % CACHE_LINE
+    return spare[first : first + size].view(kind).reshape(shape)
 
 
 def _bytes_on(builder: Any, values: Any, count: Any) -> Any:
@@ -37,7 +38,9 @@ def pointer(_: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]])
 
-    return (types.CPointer(array.dtype)(array, INT), emit) if array.layout == "C" else None
+    if array.layout != "C":
+        return None
+    return types.CPointer(array.dtype)(array, INT), emit
 
 
 @intrinsic
@@ -71,7 +74,7 @@ def viewed(_: Any, values: Any, kind: Any) -> Any:
 
 
 def field(layout: np.dtype[np.void], name: str) -> Operation:
-    """The function that finds one array of a `layout`, given its first byte. One register then serves them all."""
+    """Return a function that finds one array of a `layout` from its first byte. One register then serves them all."""
     assert layout.fields is not None
     entries, offset = layout.fields[name][:2]
     kind = types.CPointer(from_dtype(entries.base))
@@ -92,7 +95,9 @@ def prefetch(_: Any, values: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = builder.bitcast(builder.gep(arguments[0], [arguments[1]]), cgutils.voidptr_t)
-        for_reading, second_level, of_data = (cgutils.int32_t(code) for code in (0, 2, 1))
+        for_reading = cgutils.int32_t(0)
+        second_level = cgutils.int32_t(2)
+        of_data = cgutils.int32_t(1)
         call(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, second_level, of_data)
 
     return types.void(values, INT), emit

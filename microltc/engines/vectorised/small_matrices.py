@@ -21,8 +21,13 @@ def vector_times_matrix(_: Any, vector: Any, matrix: Any, columns: Any, out: Any
 
 
 def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-    vector, matrix, out = (context.make_array(signature.args[i])(context, builder, arguments[i]) for i in (0, 1, 3))
+    def array(place: int) -> Any:
+        return context.make_array(signature.args[place])(context, builder, arguments[place])
+
+    vector = array(0)
+    matrix = array(1)
     columns = arguments[2]
+    out = array(3)
     number = cgutils.intp_t
     with builder.if_else(builder.icmp_signed(">=", columns, number(_LANES))) as (wide, narrow):
         stride = number(_VECTORS_AT_ONCE * _LANES)

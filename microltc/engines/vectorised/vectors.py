@@ -1,4 +1,4 @@
-"""The lives kernel's innermost operations, as vector instructions.
+"""The vectorised kernel's innermost operations, as vector instructions.
 
 They are written in LLVM's portable vector types, which it lowers to whatever the processor has: AVX-512,
 AVX2, NEON or plain registers. Only `may_move` has a shorter way for AVX2. The results are the same on all of them.
@@ -19,10 +19,16 @@ LANES = 16  # thresholds that `set_thresholds` and `bytes_above` take at once
 COLUMNS = 32  # tallies in a row of effects
 MOST_ROWS = 127  # of effects, that a total in bytes can hold
 
-_BYTE, _QUARTER, _HALF, _FULL = (ir.IntType(bits) for bits in (8, 16, 32, 64))
-_KEYS, _SHORTS, _BYTES, _CHANCES, _EFFECTS, _SUMS = map(
-    types.CPointer, (types.uint64, types.uint16, types.uint8, types.float64, types.int8, types.int32)
-)
+_BYTE = ir.IntType(8)
+_QUARTER = ir.IntType(16)
+_HALF = ir.IntType(32)
+_FULL = ir.IntType(64)
+_KEYS = types.CPointer(types.uint64)
+_SHORTS = types.CPointer(types.uint16)
+_BYTES = types.CPointer(types.uint8)
+_CHANCES = types.CPointer(types.float64)
+_EFFECTS = types.CPointer(types.int8)
+_SUMS = types.CPointer(types.int32)
 _FIRST = _FULL(0)
 
 
@@ -44,12 +50,12 @@ def _constant(kind: Any, numbers: Iterable[float]) -> Any:
 
 
 def _all(vector: Any, number: float) -> Any:
-    """A constant of `vector`'s type."""
+    """Return a constant of `vector`'s type."""
     return vector.type([number] * vector.type.count)
 
 
 def _shuffle(builder: Any, vector: Any, lanes: Iterable[int]) -> Any:
-    """The chosen lanes of `vector`. Those past its end are zero."""
+    """Return the chosen lanes of `vector`. Those past its end are zero."""
     return builder.shuffle_vector(vector, vector.type(None), _constant(_HALF, lanes))
 
 
@@ -68,9 +74,9 @@ def _four(builder: Any, slot: Any) -> Any:
 
 
 def _times(builder: Any, values: Any, multiplier: int) -> Any:
-    """64-bit products from 32-bit ones, which are all that most processors' vectors have.
+    """Return 64-bit products from 32-bit ones, which are all that most processors' vectors have.
 
-    Both cross terms come from one multiplication, which is an instruction fewer than LLVM's own way.
+    Both cross terms come from one multiplication, which is an instruction fewer than LLVM's state way.
     """
     high, low = divmod(multiplier, 2**32)
     crosswise = _constant(_HALF, [high, low] * values.type.count)
@@ -81,13 +87,13 @@ def _times(builder: Any, values: Any, multiplier: int) -> Any:
 
 
 def _quarters(builder: Any, keys: Any, slot: Any, year: Any, fours: int) -> Any:
-    """The quarters of the year's hashes, for so many `fours` of slots. The hash is `streams.mix`."""
+    """Return the quarters of the year's hashes, for so many `fours` of slots. The hash is `streams.mix`."""
     salt = builder.mul(year, _FULL(int(YEAR_GAMMA)))
     values = builder.add(_load(builder, keys, _four(builder, slot), fours), _spread(builder, salt, fours))
-    for shift, multiplier in zip(SHIFTS, (*MULTIPLIERS, None), strict=True):
+    for shift, multiplier in zip(SHIFTS[:-1], MULTIPLIERS, strict=True):
         values = builder.xor(values, builder.lshr(values, _all(values, shift)))
-        if multiplier:
-            values = _times(builder, values, multiplier) if fours > 1 else builder.mul(values, _all(values, multiplier))
+        values = _times(builder, values, multiplier) if fours > 1 else builder.mul(values, _all(values, multiplier))
+    values = builder.xor(values, builder.lshr(values, _all(values, SHIFTS[-1])))
     return builder.bitcast(values, ir.VectorType(_QUARTER, 4 * fours))
 
 
@@ -113,20 +119,21 @@ def draw(builder: Any, keys: Any, draws: Any, slot: Any, year: Any) -> None:
 
 @operation(INT(_KEYS, INT, INT))
 def draw_one(builder: Any, keys: Any, slot: Any, year: Any) -> Any:
-    """One slot's 16 bits for the year."""
+    """Return one slot's 16 bits for the year."""
     hashed = builder.bitcast(_quarters(builder, keys, slot, year, 1), _FULL)
     quarter = builder.lshr(hashed, builder.mul(builder.and_(slot, _FULL(3)), _FULL(16)))
     return builder.and_(quarter, _FULL(2**16 - 1))
 
 
-def _own_limits(builder: Any, limits: Any, states: Any, gone: Any) -> Any:
+def _limits_by_state(builder: Any, limits: Any, states: Any, gone: Any) -> Any:
     return call(builder, "llvm.x86.avx2.pshuf.b", states.type, _shuffle(builder, limits, [*range(LANES)] * 2), states)
 
 
 def _two_limits(builder: Any, limits: Any, states: Any, gone: Any) -> Any:
-    """For any processor: the first limit, the highest of all, or none. Nearly all lives are in state 0."""
+    """Return the first limit, the highest of all, or none, on any processor. Nearly all lives are in state 0."""
     highest = call(builder, f"llvm.vector.reduce.umax.v{LANES}i8", _BYTE, limits)
-    lanes, none = states.type.count, states.type(None)
+    lanes = states.type.count
+    none = states.type(None)
     in_first = builder.icmp_unsigned("==", states, none)
     limit = builder.select(in_first, _shuffle(builder, limits, [0] * lanes), _spread(builder, highest, lanes))
     is_gone = builder.icmp_unsigned("==", states, _spread(builder, builder.trunc(gone, _BYTE), lanes))
@@ -135,7 +142,7 @@ def _two_limits(builder: Any, limits: Any, states: Any, gone: Any) -> Any:
 
 @intrinsic
 def may_move(_: Any, draws: Any, held: Any, slot: Any, limits: Any, gone: Any) -> Any:
-    """One bit for each of 64 slots, which is set if its draw's top byte is at most limits[state % 16].
+    """Return one bit for each of 64 slots, which is set if its draw's top byte is at most limits[state % 16].
 
     Others may be set too. Those of lives that are `gone` need not be.
     """
@@ -143,10 +150,12 @@ def may_move(_: Any, draws: Any, held: Any, slot: Any, limits: Any, gone: Any) -
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         draws, held, slot, limits, gone = arguments
         _, _, features = context.codegen().magic_tuple()
-        limits_of = _own_limits if "+avx2" in features.split(",") else _two_limits
-        bits, limits = _FULL(0), _load(builder, limits, _FIRST, LANES)
+        limits_of = _limits_by_state if "+avx2" in features.split(",") else _two_limits
+        limits = _load(builder, limits, _FIRST, LANES)
+        bits = _FULL(0)
         for first in (_FULL(0), _FULL(WORD // 2)):
-            drawn, states = (_load(builder, each, builder.add(slot, first), WORD // 2) for each in (draws, held))
+            drawn = _load(builder, draws, builder.add(slot, first), WORD // 2)
+            states = _load(builder, held, builder.add(slot, first), WORD // 2)
             top = builder.trunc(builder.lshr(drawn, _all(drawn, 8)), states.type)
             picked = _bits(builder, builder.icmp_unsigned("<=", top, limits_of(builder, limits, states, gone)))
             bits = builder.or_(bits, builder.shl(builder.zext(picked, _FULL), first))
@@ -156,17 +165,18 @@ def may_move(_: Any, draws: Any, held: Any, slot: Any, limits: Any, gone: Any) -
 
 
 @operation(types.boolean(_SHORTS, _CHANCES, INT, INT))
-def set_thresholds(builder: Any, thresholds: Any, chances: Any, count: Any, own: Any) -> Any:
-    """Set thresholds[j], for j below 16, to the high half of sum(chances[j:count]) without chances[own].
+def set_thresholds(builder: Any, thresholds: Any, chances: Any, count: Any, state: Any) -> Any:
+    """Set thresholds[j], for j below 16, to the high half of sum(chances[j:count]) without chances[state].
 
     The sums are of whole multiples of 2^-30, and so fall short by less than 16 of them. Return whether that
     certainly changed no high half, as it is for 99 rows in 100.
     """
-    doubles, lane = ir.VectorType(ir.DoubleType(), LANES), _constant(_HALF, range(LANES))
+    doubles = ir.VectorType(ir.DoubleType(), LANES)
+    lane = _constant(_HALF, range(LANES))
     wanted = builder.icmp_signed("<", _constant(_FULL, range(LANES)), _spread(builder, count, LANES))
     place = _vector_at(builder, chances, _FIRST, LANES)
     row = call(builder, f"llvm.masked.load.v{LANES}f64.p0", doubles, place, _HALF(8), wanted, doubles(None))
-    staying = builder.icmp_signed("==", lane, _spread(builder, builder.trunc(own, _HALF), LANES))
+    staying = builder.icmp_signed("==", lane, _spread(builder, builder.trunc(state, _HALF), LANES))
     sums = builder.select(staying, lane.type(None), builder.fptosi(builder.fmul(row, _all(row, 2.0**30)), lane.type))
     for size in (1, 2, 4, 8):  # each run of this size adds the total of the next run, making runs of twice the size
         following = (LANES if j & size else j // size * size + size for j in range(LANES))
@@ -181,8 +191,9 @@ def set_thresholds(builder: Any, thresholds: Any, chances: Any, count: Any, own:
 
 @operation(INT(_SHORTS, _SHORTS))
 def bytes_above(builder: Any, thresholds: Any, draws: Any) -> Any:
-    """Twice the number of thresholds[:16], which fall, that are above draws[0]. That is what the processor gives."""
-    row, drawn = (_load(builder, each, _FIRST, LANES) for each in (thresholds, draws))
+    """Return twice the number of thresholds[:16], which fall, that are above draws[0], as the processor gives it."""
+    row = _load(builder, thresholds, _FIRST, LANES)
+    drawn = _load(builder, draws, _FIRST, LANES)
     reached = builder.sext(builder.icmp_unsigned("<=", row, _shuffle(builder, drawn, [0] * LANES)), row.type)
     twice = builder.bitcast(reached, ir.VectorType(_BYTE, 2 * LANES))
     bits = _bits(builder, builder.icmp_signed("<", twice, twice.type(None)))
@@ -191,7 +202,7 @@ def bytes_above(builder: Any, thresholds: Any, draws: Any) -> Any:
 
 @operation(_EFFECTS())
 def new_total(builder: Any) -> Any:
-    """A row of zeros, which stays in a register. It lasts until the calling function returns."""
+    """Return a row of zeros, which stays in a register. It lasts until the calling function returns."""
     zeros = ir.VectorType(_BYTE, COLUMNS)(None)
     total = cgutils.alloca_once(builder, zeros.type)
     builder.store(zeros, total)
@@ -201,7 +212,9 @@ def new_total(builder: Any) -> Any:
 @operation(types.void(_EFFECTS, _EFFECTS))
 def add_to_total(builder: Any, total: Any, row: Any) -> None:
     """total[:32] += row[:32]"""
-    _store(builder, builder.add(*(_load(builder, each, _FIRST, COLUMNS) for each in (total, row))), total, _FIRST)
+    before = _load(builder, total, _FIRST, COLUMNS)
+    added = _load(builder, row, _FIRST, COLUMNS)
+    _store(builder, builder.add(before, added), total, _FIRST)
 
 
 @operation(types.void(_SUMS, _EFFECTS, types.int32))
