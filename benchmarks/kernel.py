@@ -26,7 +26,10 @@ if sys.argv[1] == "plain":  # as where no LLVM code can be used
 import numpy as np
 from microltc.engines.expected import exact_moments
 from microltc.engines.lives import simulate_lives
-from microltc.schedules.building import build_schedule
+try:
+    from microltc.schedules.building import build_schedule
+except ImportError:
+    from microltc.scenario.building import build_schedule
 try:
     from microltc.projection.resolved import resolve_scenario
 except ImportError:
