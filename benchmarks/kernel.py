@@ -26,6 +26,7 @@ if sys.argv[1] == "plain":  # as where no LLVM code can be used
 import numpy as np
 from microltc.engines.expected import exact_moments
 from microltc.engines.lives import simulate_lives
+from microltc.engines.sampling import choose_sample
 try:
     from microltc.schedules.building import build_schedule
 except ImportError:
@@ -37,7 +38,7 @@ except ImportError:
 uk = resolve_scenario("uk", None)
 schedule = build_schedule(uk.inputs)
 tallies = (getattr(uk, "axes", None) or uk.layout).tallies
-default = uk.job(True).sample.count
+default = choose_sample(schedule.entrants, schedule.steps, uk.loaded.scenario.simulation.lives).count
 everybody = schedule.entrants.count
 
 def with_durations():

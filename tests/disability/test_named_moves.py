@@ -6,7 +6,7 @@ import pytest
 
 from microltc.disability.tabular import table_model
 from microltc.disability.trends import Trend, trend_levels
-from microltc.tables.kinds.transitions.reader import read_transitions
+from microltc.tables.kinds.transitions.reader import read_given_transitions
 from microltc.tables.source import Source
 
 RECOVERY = np.array([0.3, 0.1, 0.02])
@@ -15,7 +15,7 @@ RECOVERY = np.array([0.3, 0.1, 0.02])
 @pytest.mark.parametrize("measure", ["probability", "rate"])
 def test_a_drawn_factor_and_a_trend_act_at_every_duration_and_the_factor_on_its_sex_alone(measure):
     rows = [("well", "ill", 0, 0.05), *(("ill", "well", years, value) for years, value in enumerate(RECOVERY))]
-    table = read_transitions(Source(pl.DataFrame(rows, ["from", "to", "duration", measure], orient="row")))
+    table = read_given_transitions(Source(pl.DataFrame(rows, ["from", "to", "duration", measure], orient="row")))
     model = table_model(table, "claims", ("well", "ill"), ("ill",)).with_numbers(1, {"ill -> well": 1.5})
     years = np.array([2031])
     levels = trend_levels(Trend(recovery_factor=1.2), years, 2030)
