@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from microltc.base.axes import OLDEST, AgeBand, Floats
+from microltc.base.seeds import seed_for
 from microltc.disability.prevalence import resampled_shares, spread_band
 
 
@@ -26,6 +27,7 @@ class Survey:
     columns: Floats | None = None  # [the table's state, the model's state]: 1 where they are the same
     by_sex: bool = True  # whether the sexes were sampled apart
     weights: Floats | None = None  # [sex, age]: the people on whose ages the table is met
+    area: str | None = None  # whose own sample it is; None for one that all areas share
 
     @property
     def has_sizes(self) -> bool:
@@ -34,6 +36,8 @@ class Survey:
     def resampled(self, seed: int) -> Floats:
         """`shares` as another sample of the same size might have given them."""
         assert self.columns is not None and self.weights is not None
+        if self.area is not None:
+            seed = seed_for(seed, self.area)
         shares = self.shares.copy()
         for sex, rows in enumerate(self.rows):
             if rows.sizes is None:

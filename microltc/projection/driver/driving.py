@@ -113,7 +113,7 @@ def _standing_still(progress: Progress | None) -> Progress | None:
 
 def _simulated_batch(plan: _Plan, names: Sequence[str], accumulator: CheckpointedAccumulator) -> Results:
     parts = [plan.parts.part(name) for name in names]
-    splits_variance = not plan.parts.are_areas
+    splits_variance = not (plan.parts.are_areas and plan.parts.share_all_draws)
     batch = Batch(plan.job, parts, plan.parts.common_emigration, plan.tables.rows, splits_variance)
 
     def is_enough(so_far: Accumulated) -> bool:

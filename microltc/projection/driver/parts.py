@@ -1,16 +1,17 @@
 """A job's people, divided into its parts."""
 
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from microltc.base.seeds import seed_for
 from microltc.demography.countries import country_population, find_country
 from microltc.demography.population import Population
 from microltc.engines.sampling import choose_sample
 from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.statistics.check import FALSE_ALARM_RATE
-from microltc.scenario.areas import Area, area_notes, common_emigration, resolve_area
+from microltc.scenario.areas import Area, area_notes, common_emigration, resolve_area, tables_that_part_areas
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_tables import PREVALENCE
 
 FEWEST_LIVES = 20_000  # in an area's sample, unless the scenario asks for fewer
 _AREAS_KEPT = 150  # a megabyte or two each; the others are resolved again when their turn comes
@@ -25,6 +26,7 @@ class Parts:
     part: Callable[[str], Part]
     are_areas: bool = False
     common_emigration: Population | None = None  # where those that follow the pooled share that too
+    share_all_draws: bool = True  # else some have errors of their own, such as their surveys'
 
     @classmethod
     def lone(cls, job: Job) -> "Parts":
@@ -51,7 +53,8 @@ class Parts:
         def part(name: str) -> Part:
             return _area_part(job, kept.get(name) or resolve_area(loaded, job.inputs, name), people)
 
-        return cls(names, part, are_areas=True, common_emigration=emigration)
+        draw_their_own = job.uncertainty.resamples_survey and PREVALENCE in tables_that_part_areas(loaded)
+        return cls(names, part, are_areas=True, common_emigration=emigration, share_all_draws=not draw_their_own)
 
     @property
     def total_alarm_rate(self) -> float:
@@ -70,7 +73,7 @@ def _area_part(job: Job, area: Area, people: float) -> Part:
         share = area.inputs.population.stock[0].sum() / people
         lives = max(round(job.lives * share), min(job.lives, FEWEST_LIVES))
     sample = choose_sample(area.inputs.entrants, job.axes.steps, lives)
-    return Part(area.name, area.inputs, sample, _seed_of_area(job.seed, area.name), area.follows_pooled)
+    return Part(area.name, area.inputs, sample, seed_for(job.seed, area.name), area.follows_pooled)
 
 
 def _people_who_share_the_lives(loaded: LoadedScenario, job: Job) -> float:
@@ -87,8 +90,3 @@ def _people_who_share_the_lives(loaded: LoadedScenario, job: Job) -> float:
             "others, they are counted twice: list them under [population], as totals = [..]."
         )
     return people
-
-
-def _seed_of_area(seed: int, name: str) -> int:
-    """An area's chance follows from its name, so no other area and no order of rows can change it."""
-    return int.from_bytes(hashlib.sha256(f"{seed} {name}".encode()).digest()[:8]) >> 1

@@ -74,7 +74,8 @@ def resolve_survey(
     if not bundled:
         _note_ages_left_out(source, by_sex, population.stock[0] * (1 - covered))
     standard = weights * covered if (weights * covered).any() else weights
-    return Survey(np.array(shares), year, standard, by_sex, columns, has_sexes(table), weights)
+    area = loaded.area if loaded.is_own("disability.prevalence") else None
+    return Survey(np.array(shares), year, standard, by_sex, columns, has_sexes(table), weights, area)
 
 
 def _note_ages_left_out(source: Source, by_sex: tuple[SurveyRows, ...], people_left_out: Floats) -> None:
