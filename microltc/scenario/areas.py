@@ -1,23 +1,18 @@
 """One area's inputs, from those of all the areas pooled."""
 
-import re
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microltc.base.errors import InputError, listed
+from microltc.base.errors import InputError
 from microltc.demography.population import Population
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.inputs import known_states, resolve_inputs, with_people
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people.area_tables import PREVALENCE
+from microltc.scenario.people.area_tables import tables_that_part_areas
 from microltc.scenario.people.demography import note_missing_emigrants, resolve_demography
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs
-
-# With rows of its own in one of these, an area's people die or fall ill differently from the others'.
-_OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)
 
 
 @dataclass(frozen=True)
@@ -31,18 +26,13 @@ class Area:
 def resolve_area(loaded: LoadedScenario, pooled: Inputs, name: str) -> Area:
     """`loaded` is the scenario of all the areas, and `pooled` are their inputs as one population."""
     for_area = _for_area(loaded, name)
-    has_own_course = pooled.model.carries_mortality or any(for_area.is_own(key) for key in _OWN_COURSE)
+    has_own_course = pooled.model.carries_mortality or any(map(for_area.is_own, tables_that_part_areas(loaded)))
     try:
         inputs = _with_own_course(for_area, pooled) if has_own_course else _with_own_people(for_area, pooled)
     except InputError as error:
         raise InputError(f"In the area '{name}': {error}") from None
     inputs = changed(inputs, what_if_change(inputs, loaded.scenario.what_if))
     return Area(name, inputs, not has_own_course, for_area.notes)
-
-
-def tables_that_part_areas(loaded: LoadedScenario) -> list[str]:
-    """The keys of the tables by which some areas die or fall ill differently from others."""
-    return [key for key in _OWN_COURSE if key in loaded.area_tables and loaded.area_tables[key].own]
 
 
 def _for_area(loaded: LoadedScenario, name: str) -> LoadedScenario:
@@ -84,21 +74,3 @@ def common_emigration(loaded: LoadedScenario, pooled: Inputs) -> Population | No
     )
     one_of_each_age = np.ones_like(population.stock[0])
     return Population.projected(population.start, one_of_each_age, population.rates, population.correction, one_birth)
-
-
-def area_notes(by_area: Mapping[str, Sequence[str]], said: Sequence[str]) -> list[str]:
-    """The areas' notes that add to those `said` already. Notes that differ only in their figures are given once."""
-
-    def wording(note: str) -> str:
-        return re.sub(r"\d[\d,.%\s-]*", "", note)
-
-    known, groups = set(map(wording, said)), dict[str, dict[str, str]]()
-    for name, notes in by_area.items():
-        for note in notes:
-            groups.setdefault(wording(note), {}).setdefault(name, note)
-    lines = []
-    for group in (group for words, group in groups.items() if words not in known):
-        (first, note), *others = group.items()
-        alike = f", and likewise for {listed((name for name, _ in others), 5)}" if others else ""
-        lines.append(f"For {first}{alike}: {note}")
-    return lines

@@ -15,6 +15,7 @@ from microltc.scenario.health.alignment_notes import factor_notes, gap_note, lev
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_tables import stands_for_no_area
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.scenario.people.own_deaths import under_own_deaths
 from microltc.schedules.alignment import aligned_to_table
@@ -70,6 +71,8 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     if abs(people_at_start(inputs.entrants) / population.stock[0].sum() - 1) > 0.001:
         loaded.notes.append("The counts are rounded to whole people. If they are shares, set size under [population].")
     loaded.notes.extend(_model_notes(model, people))
+    if stands_for_no_area(loaded):  # how near the model comes to its table is then told area by area
+        return inputs
     if aligned is not None and alignment is not None:
         general_people = population.stock if known is None else survey.standard[None]
         loaded.notes.append(gap_note(model, aligned, survey.shares, general_people))

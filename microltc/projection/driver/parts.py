@@ -9,9 +9,10 @@ from microltc.demography.population import Population
 from microltc.engines.sampling import choose_sample
 from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.statistics.check import FALSE_ALARM_RATE
-from microltc.scenario.areas import Area, area_notes, common_emigration, resolve_area, tables_that_part_areas
+from microltc.scenario.areas import Area, common_emigration, resolve_area
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people.area_tables import PREVALENCE
+from microltc.scenario.people.area_notes import area_notes
+from microltc.scenario.people.area_tables import PREVALENCE, tables_that_part_areas
 
 FEWEST_LIVES = 20_000  # in an area's sample, unless the scenario asks for fewer
 _AREAS_KEPT = 150  # a megabyte or two each; the others are resolved again when their turn comes

@@ -19,10 +19,9 @@ from microltc.projection.outputs.decomposition import parts_of_change
 from microltc.projection.outputs.prevalence_method import baseline_columns
 from microltc.projection.statistics.bands import band_columns
 from microltc.projection.statistics.check import check_table
-from microltc.scenario.areas import tables_that_part_areas
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.capacity import Capacity
-from microltc.scenario.people.area_tables import PREVALENCE
+from microltc.scenario.people.area_tables import PREVALENCE, tables_that_part_areas
 
 
 def area_tables(loaded: LoadedScenario, job: Job, parts: Parts, capacity: Capacity | None) -> PartTables | None:

@@ -9,7 +9,9 @@ from microltc.base.frames import grid
 from microltc.base.limits import MAX_TABLE_BYTES
 from microltc.projection.memory import available_memory
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.areas import area_notes, resolve_area, tables_that_part_areas
+from microltc.scenario.areas import resolve_area
+from microltc.scenario.people.area_notes import area_notes
+from microltc.scenario.people.area_tables import tables_that_part_areas
 from microltc.schedules.building import schedule_course
 from microltc.schedules.inputs import Inputs
 from microltc.schedules.persons import with_death_last

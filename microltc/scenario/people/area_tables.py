@@ -32,6 +32,8 @@ from microltc.tables.source import Source
 PREVALENCE = "disability.prevalence"
 PEOPLE = ("population.counts", "population.projection")
 _NUMBERS = (*PEOPLE, "population.births", "population.migration")  # these add up over areas; the others are rates
+# With rows of its own in one of these, an area's people die or fall ill differently from the others'.
+_OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)
 Reader = Callable[[Source], pl.DataFrame]
 
 
@@ -77,6 +79,19 @@ def read_by_area(loaded: LoadedScenario, key: str, table: TableReference, read: 
             "some rows name no area. Fill them in; for the whole country, write Total.", column=source.by
         )
     return source, with_one_spelling(source, rows) if "area" in rows.columns else rows
+
+
+def tables_that_part_areas(loaded: LoadedScenario) -> list[str]:
+    """The keys of the tables by which some areas die or fall ill differently from others."""
+    return [key for key in _OWN_COURSE if key in loaded.area_tables and loaded.area_tables[key].own]
+
+
+def stands_for_no_area(loaded: LoadedScenario) -> bool:
+    """Whether this is the scenario of the areas pooled, where every one of them has a course of its own."""
+    if not loaded.by_area or loaded.area is not None or loaded.area_names is None:
+        return False
+    tables = [loaded.area_tables[key] for key in tables_that_part_areas(loaded)]
+    return all(any(name in table.own for table in tables) for name in loaded.area_names.shares)
 
 
 def has_several_areas(loaded: LoadedScenario, key: str, states: Sequence[str]) -> bool:

@@ -132,7 +132,7 @@ def _scale(loaded: LoadedScenario, stock: Floats) -> float:
         )
     if section.size is None:
         return 1.0
-    if section.counts or section.projection:
+    if loaded.area is None and (section.counts or section.projection):
         loaded.notes.append(f"The {size:,.0f} people of your table are scaled to size = {section.size:,.0f}.")
     return section.size / size
 
