@@ -1,18 +1,25 @@
-"""One area's inputs, from those of all the areas pooled."""
+"""Each area's inputs, from those of all the areas pooled."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microltc.base.errors import InputError
+from microltc.base.axes import Floats
+from microltc.base.errors import InputError, listed
 from microltc.demography.population import Population
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.inputs import known_states, resolve_inputs, with_people
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_notes import area_notes
 from microltc.scenario.people.area_tables import tables_that_part_areas
 from microltc.scenario.people.demography import note_missing_emigrants, resolve_demography
-from microltc.schedules.changes import changed
+from microltc.schedules.changes import changed, rounded_as
+from microltc.schedules.entrants import Rounding, starting_stock
 from microltc.schedules.inputs import Inputs
+from microltc.schedules.joint_rounding import rounded_together
+
+SMALL_AREA = 1000  # people at the start, below which rounding an area alone would show in the total
+_AREAS_KEPT = 150  # a megabyte or two each
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,56 @@ class Area:
     inputs: Inputs
     follows_pooled: bool  # whether its general population has the shares, moves and deaths of the areas pooled
     notes: list[str]
+
+
+@dataclass(frozen=True)
+class Areas:
+    """A scenario's areas. Thousands would not fit in memory, so most are resolved again when their turn comes."""
+
+    loaded: LoadedScenario
+    pooled: Inputs
+    kept: dict[str, Area]
+    roundings: dict[str, Rounding]  # of the small ones
+
+    def area(self, name: str) -> Area:
+        area = self.kept.get(name) or resolve_area(self.loaded, self.pooled, name)
+        if name not in self.roundings:
+            return area
+        return replace(area, inputs=rounded_as(area.inputs, self.roundings[name]))
+
+
+def resolve_areas(loaded: LoadedScenario, pooled: Inputs) -> Areas:
+    """Every area is resolved once here, so that a mistake in the last is found before the first is simulated."""
+    assert loaded.area_names is not None
+    kept: dict[str, Area] = {}
+    notes = {}
+    small_stocks = {}
+    for name in loaded.area_names.shares:
+        area = resolve_area(loaded, pooled, name)
+        notes[name] = area.notes
+        if len(kept) < _AREAS_KEPT:
+            kept[name] = area
+        stock = starting_stock(area.inputs.population, area.inputs.known)
+        if stock.sum() < SMALL_AREA:
+            small_stocks[name] = stock.copy()
+    loaded.notes.extend(area_notes(notes, loaded.notes))
+    return Areas(loaded, pooled, kept, _roundings(small_stocks, loaded.notes))
+
+
+def _roundings(stocks: dict[str, Floats], notes: list[str]) -> dict[str, Rounding]:
+    if not stocks:
+        return {}
+    names = sorted(stocks)  # so that the order of a table's rows changes nothing
+    roundings = dict(zip(names, rounded_together(np.array([stocks[name] for name in names])), strict=True))
+    if len(names) > 1:
+        notes.append(
+            f"The {len(names):,} areas of under {SMALL_AREA:,} people are rounded to whole people together, so that "
+            "their total is right. One area's ages may then differ a little from its table's."
+        )
+    empty = [name for name in names if not roundings[name].starters.any()]
+    if empty:
+        notes.append(f"In whole people, these areas have nobody at the start: {listed(empty)}.")
+    return roundings
 
 
 def resolve_area(loaded: LoadedScenario, pooled: Inputs, name: str) -> Area:

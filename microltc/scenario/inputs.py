@@ -68,7 +68,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
         inputs = with_people(inputs, population, known)
 
     note_missing_emigrants(loaded, replace(people, population=population))
-    if abs(people_at_start(inputs.entrants) / population.stock[0].sum() - 1) > 0.001:
+    if loaded.area is None and abs(people_at_start(inputs.entrants) / population.stock[0].sum() - 1) > 0.001:
         loaded.notes.append("The counts are rounded to whole people. If they are shares, set size under [population].")
     loaded.notes.extend(_model_notes(model, people))
     if stands_for_no_area(loaded):  # how near the model comes to its table is then told area by area

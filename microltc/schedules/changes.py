@@ -9,7 +9,7 @@ from microltc.base.axes import Floats
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
 from microltc.engines.schedule import Entrants
-from microltc.schedules.entrants import make_entrants
+from microltc.schedules.entrants import Rounding, make_entrants
 from microltc.schedules.inputs import Assumptions, Inputs
 from microltc.schedules.stresses import CostStress, Stress
 
@@ -51,4 +51,11 @@ def _entrants_under(inputs: Inputs, stress: Stress) -> Entrants:
         return inputs.entrants
     people = inputs.population
     factor = stress.by_year(stress.migration, inputs.step_years)[:, None, None]
-    return make_entrants(replace(people, early=people.early * factor, late=people.late * factor), inputs.known)
+    with_other_migrants = replace(people, early=people.early * factor, late=people.late * factor)
+    return make_entrants(with_other_migrants, inputs.known, inputs.rounding)
+
+
+def rounded_as(inputs: Inputs, rounding: Rounding) -> Inputs:
+    """The inputs with their people rounded another way, under any stress that they have."""
+    inputs = replace(inputs, rounding=rounding, entrants=make_entrants(inputs.population, inputs.known, rounding))
+    return changed(inputs, Change(stress=inputs.assumptions.stress))

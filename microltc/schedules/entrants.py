@@ -1,5 +1,7 @@
 """A population's entrants, as whole people."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from microltc.base.axes import AGES, ROWS, Floats, Ints
@@ -9,18 +11,28 @@ from microltc.engines.schedule import Entrants
 _GOLDEN = (5**0.5 - 1) / 2
 
 
+@dataclass(frozen=True)
+class Rounding:
+    """How one of several small populations is made whole people, so that their total is right."""
+
+    starters: Ints  # [kind, sex, age], as for `starting_stock`
+    phase: float  # moves the points at which its newcomers are rounded
+
+
 def whole_people(counts: Floats) -> Ints:
     """Round so that every run of neighbouring cells keeps its total to within one person."""
     totals = np.floor(np.cumsum(counts) + 0.5).astype(np.int64)
     return np.diff(totals, prepend=0).reshape(counts.shape)
 
 
-def make_entrants(population: Population, known: Floats | None = None) -> Entrants:
+def make_entrants(population: Population, known: Floats | None = None, rounding: Rounding | None = None) -> Entrants:
     """Everyone who ever enters. `known` [sex, age, state] replaces a starting stock that draws its states."""
-    starters = np.moveaxis(whole_people(starting_stock(population, known)), 0, 2)  # [sex, age, kind]
+    if rounding is None:
+        rounding = Rounding(whole_people(starting_stock(population, known)), phase=0.0)
+    starters = np.moveaxis(rounding.starters, 0, 2)  # [sex, age, kind]
     kinds = starters.shape[2]
     starters_by_cohort = np.pad(starters, [(0, 0), (population.steps, 0), (0, 0)])
-    counts = np.concatenate([starters_by_cohort, _newcomers(population)], axis=2)
+    counts = np.concatenate([starters_by_cohort, _newcomers(population, rounding.phase)], axis=2)
     sex, cohort, column = np.nonzero(counts)
     known_state = np.where((column < kinds) & (known is not None), column, -1)
     moment = np.maximum(column - kinds + 1, 0)
@@ -32,7 +44,7 @@ def starting_stock(population: Population, known: Floats | None) -> Floats:
     return population.stock[:1] if known is None else np.moveaxis(known, 2, 0)
 
 
-def _newcomers(population: Population) -> Ints:
+def _newcomers(population: Population, phase: float) -> Ints:
     """[sex, cohort, moment less 1]: the newborn and the immigrants."""
     steps = population.steps
     arrivals = np.zeros((2, AGES + steps, 2 * steps + 1))  # [sex, cohort, moment]
@@ -44,7 +56,7 @@ def _newcomers(population: Population) -> Ints:
         arrivals[:, cohorts, 2 * step + 2] = np.maximum(population.late[step], 0)
     # Each cohort rounds its running total at a different point, so that in a small place the fractions
     # of a migrant are not all lost.
-    offset = (np.arange(2)[:, None] / 2 + _GOLDEN * (np.arange(AGES + steps) - steps)) % 1
+    offset = (phase + np.arange(2)[:, None] / 2 + _GOLDEN * (np.arange(AGES + steps) - steps)) % 1
     totals = np.floor(np.cumsum(arrivals, axis=2) + 0.001 + 0.998 * offset[:, :, None]).astype(np.int64)
     return np.asarray(np.diff(totals, axis=2))
 

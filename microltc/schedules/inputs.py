@@ -10,6 +10,7 @@ from microltc.disability.model import Model
 from microltc.disability.prevalence import stationary_prevalence
 from microltc.disability.trends import Trend
 from microltc.engines.schedule import Entrants
+from microltc.schedules.entrants import Rounding
 from microltc.schedules.stresses import Stress
 from microltc.schedules.surveys import Survey
 
@@ -42,6 +43,7 @@ class Inputs:
     place: str | None
     known: Floats | None = None  # [sex, age, state]: those at the start, where their states are given
     not_covered: Bools | None = None  # [sex, age] for which the tables give no deaths or no moves
+    rounding: Rounding | None = None  # where its people are rounded together with others
 
     @property
     def model(self) -> Model:

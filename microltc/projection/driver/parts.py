@@ -9,13 +9,11 @@ from microltc.demography.population import Population
 from microltc.engines.sampling import choose_sample
 from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.statistics.check import FALSE_ALARM_RATE
-from microltc.scenario.areas import Area, common_emigration, resolve_area
+from microltc.scenario.areas import Area, common_emigration, resolve_areas
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people.area_notes import area_notes
 from microltc.scenario.people.area_tables import PREVALENCE, tables_that_part_areas
 
 FEWEST_LIVES = 20_000  # in an area's sample, unless the scenario asks for fewer
-_AREAS_KEPT = 150  # a megabyte or two each; the others are resolved again when their turn comes
 _MORE_THAN_THE_COUNTRY = 1.25
 
 
@@ -36,23 +34,15 @@ class Parts:
 
     @classmethod
     def of(cls, loaded: LoadedScenario, job: Job) -> "Parts":
-        """Every area is resolved once here, so that a mistake in the last is found before the first is simulated."""
         if loaded.area_names is None:
             return cls.lone(job)
         names = list(loaded.area_names.shares)
         people = _people_who_share_the_lives(loaded, job)
         emigration = common_emigration(loaded, job.inputs)
-        kept: dict[str, Area] = {}
-        notes = {}
-        for name in names:
-            area = resolve_area(loaded, job.inputs, name)
-            notes[name] = area.notes
-            if len(kept) < _AREAS_KEPT:
-                kept[name] = area
-        loaded.notes.extend(area_notes(notes, loaded.notes))
+        areas = resolve_areas(loaded, job.inputs)
 
         def part(name: str) -> Part:
-            return _area_part(job, kept.get(name) or resolve_area(loaded, job.inputs, name), people)
+            return _area_part(job, areas.area(name), people)
 
         draw_their_own = job.uncertainty.resamples_survey and PREVALENCE in tables_that_part_areas(loaded)
         return cls(names, part, are_areas=True, common_emigration=emigration, share_all_draws=not draw_their_own)

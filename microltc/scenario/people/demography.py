@@ -126,7 +126,8 @@ def _scale(loaded: LoadedScenario, stock: Floats) -> float:
     """The factor that brings those at the start to `size`."""
     section = loaded.scenario.population
     size = float(stock.sum())
-    if not 0.5 <= size <= MAX_PEOPLE:
+    fewest = 0.5 if loaded.area is None else 0
+    if not fewest <= size <= MAX_PEOPLE:
         raise loaded.origin.error(
             "population", f"it starts with {size:,.6g} people. Keep it between 1 and {MAX_PEOPLE:,}; check the units."
         )
