@@ -5,6 +5,7 @@ Size 1 is the stress as written, and negative sizes reverse it.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,65 +20,69 @@ from microltc.schedules.inputs import Inputs
 from microltc.schedules.stresses import Stress
 
 LARGEST_SIZE = 64.0  # times the stress as written, either way
-_CORRECTIONS = 4
+_FEW_PARTS = 4
+_CORRECTIONS = 6
 _CLOSE_ENOUGH = 1e-7
 
 
-class Reached(NamedTuple):
-    size: float | None  # None if the target is out of reach
-    need: float  # at that size, or else the nearest that was found
+class _Nearest(NamedTuple):
+    """Where a search ended: at the target, or else as near to it as was found."""
+
+    size: float
+    need: float
+    is_reached: bool
 
 
 def reverse_table(job: Job, parts: Parts, target: float, year: int) -> pl.DataFrame:
-    rows = []
+    rows: list[tuple[str, int, float, float | None, float, str]] = []
     for variant in job.variants[1:]:
         stress = variant.change.stress
         assert stress is not None
-        size, need = _size_for_parts(job, parts, stress, target, year)
-        change = "out of reach"
-        if size is not None:
-            change = replace(variant.change, stress=stress.scaled(size)).describe(job.inputs.model)
-        rows.append((variant.name, year, target, size, need, change))
+        size, need, is_reached = _size_for_parts(job, parts, stress, target, year)
+        if is_reached:
+            change = replace(variant.change, stress=stress.scaled(size))
+            rows.append((variant.name, year, target, size, need, change.describe(job.inputs.model)))
+        else:
+            rows.append((variant.name, year, target, None, need, "out of reach"))
     columns = {"stress": str, "year": int, "target": float, "size": float, "need": float, "change": str}
     return pl.DataFrame(rows, schema=columns, orient="row")
 
 
-def _size_for_parts(job: Job, parts: Parts, stress: Stress, target: float, year: int) -> Reached:
+def _size_for_parts(job: Job, parts: Parts, stress: Stress, target: float, year: int) -> _Nearest:
     """The size at which the parts' exact needs add up to the target.
 
-    A search over every area would be slow. So it is made on the parts pooled, whose target is corrected a few times by
-    how far the parts' sum is from the pooled need.
+    A search over many areas would be slow. So it is first made on the parts pooled, whose need is corrected a few
+    times by how far the parts' sum is from it. Only if that settles nothing are the parts themselves searched.
     """
 
-    def sum_over_pooled(size: float) -> float:
-        if not parts.are_areas:
-            return 1.0
-        sized = stress.scaled(size)
-        pooled_need = _need_under(job.inputs, sized, year)
-        total = sum(_need_under(parts.part(name).inputs, sized, year) for name in parts.names)
-        return total / pooled_need if pooled_need else 1.0
+    def need_of(inputs: Inputs, size: float) -> float:
+        stressed = changed(inputs, Change(stress=stress.scaled(size)))
+        return float(expected_in_care(stressed)[year - job.axes.start])
 
-    factor = sum_over_pooled(0)
+    def total_need(size: float) -> float:
+        return sum(need_of(parts.part(name).inputs, size) for name in parts.names)
+
+    if len(parts.names) <= _FEW_PARTS:
+        return _search(total_need, stress, target)
+    unstressed = total_need(0)
+    total = unstressed
+    pooled = need_of(job.inputs, 0)
     for _ in range(_CORRECTIONS):
-        size, need = reverse_stress_size(job.inputs, stress, target / factor, year)
-        if size is None:
+        if not (total and pooled):
             break
-        factor = sum_over_pooled(size)
-        if abs(need * factor - target) <= _CLOSE_ENOUGH * target:
-            break
-    return Reached(size, need * factor)
+        size, pooled, is_reached = _search(partial(need_of, job.inputs), stress, target * pooled / total)
+        total = total_need(size)
+        if abs(total - target) <= _CLOSE_ENOUGH * target:
+            return _Nearest(size, total, is_reached=True)
+        falls_short = (total - target) * (unstressed - target) > 0
+        if not is_reached and falls_short:
+            return _Nearest(size, total, is_reached=False)
+    return _search(total_need, stress, target)
 
 
-def _need_under(inputs: Inputs, stress: Stress, year: int) -> float:
-    return float(expected_in_care(changed(inputs, Change(stress=stress)))[year - inputs.population.start])
-
-
-def reverse_stress_size(inputs: Inputs, stress: Stress, target: float, year: int) -> Reached:
-    """The size nearest to none at which the exact need in `year` equals the target."""
+def _search(need_at: Callable[[float], float], stress: Stress, target: float) -> _Nearest:
+    """The size nearest to none at which need equals the target."""
     from scipy.optimize import brentq
-
-    def gap(size: float) -> float:
-        return _need_under(inputs, stress.scaled(size), year) - target
 
     def is_allowed(size: float) -> bool:
         try:
@@ -86,21 +91,22 @@ def reverse_stress_size(inputs: Inputs, stress: Stress, target: float, year: int
             return False
         return True
 
-    unstressed = gap(0)
-    nearest = unstressed
+    unstressed = need_at(0)
+    nearest = _Nearest(0.0, unstressed, is_reached=False)
     inner = {1: 0.0, -1: 0.0} if stress.changes_lives else {}  # by direction, the size that has been tried so far
     for reach in np.geomspace(0.25, LARGEST_SIZE, 17):
         for direction in list(inner):
             outer = _as_far_as(is_allowed, inner[direction], direction * reach)
-            outer_gap = gap(outer)
-            if outer_gap * unstressed <= 0:
-                size = brentq(gap, inner[direction], outer, xtol=1e-9)
-                return Reached(size, target + gap(size))
+            need = need_at(outer)
+            if (need - target) * (unstressed - target) <= 0:
+                size = brentq(lambda size: need_at(size) - target, inner[direction], outer, xtol=1e-9)
+                return _Nearest(size, need_at(size), is_reached=True)
             inner[direction] = outer
-            nearest = min(nearest, outer_gap, key=abs)
+            if abs(need - target) < abs(nearest.need - target):
+                nearest = _Nearest(outer, need, is_reached=False)
             if outer != direction * reach:
                 del inner[direction]
-    return Reached(None, target + nearest)
+    return nearest
 
 
 def _as_far_as(is_allowed: Callable[[float], bool], inside: float, wanted: float) -> float:

@@ -84,3 +84,24 @@ def test_an_area_that_comes_to_nobody_has_rows_of_0(tmp_path, options):
         assert not rows_of(table, "Isle").select("expected", "low", "high").to_numpy().any()
     stressed = microltc.stress(scenario, settings=keys, only="higher_onset", **options)
     assert not rows_of(stressed.area_stress, "Isle")["difference"].to_numpy().any()
+
+
+@pytest.mark.parametrize("areas", [2, 6])
+def test_a_target_is_that_of_the_areas_themselves_where_their_national_rows_would_mislead(tmp_path, areas):
+    names = [f"S{number}" for number in range(areas)]
+    write(tmp_path, "moves.csv", "from,to,probability\nwell,ill,0.05\nill,well,0.2")
+    write(tmp_path, "people.csv", "site,sex,age,count\n" + "".join(f"{name},male,70,40\n" for name in names))
+    population = 'country = "FRA"\ncounts = "people.csv"\nby = "site"\ntotals = []\nstart = 2025\nend = 2027'
+    disability = 'transitions = "moves.csv"\ncare = ["ill"]\nprevalence = "survey.csv"\nalign = true'
+    scenario = write(tmp_path, "s.toml", f"[population]\n{population}\n[disability]\n{disability}")
+
+    def reverse(in_areas, national):
+        rows = "".join(f"{name},0+,{in_areas}\n" for name in names)
+        write(tmp_path, "survey.csv", f"site,ages,ill\n{rows}Total,0+,{national}")
+        result = microltc.stress(scenario, only="no_recovery", target=4.5 * areas, replicates=1)
+        return result.reverse.select("size", "need", "change").row(0)
+
+    assert reverse(in_areas=0, national=0.1) == (None, 0, "out of reach")
+    size, need, _ = reverse(in_areas=0.1, national=0)
+    assert need == pytest.approx(4.5 * areas)
+    assert 0 < size < 1
