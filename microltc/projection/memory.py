@@ -2,13 +2,12 @@
 
 from bisect import bisect
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import psutil
 
 from microltc.base.axes import AGES, ROWS
 from microltc.base.errors import InputError
-from microltc.base.memory import process_limits
+from microltc.base.memory import control_group_room, process_limits
 from microltc.projection.result_axes import ResultAxes
 
 BATCH_BYTES = 350e6  # for the replicates of a batch of parts
@@ -25,17 +24,12 @@ def available_memory() -> float:
     used = psutil.Process().memory_info()
     limits = [float(psutil.virtual_memory().available)]
     limits += [max(limit - getattr(used, name) - _RESERVED, 0) for name, limit in process_limits().items()]
-    for name in ("memory.max", "memory/memory.limit_in_bytes"):
-        try:
-            limits.append(int(Path("/sys/fs/cgroup", name).read_text()) - used.rss)
-        except (OSError, ValueError):
-            continue
-    return min(limits)
+    return min(limits + control_group_room())
 
 
 def schedule_bytes(axes: ResultAxes) -> int:
-    states = len(axes.states)
-    return 8 * axes.steps * 2 * ROWS * states * (states + 2)
+    """Of its moves."""
+    return 8 * axes.steps * 2 * ROWS * axes.substates * (len(axes.states) + 2)
 
 
 @dataclass(frozen=True)
@@ -56,7 +50,7 @@ class _Demand:
         moments = 8 * 2 * (AGES + self.steps) * years * tallies
         cells = years * sexes * age_bands * tallies
         once = 3 * schedule + 8 * moments + _ROW * (years * 2 * AGES * states + 6 * cells)
-        for_a_thread = 2 * schedule + 10 * moments
+        for_a_thread = (5 if self.paired_variants else 4) * schedule + 10 * moments  # the stages of a course
         for_a_replicate = 8 * (cells + years * 2 * age_bands * states)
         if self.paired_variants:
             for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)

@@ -7,8 +7,11 @@ import pytest
 
 import microltc
 from microltc.api import run
+from microltc.base.memory import control_group_room
 from microltc.execution import checkpoints
+from microltc.projection import memory
 from microltc.projection.driver import replicates
+from tests.support import closed_scenario
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
 COMMAND = ["run", "town", "--replicates", "8", "--workers", "1", "--set", "population.end=2027", "--out", "out"]
@@ -63,3 +66,30 @@ def test_running_out_anywhere_keeps_the_checkpoints(cli, monkeypatch, owner, nam
     resumed = microltc.load("out")
     assert resumed.record["resumed"] > 0
     assert resumed.summary.equals(microltc.run("town", replicates=8, settings={"population.end": 2027}).summary)
+
+
+@pytest.mark.parametrize(
+    ("membership", "mount", "limit", "no_limit", "key"),
+    [
+        ("0::/jobs/7/step", "", "memory.max", "max", "anon"),
+        ("3:cpu:/other\n5:memory:/jobs/7/step", "memory", "memory.limit_in_bytes", str(2**63), "total_rss"),
+    ],
+    ids=["version 2", "version 1"],
+)
+def test_a_limit_on_any_control_group_above_the_process_counts(tmp_path, membership, mount, limit, no_limit, key):
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text(membership + "\n")
+    jobs = tmp_path / "sys/fs/cgroup" / mount / "jobs"
+    (jobs / "7/step").mkdir(parents=True)
+    for group, value in ((jobs, "9000"), (jobs / "7", "5000"), (jobs / "7/step", no_limit)):
+        (group / limit).write_text(value + "\n")
+        (group / "memory.stat").write_text(f"file 3000\n{key} 1000\n")
+    assert min(control_group_room(tmp_path)) == 4000
+
+
+def test_the_guard_counts_durations(tmp_path, monkeypatch):
+    monkeypatch.setattr(memory, "available_memory", lambda: 350e6)
+    markov = "from,to,duration,probability\nwell,ill,0,0.1\nill,dead,0,0.3"
+    assert microltc.run(closed_scenario(tmp_path, markov, years=40), replicates=1, workers=2).passed
+    with pytest.raises(microltc.InputError, match="GB of memory"):
+        microltc.run(closed_scenario(tmp_path, f"{markov}\nill,dead,100,0.2", years=40), replicates=1, workers=2)
