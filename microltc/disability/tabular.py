@@ -32,8 +32,12 @@ class TableModel(NamedMoveModel):
         return np.asarray(self.leaving.any(axis=(0, 1, 2)))
 
     def _at(self, years: Ints) -> Floats:
+        """`leaving` under any draws. In a row that passes 1, deaths stay as they are, and the others share the rest."""
         leaving = self.with_factors(_in_years(self.years, self.leaving, years))
-        return np.asarray(leaving / np.maximum(leaving.sum(-1, keepdims=True), 1))
+        deaths = np.minimum(leaving[..., -1:], 1)
+        moves = leaving[..., :-1]
+        room = ratio(1 - deaths, moves.sum(-1, keepdims=True), otherwise=1)
+        return np.concatenate([moves * np.minimum(room, 1), deaths], axis=-1)
 
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
         leaving = self._at(years)

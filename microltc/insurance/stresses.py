@@ -8,6 +8,7 @@ from microltc.insurance.basis import PolicyStress
 from microltc.insurance.books import LIABILITY
 from microltc.insurance.valuation import Valuation, standard_error
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.changes.full_rows import FullRows
 from microltc.scenario.changes.stresses import resolve_stresses
 from microltc.scenario.schema.stresses import StressSection
 
@@ -37,11 +38,13 @@ def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[st
         loaded.notes.append("The stresses are a default set, whose sizes are illustrations. [stresses] gives your own.")
     applied = {name: _for_policies(name, section, loaded.notes) for name, section in sections.items()}
     with_these = replace(loaded, scenario=loaded.scenario.model_copy(update={"stresses": applied}))
+    full_rows = FullRows(resolved.inputs)
     stresses = {}
     for name, change in resolve_stresses(with_these, resolved.inputs).items():
         stress = change.stress
         assert stress is not None
         stresses[name] = PolicyStress(applied[name], stress if stress.changes_lives else None)
+        loaded.notes.extend(full_rows.notes(f"Under the stress {name}", [change]))
         until = applied[name].until or 0
         if stress.changes_lives and until >= end - 1:
             loaded.notes.append(

@@ -14,6 +14,7 @@ from microltc.projection.outputs.differences import area_differences, difference
 from microltc.projection.outputs.reverse_stresses import reverse_table
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
+from microltc.scenario.changes.full_rows import FullRows
 from microltc.storage.records.projection import StressRecord
 from microltc.storage.results import ResultData
 
@@ -60,6 +61,9 @@ def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
     if scenario.simulation.replicates < REPLICATES_FOR_BANDS:
         band += f" With under {REPLICATES_FOR_BANDS} replicates it is only rough."
     notes = [band, _timing_note(job)]
+    full_rows = FullRows(job.inputs)
+    for variant in job.variants[1:]:
+        notes += full_rows.notes(f"Under the stress {variant.name}", [variant.change])
     idle = _stresses_that_change_nothing(tables)
     if idle:
         notes.append(

@@ -1,6 +1,7 @@
 """From a scenario's `[uncertainty]` to what is drawn, checked against its model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 
 from pydantic import ValidationError
@@ -10,6 +11,7 @@ from microltc.base.errors import InputError, suggest
 from microltc.disability.files import FITTED
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
+from microltc.scenario.changes.full_rows import FullRows
 from microltc.scenario.changes.mortality_risk import resolve_mortality_risk
 from microltc.scenario.changes.parameters import PARAMETER_TABLES, named_parameters
 from microltc.scenario.changes.uncertainty import DrawnParameter, DrawnTrendKey, Uncertainty
@@ -18,6 +20,7 @@ from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.schema.distributions import Distribution
 from microltc.scenario.schema.uncertainty import DRIFT_SD
+from microltc.schedules.changes import Change
 from microltc.schedules.inputs import Inputs
 
 
@@ -28,6 +31,7 @@ def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
     span = _trend_span(loaded, model)
     trend = _trend_keys(loaded, inputs)
     parameters = _parameters(loaded, model)
+    loaded.notes.extend(FullRows(inputs).notes("Under some draws", _extreme_draws(inputs, trend, parameters)))
     mortality = resolve_mortality_risk(loaded, inputs)
     drift_sd = DRIFT_SD if section.prevalence is True else float(section.prevalence)
     if drift_sd:
@@ -54,6 +58,19 @@ def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
         resamples_survey=resamples_survey,
         drift_sd=drift_sd,
     )
+
+
+def _extreme_draws(inputs: Inputs, trend: list[DrawnTrendKey], parameters: list[DrawnParameter]) -> list[Change]:
+    """Each distribution alone, at either end of its 95% range, where the model allows that."""
+    changes = []
+    for p in (0.025, 0.975):
+        for key in trend:
+            with suppress(ValidationError):
+                changes.append(Change(trend=key.at(inputs.assumptions.trend, p)))
+        for parameter in parameters:
+            with suppress(ValidationError):
+                changes.append(Change(model=parameter.at(inputs.model, p)))
+    return changes
 
 
 def _trend_span(loaded: LoadedScenario, model: Model) -> tuple[Trend, Trend] | None:

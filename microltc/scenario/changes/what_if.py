@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from microltc.base.errors import InputError, suggest
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
+from microltc.scenario.changes.full_rows import FullRows
 from microltc.scenario.changes.parameters import PARAMETER_TABLES, named_parameters, with_parameters
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
@@ -127,6 +128,7 @@ def resolve_what_if(
     phrases = "; ".join(f"{name} {'x' if name in FACTORS else '='} {value:g}" for name, value in values.items())
     loaded.notes.append(f"These figures are under [what_if], from the start year on: {phrases or 'no change'}.")
     change = what_if_change(inputs, values)
+    loaded.notes.extend(FullRows(inputs).notes("Under [what_if]", [change]))
     if change.model and scenario.uncertainty.fitted and inputs.model.is_estimated:
         loaded.notes.append("The model's refits are not drawn, since they would undo the values of [what_if].")
         uncertainty = scenario.uncertainty.model_copy(update={"fitted": False})
