@@ -1,3 +1,7 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the commands do; its idle threads slow the other test workers
+
 import pytest
 from hypothesis import HealthCheck, settings
 
