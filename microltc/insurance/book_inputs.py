@@ -38,7 +38,7 @@ def new_policies(resolved: ResolvedScenario, people: dict[tuple[Person, int], in
     """The scenario's own policy, for these numbers of people by the years until they enter."""
     product = resolve_product(resolved, resolved.loaded.scenario.policy)
     if product.full_benefit is None:
-        raise resolved.loaded.origin.error("policy.benefit", "this key is required. Add it.")
+        raise resolved.loaded.document.error("policy.benefit", "this key is required. Add it.")
     return make_book(holders_table(people, product.section.steps_per_year), product)
 
 
@@ -118,7 +118,7 @@ def _require_benefits(loaded: LoadedScenario, file: PolicyFile, product: Product
     if product.full_benefit is not None:
         return
     if "benefit" not in file.columns:
-        raise loaded.origin.error("policy", f"{NO_POLICY} Or give the book a column annual_benefit.")
+        raise loaded.document.error("policy", f"{NO_POLICY} Or give the book a column annual_benefit.")
     file.columns["benefit"].refuse(
         file.policies["benefit"].is_null(), "has no benefit in the scenario to stand for it. Fill it in."
     )

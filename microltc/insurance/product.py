@@ -45,7 +45,7 @@ def first_year_from(day: date) -> int:
 def resolve_product(resolved: ResolvedScenario, section: PolicySection | None) -> Product:
     loaded, model, people = resolved.loaded, resolved.inputs.model, resolved.inputs.population
     if section is None:
-        raise loaded.origin.error("policy", NO_POLICY)
+        raise loaded.document.error("policy", NO_POLICY)
     with loaded.about("policy.benefit"):
         given = section.benefit if isinstance(section.benefit, dict) else {"care": section.benefit or 0}
         benefit = by_state(given, model)
@@ -53,7 +53,7 @@ def resolve_product(resolved: ResolvedScenario, section: PolicySection | None) -
     full_benefit = None if section.benefit is None else float(benefit.max())
     product = Product(section, full_benefit, shares, valuation_date_of(section, people.start))
     if not people.start - 1 <= product.first_year <= people.end:
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "policy.valuation_date",
             f"{product.valuation_date} is outside the scenario's years, {people.start} to {people.end}. Change it, or "
             "change start and end under [population].",

@@ -97,7 +97,7 @@ def known_states(loaded: LoadedScenario, people: Demography, model: Model) -> Fl
         cause = str(error)
         if loaded.area_names:
             cause += ' If the column holds larger areas, name it as in within = "state".'
-        raise loaded.origin.error("population.counts", cause) from None
+        raise loaded.document.error("population.counts", cause) from None
     return np.asarray(np.stack(list(people.by_state.values()), axis=-1) @ columns)
 
 

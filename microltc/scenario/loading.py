@@ -36,7 +36,7 @@ class LoadedScenario:
     scenario: Scenario
     stem: str
     folder: Path
-    origin: SourceDocument
+    document: SourceDocument
     frames: dict[str, pl.DataFrame] = field(default_factory=dict)  # tables that the caller gave, by key
     notes: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
@@ -50,7 +50,7 @@ class LoadedScenario:
 
     def is_own(self, key: str) -> bool:
         """Whether this stands for an area that has rows of its own in the table that `key` names."""
-        return key in self.area_tables and self.area in self.area_tables[key].own
+        return key in self.area_tables and self.area in self.area_tables[key].by_area
 
     def table(
         self, key: str, table: str | TableFile, read: Callable[[Source], pl.DataFrame]
@@ -66,16 +66,16 @@ class LoadedScenario:
                     raise
                 advice = f'If they are areas, set by = "{column}" under [population] to project them all.'
                 raise source.proposal(f"{refusal.text} {advice}", refusal.added) from None
-        by_area = self.area_tables[key]
-        rows = by_area.whole if self.area is None else by_area.own.get(self.area, by_area.whole)
-        return replace(by_area.source, notes=self.notes), rows
+        split = self.area_tables[key]
+        rows = split.pooled if self.area is None else split.by_area.get(self.area, split.pooled)
+        return replace(split.source, notes=self.notes), rows
 
     def locate(self, key: str, name: str) -> Path:
         """A file that `key` names: beside the scenario, or where the caller stands if they named it."""
         path = given_path(name)
         if not path.exists() and not (self.folder / path).exists():
             path = Path(name.replace("\\", "/"))  # a scenario written on Windows
-        by_caller = any(given in (key, f"{key}.file") for given in self.origin.overridden)
+        by_caller = any(given in (key, f"{key}.file") for given in self.document.overridden)
         return path if by_caller and (path.exists() or not (self.folder / path).exists()) else self.folder / path
 
     def remember(self, key: str, path: Path) -> None:
@@ -86,7 +86,7 @@ class LoadedScenario:
     def source(self, key: str, table: str | TableFile) -> Source:
         """The table that `key` names."""
         if table == "":
-            raise self.origin.error(key, "it names no file. Give one, or remove the key.")
+            raise self.document.error(key, "it names no file. Give one, or remove the key.")
         options = TableFile(file=table) if isinstance(table, str) else table
         if key in self.frames:
             self.hashes[key] = hashlib.sha256(self.frames[key].write_csv().encode()).hexdigest()
@@ -115,9 +115,9 @@ class LoadedScenario:
         try:
             yield
         except InputError as error:
-            if str(error).startswith(f"{self.origin.name},"):
+            if str(error).startswith(f"{self.document.name},"):
                 raise
-            raise self.origin.error(key, str(error)) from None
+            raise self.document.error(key, str(error)) from None
 
 
 def parse_setting(text: str) -> tuple[str, Any]:
@@ -149,7 +149,9 @@ def load_scenario(
         path = preset_path(str(source))
     content, text = read_toml(path, SCENARIO_FORMAT)
     settings = joined(settings, options or {})
-    origin = SourceDocument(f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings))
+    document = SourceDocument(
+        f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings)
+    )
     # A model that the caller names takes the place of the file's transitions, and the other way round.
     for key, other in (("model", "transitions"), ("transitions", "model")):
         if f"disability.{key}" in settings and isinstance(content.get("disability"), dict):
@@ -157,8 +159,8 @@ def load_scenario(
     population_keys = {key.split(".")[1] for key in settings if key.startswith("population.")}
     if is_preset and population_keys & _OWN_POPULATION_KEYS:
         content["population"].pop("size", None)  # the caller's own people are as many as they are
-    frames = _apply(content, settings, origin)
-    loaded = LoadedScenario(_checked(content, origin), path.stem, path.parent, origin, frames)
+    frames = _apply(content, settings, document)
+    loaded = LoadedScenario(_checked(content, document), path.stem, path.parent, document, frames)
     loaded.remember("scenario", path)
     return loaded
 
@@ -188,33 +190,33 @@ def joined(settings: Mapping[str, Any] | None, options: Mapping[str, Any]) -> di
 def scenario_from(settings: Mapping[str, Any], name: str) -> LoadedScenario:
     """A scenario that a command puts together from its own options."""
     content: dict[str, Any] = {}
-    origin = SourceDocument(name, overridden=tuple(settings))
-    frames = _apply(content, settings, origin)
-    return LoadedScenario(_checked(content, origin), name, Path(), origin, frames)
+    document = SourceDocument(name, overridden=tuple(settings))
+    frames = _apply(content, settings, document)
+    return LoadedScenario(_checked(content, document), name, Path(), document, frames)
 
 
-def _apply(content: dict[str, Any], settings: Mapping[str, Any], origin: SourceDocument) -> dict[str, pl.DataFrame]:
+def _apply(content: dict[str, Any], settings: Mapping[str, Any], document: SourceDocument) -> dict[str, pl.DataFrame]:
     """Override keys in place. Data frames are returned by key, and leave a placeholder in the scenario."""
     frames = {key: as_frame(Source(value)) for key, value in settings.items() if hasattr(value, "columns")}
     for key, value in sorted(settings.items(), key=lambda item: item[0].count(".")):  # a table before its options
         plain = value.item() if isinstance(value, np.generic) else value
-        _override(content, key, "./(a data frame)" if key in frames else plain, origin)
+        _override(content, key, "./(a data frame)" if key in frames else plain, document)
     return frames
 
 
-def _checked(content: dict[str, Any], origin: SourceDocument) -> Scenario:
-    scenario = validate(Scenario, content, origin)
+def _checked(content: dict[str, Any], document: SourceDocument) -> Scenario:
+    scenario = validate(Scenario, content, document)
     start, end = scenario.population.start, scenario.population.end
     if not start < end <= start + MAX_YEARS:
-        key = "population.start" if "population.start" in origin.overridden else "population.end"
+        key = "population.start" if "population.start" in document.overridden else "population.end"
         cause = "is not after" if end <= start else f"is more than the limit of {MAX_YEARS} years after"
-        raise origin.error(
+        raise document.error(
             key, f"the end, {end}, {cause} the start, {start}. Choose an end from {start + 1} to {start + MAX_YEARS}."
         )
     return scenario
 
 
-def _override(content: dict[str, Any], key: str, value: Any, origin: SourceDocument) -> None:
+def _override(content: dict[str, Any], key: str, value: Any, document: SourceDocument) -> None:
     *sections, last = key.split(".")
     for depth, section in enumerate(sections, start=1):
         if isinstance(content.get(section), str) and [*sections, last][depth] in TableFile.model_fields:
@@ -222,7 +224,7 @@ def _override(content: dict[str, Any], key: str, value: Any, origin: SourceDocum
         content = content.setdefault(section, {})
         if not isinstance(content, dict):
             parent = ".".join(sections[:depth])
-            raise origin.error(
+            raise document.error(
                 key, f"{parent} is {content!r}, not a table. Replace it whole: {parent}={{{last} = {value}}}."
             )
     if value is None:

@@ -145,10 +145,10 @@ def resolve_claims(
     for number, section in enumerate(sections):
         key = f"verify.properties.{number}"
         if section.year is not None and section.year not in years:
-            raise resolved.loaded.origin.error(
+            raise resolved.loaded.document.error(
                 f"{key}.year", f"{section.year} is outside the run. Choose one from {years[0]} to {years[-1]}."
             )
-        measure = resolve_measure(resolved, section, resolved.loaded.origin, f"{key}.", areas)
+        measure = resolve_measure(resolved, section, resolved.loaded.document, f"{key}.", areas)
         claim_years = years if section.year is None else range(section.year, section.year + 1)
         rules = {rule: getattr(section, rule) for rule in RULES if getattr(section, rule) is not None}
         for rule, given in rules.items():

@@ -144,5 +144,5 @@ def resolve_ranges(resolved: ResolvedScenario, section: VerifySection) -> list[I
                 ranges.append(_resolve_range(resolved, name, [*values, *values]))
                 loaded.notes.append(f"{name} has no range, so its direction is tested on a rise of a tenth.")
             if not any(span.name == name and (span.width or (name in FACTORS and span.low)) for span in ranges):
-                raise loaded.origin.error(key, f"{name} needs a range to rise in. Give it one under [verify.vary].")
+                raise loaded.document.error(key, f"{name} needs a range to rise in. Give it one under [verify.vary].")
     return ranges

@@ -101,7 +101,7 @@ def _subject(resolved: ResolvedScenario, section: VerifySection) -> Subject:
     names = [invariant.name for invariant in INVARIANTS]
     for claim in claims:
         if claim.name in names:
-            raise resolved.loaded.origin.error(
+            raise resolved.loaded.document.error(
                 "verify.properties", f"two properties are called '{claim.name}'. Give each a name of its own."
             )
         names.append(claim.name)

@@ -44,7 +44,7 @@ def _in_five_years(loaded: LoadedScenario) -> tuple[list[AgeBand], Floats, Float
     if people.components is not None:
         return age_bands, *in_wide_steps(people.population, people.components, age_bands, lived)
     if lived is not None:
-        raise loaded.origin.error("population.mortality", "years lived need counts beside them. Add those.")
+        raise loaded.document.error("population.mortality", "years lived need counts beside them. Add those.")
     loaded.notes.append("An official projection is met year by year; every fifth year of it is shown.")
     yearly = people.population
     births = yearly.births.reshape(-1, FIVE_YEARS, 2).sum(1)
@@ -108,11 +108,11 @@ def _tables(
 def population_result(loaded: LoadedScenario, step: int) -> ResultData:
     section = loaded.scenario.population
     if (section.end - section.start) % step:
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "population.end", f"it is no whole number of {step}-year steps from the start. Move it."
         )
     if not (section.country or section.mortality):
-        raise loaded.origin.error("population", "it needs death rates. Add a country or mortality.")
+        raise loaded.document.error("population", "it needs death rates. Add a country or mortality.")
     if step == FIVE_YEARS:
         age_bands, stocks, born, moved = _in_five_years(loaded)
     else:

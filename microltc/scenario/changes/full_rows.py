@@ -57,7 +57,8 @@ class FullRows:
 
     def _leavers_in_full_rows(self, change: Change) -> Floats:
         is_full = self._staying(general_course(changed(self.inputs, change))) <= _NOBODY
-        return self.inputs.model.space.by_state((self._leavers * is_full).sum(axis=(0, 1)))
+        leavers: Floats = (self._leavers * is_full).sum(axis=(0, 1))
+        return self.inputs.model.space.by_state(leavers)
 
     def _staying(self, course: Course) -> Floats:
         """[step, sex, age, substate], among survivors."""

@@ -16,7 +16,9 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
     """The model with its covariates at the scenario's values. The notes say what those are."""
     if not isinstance(model, FittedRateModel):
         if given:
-            raise loaded.origin.error("disability.covariates", "only a model fitted to visits has any. Remove the key.")
+            raise loaded.document.error(
+                "disability.covariates", "only a model fitted to visits has any. Remove the key."
+            )
         return model
     others = {name: covariate for name, covariate in model.fitted.covariates.items() if name not in (AGE, SEX)}
     for name, value in given.items():

@@ -40,7 +40,7 @@ def is_bundled(name: object, others: Sequence[str] = ()) -> bool:
 def resolve_model(loaded: LoadedScenario) -> Model:
     section = loaded.scenario.disability
     if (section.model is None) == (section.transitions is None):
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "disability", f"give either a model ({', '.join(BUNDLED)} or a file) or transitions, and not both."
         )
     model, care = _model_from_file(loaded) if section.transitions is None else _model_from_table(loaded)
@@ -78,7 +78,7 @@ def _model_from_table(loaded: LoadedScenario) -> tuple[Model, list[str]]:
         loaded.notes.append(_NO_CONVERSION)
     names = living_states(table)
     if section.care is None:
-        raise loaded.origin.error("disability", f"say which states need care: care = [..], from {listed(names)}.")
+        raise loaded.document.error("disability", f"say which states need care: care = [..], from {listed(names)}.")
     with loaded.about("disability.transitions"):
         spelt = {plain(name): name for name in names}
         care = [spelt.get(plain(name), name) for name in section.care]
@@ -93,16 +93,16 @@ def check_model_fits(loaded: LoadedScenario, model: Model, people: Demography) -
     present = population.exposed
     for sex, ages_present in zip(SEXES, present, strict=True):
         if ages_present.any() and sex not in model.sexes:
-            raise loaded.origin.error(key, f"it has no rows for {sex}, and there are such people. Add them.")
+            raise loaded.document.error(key, f"it has no rows for {sex}, and there are such people. Add them.")
     if not isinstance(model, NamedMoveModel):
         if not people.has_mortality:
-            raise loaded.origin.error("population", "this model needs a life table. Add a country or mortality.")
+            raise loaded.document.error("population", "this model needs a life table. Add a country or mortality.")
         return
     if population.steps * 2 * ROWS * len(model.space.state) * (len(model.states) + 2) > MAX_MOVES:
-        raise loaded.origin.error(key, "it has too many durations for so many years. Use fewer of either.")
+        raise loaded.document.error(key, "it has too many durations for so many years. Use fewer of either.")
     immortal = [state for state in model.states if state not in model.mortal]
     if people.has_mortality and model.mortal and immortal:
-        raise loaded.origin.error(
+        raise loaded.document.error(
             key,
             f"it moves some states to dead, so it carries all mortality, but has no such row for {listed(immortal)}. "
             "Add one for each, or remove them all to use the population's mortality.",
@@ -116,7 +116,7 @@ def check_model_fits(loaded: LoadedScenario, model: Model, people: Demography) -
     if present[:, : model.first_age].any():
         if model.mortal and not people.has_mortality:
             fix = "Add their rows" if loaded.scenario.disability.transitions else "Leave them out"
-            raise loaded.origin.error(
+            raise loaded.document.error(
                 key,
                 f"it begins at age {model.first_age}, and there are younger people. {fix}, or give [population] a "
                 "country or mortality: below that age they then die by its life table, and make no other move.",

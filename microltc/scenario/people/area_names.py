@@ -11,7 +11,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.tables.kinds.areas.by_area import (
     AreaNames,
     counts_matrix,
-    names_the_whole,
+    names_everyone,
     require_same_years,
     rows_by_area,
     spelt_as,
@@ -43,7 +43,7 @@ def area_names(loaded: LoadedScenario, source: Source, table: pl.DataFrame, coun
         totals = _found_totals(source, table.filter(~pl.col("area").is_in(empty)), sizes, aliases, national)
     areas = {name: sizes[name] for name in sizes if sizes[name] and name not in totals}
     if not areas:
-        raise loaded.origin.error("population.totals", "it names every area. Name only the rows that are sums.")
+        raise loaded.document.error("population.totals", "it names every area. Name only the rows that are sums.")
     people = sum(areas.values())
     if totals:
         source.note(
@@ -72,7 +72,7 @@ def _given_totals(loaded: LoadedScenario, names: list[str]) -> list[str] | None:
     totals = list(spelt_as(given, names).values())
     for name in totals:
         if name not in names:
-            raise loaded.origin.error("population.totals", f"the table has no area '{name}'. {suggest(name, names)}")
+            raise loaded.document.error("population.totals", f"the table has no area '{name}'. {suggest(name, names)}")
     return totals
 
 
@@ -87,10 +87,10 @@ def _found_totals(
     names = table["area"].unique(maintain_order=True).to_list()
     most = max(sizes.values())
     about_as_large = [name for name in names if sizes[name] >= _ALL * most]  # a single area equals its own total
-    named = [name for name in about_as_large if names_the_whole(name) or plain(name) in aliases]
+    named = [name for name in about_as_large if names_everyone(name) or plain(name) in aliases]
     largest = max(named or names, key=sizes.__getitem__)
     as_country = plain(largest) in aliases
-    is_grand_total = len(names) > 1 and (names_the_whole(largest) or (as_country and sizes[largest] > 0.8 * national))
+    is_grand_total = len(names) > 1 and (names_everyone(largest) or (as_country and sizes[largest] > 0.8 * national))
     if is_grand_total:
         names.remove(largest)
     people = counts_matrix(table.filter(pl.col("area").is_in(names)))
@@ -110,7 +110,7 @@ def _found_totals(
             f"'{largest}' counts as an area, but it has about as many people as the whole country. If it includes the "
             f"others, {_ADVICE}."
         )
-    doubtful = [name for name in names if name not in totals and names_the_whole(name)]
+    doubtful = [name for name in names if name not in totals and names_everyone(name)]
     if doubtful and len(sizes) > 1:
         source.note(f"these count as areas, though named like totals: {listed(doubtful)}. If they are, {_ADVICE}.")
     return [name for name in sizes if name in totals]

@@ -83,7 +83,7 @@ def read_by_area(loaded: LoadedScenario, key: str, table: TableReference, read: 
 
 def tables_that_part_areas(loaded: LoadedScenario) -> list[str]:
     """The keys of the tables by which some areas die or fall ill differently from others."""
-    return [key for key in _OWN_COURSE if key in loaded.area_tables and loaded.area_tables[key].own]
+    return [key for key in _OWN_COURSE if key in loaded.area_tables and loaded.area_tables[key].by_area]
 
 
 def stands_for_no_area(loaded: LoadedScenario) -> bool:
@@ -91,7 +91,7 @@ def stands_for_no_area(loaded: LoadedScenario) -> bool:
     if not loaded.by_area or loaded.area is not None or loaded.area_names is None:
         return False
     tables = [loaded.area_tables[key] for key in tables_that_part_areas(loaded)]
-    return all(any(name in table.own for table in tables) for name in loaded.area_names.shares)
+    return all(any(name in table.by_area for table in tables) for name in loaded.area_names.shares)
 
 
 def has_several_areas(loaded: LoadedScenario, key: str, states: Sequence[str]) -> bool:

@@ -92,14 +92,14 @@ def _require_sense(loaded: LoadedScenario, population: Population, no_rates: Boo
     uncovered = np.argwhere(no_rates & population.exposed)
     if len(uncovered):
         sex, age = uncovered[0]
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "population.mortality",
             f"it has no death rate for {SEXES[sex]} at age {age}, where there are people. Add the missing rows, or "
             "name a country to fill them.",
         )
     most = population.stock.sum(axis=(1, 2)).max()
     if most > 10 * MAX_PEOPLE:
-        raise loaded.origin.error("population", f"it grows to {most:,.6g} people. Check the units of its tables.")
+        raise loaded.document.error("population", f"it grows to {most:,.6g} people. Check the units of its tables.")
 
 
 def _note_unused_and_lacking(loaded: LoadedScenario) -> None:
@@ -128,7 +128,7 @@ def _scale(loaded: LoadedScenario, stock: Floats) -> float:
     size = float(stock.sum())
     fewest = 0.5 if loaded.area is None else 0
     if not fewest <= size <= MAX_PEOPLE:
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "population", f"it starts with {size:,.6g} people. Keep it between 1 and {MAX_PEOPLE:,}; check the units."
         )
     if section.size is None:
@@ -152,20 +152,20 @@ def _from_birth(rates: Floats) -> Floats:
 def _refuse_conflicts(loaded: LoadedScenario) -> None:
     section = loaded.scenario.population
     if section.country is None and not (section.counts or section.projection):
-        raise loaded.origin.error("population", "it names nobody. Give a country, counts or a projection.")
+        raise loaded.document.error("population", "it names nobody. Give a country, counts or a projection.")
     if section.projection and section.country is None and not section.mortality:
-        raise loaded.origin.error("population.projection", "it needs death rates. Add a country or mortality.")
+        raise loaded.document.error("population.projection", "it needs death rates. Add a country or mortality.")
     if section.by and not (section.counts or section.projection):
-        raise loaded.origin.error("population.by", "it names a column of areas in counts or a projection. Add one.")
+        raise loaded.document.error("population.by", "it names a column of areas in counts or a projection. Add one.")
     if section.totals is not None and not section.by:
-        raise loaded.origin.error("population.totals", "it lists areas. Name their column with the key by.")
+        raise loaded.document.error("population.totals", "it lists areas. Name their column with the key by.")
     if section.within and not section.by:
-        raise loaded.origin.error("population.within", "it tells areas apart. Name their column with the key by.")
+        raise loaded.document.error("population.within", "it tells areas apart. Name their column with the key by.")
     exclusive = [("fertility", "births"), ("projection", "closed")]
     exclusive += [(key, other) for key in ("projection", "closed") for other in _COMPONENTS[1:]]
     for key, other in exclusive:
         if getattr(section, key) and getattr(section, other):
-            raise loaded.origin.error(f"population.{other}", f"it cannot go with {key}, which settles it. Keep one.")
+            raise loaded.document.error(f"population.{other}", f"it cannot go with {key}, which settles it. Keep one.")
 
 
 def _rates(loaded: LoadedScenario, country: Country | None, years: range) -> Floats:
@@ -277,7 +277,7 @@ def _meeting(
     covers_life = bool(age_bands) and age_bands[0].low == 0 and has_no_gap and age_bands[-1].low >= 65
     same_every_year = all(rows.select("sex", "ages").rows() == labels for rows in official.values())
     if not (covers_life and same_every_year):
-        raise loaded.origin.error(
+        raise loaded.document.error(
             "population.projection", "it must cover both sexes from birth to old age, in the same bands every year."
         )
     counts = np.array([numbers(rows, "count").reshape(2, -1) for rows in official.values()])

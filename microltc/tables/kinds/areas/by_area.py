@@ -26,11 +26,11 @@ class AreaNames:
     shares: dict[str, float]  # each area's share of the people at the start, in the table's order
     totals: list[str]  # sums of other rows, which are not areas
     empty: list[str]
-    whole: str | None  # the total of all the areas, if the table has one
+    total: str | None  # the total of all the areas, if the table has one
     country: frozenset[str]  # the names of the areas' country, as `plain` writes them
 
     def is_national(self, name: str) -> bool:
-        return name not in self.shares and (name == self.whole or names_the_whole(name) or plain(name) in self.country)
+        return name not in self.shares and (name == self.total or names_everyone(name) or plain(name) in self.country)
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class AreaTable:
 
     names: AreaNames
     source: Source
-    own: dict[str, pl.DataFrame]  # by area
-    whole: pl.DataFrame
+    by_area: dict[str, pl.DataFrame]  # of those that have rows of their own
+    pooled: pl.DataFrame
 
 
-def names_the_whole(name: str) -> bool:
+def names_everyone(name: str) -> bool:
     """Whether an area's name says that it stands for everyone, as 'Total' and 'All districts' do."""
     return len(name) > 1 and (is_total(name) or bool(_EVERYONE.fullmatch(plain(name))))
 
