@@ -54,7 +54,7 @@ jobs = {
     "default": lambda replicate: simulate_lives(schedule, tallies, default, 1, replicate),
     "everybody": lambda replicate: simulate_lives(schedule, tallies, everybody, 1, replicate),
     "durations": lambda replicate: simulate_lives(by_duration, tallies, everybody, 1, replicate),
-    "exact": lambda replicate: exact_moments(build_schedule(uk.inputs), tallies, default)[0].mean,
+    "exact": lambda replicate: exact_moments(schedule, tallies, default)[0].mean,
 }
 for line in sys.stdin:
     job, replicate = line.split()
@@ -66,8 +66,8 @@ for line in sys.stdin:
 JOBS = {  # each one's title, and its number of turns
     "default": ("lives, the default sample", 200),
     "everybody": ("lives, everybody", 7),
-    "durations": ("lives, everybody, with durations in the plain kernel", 3),
-    "exact": ("the central Schedule and its exact moments", 200),
+    "durations": ("lives, everybody, with durations in the plain kernel", 7),
+    "exact": ("the exact moments", 200),
 }
 
 

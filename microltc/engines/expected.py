@@ -17,7 +17,7 @@ from microltc.base.axes import Floats, Ints, Places
 from microltc.base.compiled import bare_kernel, inner_loop
 from microltc.base.state_space import StateSpace
 from microltc.engines.schedule import Schedule, Tallies, row_of
-from microltc.engines.shares import step_shares, vector_times_matrix
+from microltc.engines.shares import prefetch_matrix, step_shares, vector_times_matrix
 
 _TOLERANCE = 1e-13  # two chances that are closer than this differ only by rounding
 
@@ -109,6 +109,8 @@ def _project(
             year = moment // 2
             cell = (sex, cohort, year)
             if moment % 2 == 0:
+                if year + 1 < steps:  # a cohort's matrices lie far apart in memory
+                    prefetch_matrix(moves[year + 1, sex, row_of(cohort, year + 1, steps)])
                 for k in range(classes):
                     vector_times_matrix(work.mix[k], stocks, stock_count, work.stock_chances)
                     _add_moments(work.sums[k], work.stock_chances, cell, 0, mean, variance)

@@ -3,7 +3,7 @@
 from microltc.base.axes import Floats, Ints
 from microltc.base.compiled import inner_loop
 
-__all__ = ["plain_vector_times_matrix", "step_shares", "vector_times_matrix"]
+__all__ = ["plain_vector_times_matrix", "prefetch_matrix", "step_shares", "vector_times_matrix"]
 
 
 @inner_loop
@@ -16,9 +16,15 @@ def plain_vector_times_matrix(vector: Floats, matrix: Floats, columns: int, out:
         out[column] = total
 
 
+@inner_loop
+def _no_prefetch(matrix: Floats) -> None:
+    """A prefetch is only a hint to the processor, so it can be left out."""
+
+
 try:  # the same bits, sooner: `benchmarks/kernel.py` measures by how much
-    from microltc.engines.vectorised.small_matrices import vector_times_matrix
+    from microltc.engines.vectorised.small_matrices import prefetch_matrix, vector_times_matrix
 except (ImportError, AttributeError):  # Numba has moved an inner part
+    prefetch_matrix = _no_prefetch
     vector_times_matrix = plain_vector_times_matrix
 
 

@@ -171,7 +171,6 @@ def test_the_plain_kernel_takes_over_and_says_so_where_the_vectorised_one_fails(
 import pickle, sys, warnings
 {breakage}
 from microltc.engines.lives import simulate_lives
-from microltc.engines.expected import exact_moments
 from microltc.base import kernel_cache
 load = kernel_cache.KernelCache.load_overload
 kernel_cache.KernelCache.load_overload = lambda self, *given: (

@@ -1,4 +1,4 @@
-"""A vector times a small matrix, whose short loops the compiler would not vectorise by itself."""
+"""What the compiler would not do by itself for a small matrix: fetch it early, and vectorise a product with it."""
 
 from typing import Any
 
@@ -6,10 +6,21 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from microltc.base.axes import Floats
+from microltc.base.compiled import inner_loop
 from microltc.engines.vectorised.instructions import intrinsic
+from microltc.engines.vectorised.pointers import CACHE_LINE, pointer, prefetch
 
 _LANES = 4
 _VECTORS_AT_ONCE = 3
+
+
+@inner_loop
+def prefetch_matrix(matrix: Floats) -> None:
+    """Begin to bring a contiguous matrix into the processor's cache."""
+    entries_in_a_line = CACHE_LINE // 8
+    for line in range(matrix.size // entries_in_a_line + 1):
+        prefetch(pointer(matrix, 0), line * entries_in_a_line)
 
 
 @intrinsic
