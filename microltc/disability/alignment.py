@@ -142,14 +142,17 @@ def _share_room(moves: Floats, levels: Levels, milder: range, states: range, fac
                 moves[substate, to] *= room[substate] / wanted
 
 
-def shifted_shares(shares: Floats, severity: Ints, care_level: int, standard: Floats, log_change: Floats) -> Floats:
+def shifted_shares(
+    shares: Floats, severity: Ints, care_level: int, standard: Floats, log_change: Floats, odds_ratio: float = 1.0
+) -> Floats:
     """Return shares [year, sex, age, state] with the odds of every "this level or worse" times one number a year.
 
-    That number multiplies the share at `care_level` or worse, standardised by the weights `standard` [sex, age], by
-    exp(`log_change`) [year].
+    That number is `odds_ratio`, times a further one that multiplies the share at `care_level` or worse, standardised
+    by the weights `standard` [sex, age], by exp(`log_change`) [year].
     """
     shifted = np.empty(shares.shape)
-    _shift(shares, *_in_order(severity), care_level, standard / standard.sum(), np.exp(log_change), shifted)
+    weights = standard / standard.sum()
+    _shift(shares, *_in_order(severity), care_level, weights, np.exp(log_change), float(odds_ratio), shifted)
     return shifted
 
 
@@ -181,8 +184,9 @@ def _odds_ratio(in_care: Floats, standard: Floats, change: float) -> float:
 
 @kernel
 def _shift(
-    shares: Floats, states: Places, first_state: Places, care_level: int, standard: Floats, change: Floats, out: Floats
-) -> None:
+    shares: Floats, states: Places, first_state: Places, care_level: int, standard: Floats, change: Floats,
+    first_ratio: float, out: Floats,
+) -> None:  # fmt: skip
     in_care = np.zeros(standard.shape)
     for year in range(len(shares)):
         for sex in range(shares.shape[1]):
@@ -190,8 +194,11 @@ def _shift(
                 total = 0.0
                 for place in range(first_state[care_level], first_state[-1]):
                     total += shares[year, sex, age, states[place]]
-                in_care[sex, age] = min(total, 1.0)
-        ratio = 1.0 if change[year] == 1 else _odds_ratio(in_care, standard, change[year])
+                total = min(total, 1.0)
+                in_care[sex, age] = first_ratio * total / (1 + (first_ratio - 1) * total)
+        ratio = first_ratio
+        if change[year] != 1:
+            ratio *= _odds_ratio(in_care, standard, change[year])
         for sex in range(shares.shape[1]):
             for age in range(shares.shape[2]):
                 # A share p at a level or worse becomes r p / (1 + (r - 1) p). So what lies between two such shares is

@@ -51,7 +51,7 @@ def _on_drift(job: Job) -> list[str]:
     if not job.uncertainty.drift_sd:
         return []
     return [
-        f"Prevalence drifts from {job.inputs.survey.year} on, with a yearly sd of {job.uncertainty.drift_sd:.1%}. "
+        f"Prevalence drifts from {job.inputs.drift_from} on, with a yearly sd of {job.uncertainty.drift_sd:.1%}. "
         "Expected values are on the path with no drift, which is the median one; the replicates' mean lies above it."
     ]
 

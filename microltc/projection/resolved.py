@@ -11,6 +11,7 @@ from microltc.demography.countries import CREDIT, DATA_FILE
 from microltc.projection.driver.jobs import Job
 from microltc.projection.memory import require_memory
 from microltc.projection.result_axes import ResultAxes
+from microltc.scenario.anchors import resolve_anchor
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.changes.uncertainty_section import resolve_uncertainty
 from microltc.scenario.changes.what_if import resolve_what_if, without_what_if
@@ -103,6 +104,7 @@ def resolve_scenario(
     given = {_OPTION_KEYS[name]: value for name, value in options.items() if value is not None}
     loaded = replace(load_scenario(scenario, settings, given), by_area=by_area, area_tables=dict(area_tables or {}))
     inputs = resolve_inputs(loaded, for_persons)
+    inputs = changed(inputs, resolve_anchor(loaded, inputs, for_persons))
     if inputs.place:
         loaded.remember("bundled countries", DATA_FILE)
     costs = resolve_costs(loaded, inputs.model, for_persons) if with_costs else None

@@ -13,7 +13,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_notes import area_notes
 from microltc.scenario.people.area_tables import tables_that_part_areas
 from microltc.scenario.people.demography import note_missing_emigrants, resolve_demography
-from microltc.schedules.changes import changed, rounded_as
+from microltc.schedules.changes import Change, changed, rounded_as
 from microltc.schedules.entrants import Rounding, starting_stock
 from microltc.schedules.inputs import Inputs
 from microltc.schedules.joint_rounding import rounded_together
@@ -88,6 +88,7 @@ def resolve_area(loaded: LoadedScenario, pooled: Inputs, name: str) -> Area:
         inputs = _with_own_course(for_area, pooled) if has_own_course else _with_own_people(for_area, pooled)
     except InputError as error:
         raise InputError(f"In the area '{name}': {error}") from None
+    inputs = changed(replace(inputs, area=name), Change(anchor=pooled.assumptions.anchor))
     inputs = changed(inputs, what_if_change(inputs, loaded.scenario.what_if))
     return Area(name, inputs, not has_own_course, for_area.notes)
 

@@ -18,7 +18,9 @@ from microltc.base.documents import SourceDocument, read_toml, validate
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_TABLE_BYTES, MAX_YEARS
 from microltc.base.paths import given_path
+from microltc.base.text import plain
 from microltc.base.version import __version__
+from microltc.demography.countries import country_codes
 from microltc.scenario.presets import preset_names, preset_path
 from microltc.scenario.schema.document import SCENARIO_FORMAT, Scenario
 from microltc.tables.advice import OptionsNeeded
@@ -27,6 +29,7 @@ from microltc.tables.kinds.areas.by_area import AreaNames, AreaTable
 from microltc.tables.source import Source, TableFile
 
 _OWN_POPULATION_KEYS = {"counts", "projection"}
+_KEYS_OF_NEED = {f"disability.{key}" for key in ("model", "transitions", "prevalence", "care")}
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,7 @@ def load_scenario(
     if is_preset:
         path = preset_path(str(source))
     content, text = read_toml(path, SCENARIO_FORMAT)
+    preset_country = content["population"].get("country") if is_preset else None
     settings = joined(settings, options or {})
     document = SourceDocument(
         f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings)
@@ -162,7 +166,29 @@ def load_scenario(
     frames = _apply(content, settings, document)
     loaded = LoadedScenario(_checked(content, document), path.stem, path.parent, document, frames)
     loaded.remember("scenario", path)
-    return loaded
+    return _without_a_stale_anchor(loaded, preset_country) if is_preset else loaded
+
+
+def _without_a_stale_anchor(loaded: LoadedScenario, preset_country: str | None) -> LoadedScenario:
+    """A preset's anchor counts its own country's people under its own meaning of need, so it goes when those do."""
+    scenario = loaded.scenario
+    anchor = scenario.disability.anchor
+    overridden = {".".join(key.split(".")[:2]) for key in loaded.document.overridden}
+    if anchor is None or "disability.anchor" in overridden:
+        return loaded
+    population = scenario.population
+    is_other_country = not _is_same_country(population.country, preset_country)
+    has_other_people = bool(population.counts or population.projection or population.size or population.closed)
+    is_out_of_reach = population.start <= anchor.year and (has_other_people or population.end < anchor.year)
+    if not (is_other_country or is_out_of_reach or overridden & _KEYS_OF_NEED):
+        return loaded
+    loaded.notes.append(f"The preset's anchor of {anchor.year} is left out, since it is of other people or other need.")
+    disability = scenario.disability.model_copy(update={"anchor": None})
+    return replace(loaded, scenario=scenario.model_copy(update={"disability": disability}))
+
+
+def _is_same_country(name: str | None, code: str | None) -> bool:
+    return name is not None and country_codes().get(plain(name)) == code
 
 
 def joined(settings: Mapping[str, Any] | None, options: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The third stage: moves into worse states are scaled, so that prevalence follows a table, a trend and its drift."""
+"""The third stage: moves into worse states are scaled, so that prevalence follows a table, a trend and a drift."""
 
 from dataclasses import replace
 
@@ -55,17 +55,45 @@ def with_prevalence_trend(course: Course, inputs: Inputs, for_life: bool) -> Cou
     return replace(shifted, adjustment=replace(shifted.adjustment, trend=factors))
 
 
-def with_drift(course: Course, inputs: Inputs, for_life: bool) -> Course:
+def with_anchor_and_drift(course: Course, inputs: Inputs, for_life: bool) -> Course:
+    """Both are shifts in the odds of need, so one set of factors serves them."""
+    anchor = inputs.assumptions.anchor
     log_change = inputs.assumptions.drift
-    if log_change is None or not log_change.any():
+    if log_change is None:
+        log_change = np.zeros(inputs.population.steps + 1)
+    if anchor is None and not log_change.any():
         return course
-    shifted, factors = _shifted(course, inputs, log_change, for_life)
-    adjustment = replace(shifted.adjustment, drift=factors)
-    return replace(shifted, adjustment=adjustment, shares_before_drift=course.general.shares)
+    odds_ratio = anchor.odds_ratio if anchor else 1.0
+    shifted, factors = _shifted(course, inputs, log_change, for_life, odds_ratio)
+    before_drift = course.general.shares
+    if anchor:
+        before_drift = with_odds(before_drift, inputs, odds_ratio)
+    return replace(shifted, adjustment=replace(shifted.adjustment, drift=factors), shares_before_drift=before_drift)
 
 
-def _shifted(course: Course, inputs: Inputs, log_change: Floats, for_life: bool) -> tuple[Course, Floats]:
+def with_odds(shares: Floats, inputs: Inputs, odds_ratio: float) -> Floats:
+    """`shares` [year, sex, age or row, state], with the odds of each level of need multiplied."""
+    model = inputs.model
+    anyone = np.ones(shares.shape[1:3])
+    return shifted_shares(shares, model.severity, care_level(model), anyone, np.zeros(len(shares)), odds_ratio)
+
+
+def at_the_surveys_level(shares: Floats, inputs: Inputs) -> Floats:
+    """`shares` [sex, age, state], shifted so that their standardised share in care is the survey's own."""
+    model = inputs.model
+    survey = inputs.survey
+    care = model.groups["care"]
+    level, wanted = ((survey.standard * table[..., care].sum(-1)).sum() for table in (shares, survey.shares))
+    log_change = np.log([wanted / level if level else 1.0])
+    return np.asarray(shifted_shares(shares[None], model.severity, care_level(model), survey.standard, log_change)[0])
+
+
+def _shifted(
+    course: Course, inputs: Inputs, log_change: Floats, for_life: bool, odds_ratio: float = 1.0
+) -> tuple[Course, Floats]:
     """The course whose standardised share in care is exp(`log_change`) [year] times this one's, and its factors.
+
+    An `odds_ratio` acts before that, in every year.
 
     Years before the first change keep their very bits. A life that is followed past the end keeps the last step's
     probabilities. So `for_life` makes that step hold prevalence level, or one year's change would go on for ever.
@@ -74,8 +102,8 @@ def _shifted(course: Course, inputs: Inputs, log_change: Floats, for_life: bool)
     if for_life:
         log_change = np.append(log_change[:-1], log_change[-2])
     shares = course.general.shares[:, :, 1:]
-    targets = shifted_shares(shares, model.severity, care_level(model), inputs.survey.standard, log_change)
-    first_step = max(int(np.argmax(log_change != 0)) - 1, 0)
+    targets = shifted_shares(shares, model.severity, care_level(model), inputs.survey.standard, log_change, odds_ratio)
+    first_step = max(int(np.argmax(log_change != 0)) - 1, 0) if odds_ratio == 1 else 0
     before = course.transitions
     moves = np.empty(before.moves.shape)
     general, factors = follow_to_targets(model, moves, before.mortality, targets, first_step, source=before.moves)

@@ -8,7 +8,7 @@ from microltc.base.axes import ROWS, Floats
 from microltc.disability.rates import RateModel
 from microltc.disability.survival import GeneralPopulation
 from microltc.engines.schedule import Entrants, Schedule
-from microltc.schedules.alignment import has_prevalence_trend, with_drift, with_prevalence_trend
+from microltc.schedules.alignment import has_prevalence_trend, with_anchor_and_drift, with_prevalence_trend
 from microltc.schedules.courses import Adjustment, Course, balanced
 from microltc.schedules.exits import with_exits
 from microltc.schedules.inputs import Assumptions, Inputs
@@ -73,19 +73,22 @@ def frozen_adjustment(inputs: Inputs, for_life: bool, central: CentralTransition
     """The factors are solved without the stress, so that they cannot undo it. Only its trend in prevalence counts."""
     assumptions = inputs.assumptions
     adjustment = _alignment_alone(inputs)
-    if assumptions.drift is not None or assumptions.trend.prevalence_decline:
+    if assumptions.drift is not None or assumptions.anchor or assumptions.trend.prevalence_decline:
         adjustment = _adjusted_course(_without_stress(inputs), for_life, central).adjustment
     stress = assumptions.stress
     if stress and stress.trend and (stress.trend.central.prevalence_decline or stress.trend.other.prevalence_decline):
-        trend_alone = replace(inputs, assumptions=replace(assumptions, drift=None, stress=stress.trend_alone()))
+        trend_alone = replace(
+            inputs, assumptions=replace(assumptions, drift=None, anchor=None, stress=stress.trend_alone())
+        )
         adjustment = replace(adjustment, trend=_adjusted_course(trend_alone, for_life).adjustment.trend)
     return adjustment
 
 
 def is_adjusted(inputs: Inputs) -> bool:
-    """Whether alignment, drift or a trend in prevalence scales the model's yearly probabilities."""
+    """Whether alignment, an anchor, drift or a trend in prevalence scales the model's yearly probabilities."""
     assumptions = inputs.assumptions
-    return assumptions.alignment is not None or assumptions.drift is not None or has_prevalence_trend(inputs)
+    is_shifted = assumptions.drift is not None or assumptions.anchor is not None or has_prevalence_trend(inputs)
+    return assumptions.alignment is not None or is_shifted
 
 
 def aligned_course(inputs: Inputs, central: CentralTransitions | None = None) -> Course:
@@ -100,7 +103,7 @@ def aligned_course(inputs: Inputs, central: CentralTransitions | None = None) ->
 def _adjusted_course(inputs: Inputs, for_life: bool = False, central: CentralTransitions | None = None) -> Course:
     course = aligned_course(inputs, central)
     course = with_prevalence_trend(course, inputs, for_life)
-    return with_drift(course, inputs, for_life)
+    return with_anchor_and_drift(course, inputs, for_life)
 
 
 def _adjusted_transitions(

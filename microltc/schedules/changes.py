@@ -10,7 +10,7 @@ from microltc.disability.model import Model
 from microltc.disability.trends import Trend
 from microltc.engines.schedule import Entrants
 from microltc.schedules.entrants import Rounding, make_entrants
-from microltc.schedules.inputs import Assumptions, Inputs
+from microltc.schedules.inputs import Anchor, Assumptions, Inputs
 from microltc.schedules.stresses import CostStress, Stress
 
 
@@ -24,6 +24,7 @@ class Change:
     starting_prevalence: Floats | None = None
     alignment: Floats | None = None
     drift: Floats | None = None
+    anchor: Anchor | None = None
     stress: Stress | None = None
     money: CostStress | None = None
 

@@ -16,7 +16,7 @@ class Adjustment:
     starting_prevalence: Floats  # [sex, age, state]
     alignment: Floats | None = None
     trend: Floats | None = None
-    drift: Floats | None = None
+    drift: Floats | None = None  # with any anchor
 
     def scale(self, model: Model, moves: Floats) -> None:
         """Multiply `moves` in place. The last step's factors hold for any steps beyond it."""

@@ -16,6 +16,14 @@ from microltc.schedules.surveys import Survey
 
 
 @dataclass(frozen=True)
+class Anchor:
+    """One factor on the odds of need in all years, under which the count in one year is the known one."""
+
+    year: int
+    odds_ratio: float
+
+
+@dataclass(frozen=True)
 class Assumptions:
     """The inputs that a Change can replace."""
 
@@ -25,6 +33,7 @@ class Assumptions:
     starting_prevalence: Floats | None = None  # [sex, age, state], where it is not the survey's
     alignment: Floats | None = None  # [step, sex, row, level]: frozen factors on the moves into worse states
     drift: Floats | None = None  # [year]: the change in the logarithm of the standardised share in care
+    anchor: Anchor | None = None
     stress: Stress | None = None
 
 
@@ -44,6 +53,7 @@ class Inputs:
     known: Floats | None = None  # [sex, age, state]: those at the start, where their states are given
     not_covered: Bools | None = None  # [sex, age] for which the tables give no deaths or no moves
     rounding: Rounding | None = None  # where its people are rounded together with others
+    area: str = ""  # its name, where these are one area's
 
     @property
     def model(self) -> Model:
@@ -63,6 +73,17 @@ class Inputs:
     @property
     def step_years(self) -> Ints:
         return np.arange(self.population.start, self.population.end)
+
+    @property
+    def drift_from(self) -> int:
+        """The last year for which the level of need is known."""
+        anchor = self.assumptions.anchor
+        return anchor.year if anchor else self.survey.year
+
+    @property
+    def drift_times(self) -> Ints:
+        """[year]: how long prevalence has drifted. Before `drift_from` this is negative."""
+        return np.arange(self.population.start, self.population.end + 1) - self.drift_from
 
     def stationary_prevalence(self, model: Model, trend: Trend) -> Floats:
         """[sex, age, state] for a model and a trend, under the start year's life table."""

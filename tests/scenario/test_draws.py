@@ -3,8 +3,6 @@
 import numpy as np
 from scipy import stats
 
-from microltc.projection.resolved import resolve_scenario
-from microltc.projection.result_axes import expected_in_care
 from microltc.scenario.changes import draws
 
 
@@ -41,12 +39,3 @@ def test_the_bridge_has_a_random_walks_covariance_on_both_sides_of_its_origin():
     covariance[:2, :2], covariance[3:, 3:] = [[2, 1], [1, 1]], [[1, 1, 1], [1, 2, 2], [1, 2, 3]]
     np.testing.assert_allclose(weights @ weights.T, covariance, atol=1e-12)
     assert not weights[-1, 1:].round(12).any()
-
-
-def test_rotated_draws_are_independent_normals_and_need_follows_one_dimension():
-    np.testing.assert_allclose(draws._ROTATION @ draws._ROTATION.T, np.eye(3), atol=1e-15)
-    job = resolve_scenario("uk", None, lives=500).job(False)
-    drawn = (job.uncertainty.draw(job.inputs, job.seed, replicate) for replicate in range(16))
-    need = [expected_in_care(each)[-1] for each in drawn]
-    first = stats.norm.ppf(draws.sobol_points(job.seed, np.arange(16))[:, 0])
-    assert np.corrcoef(first, np.log(need))[0, 1] > 0.99

@@ -21,6 +21,7 @@ RECENT = {
     "australia-2021": ("Bureau of Statistics", 2021),
 }
 SOURCE = "Recent national tables"
+UNANCHORED = {"disability.anchor": None}
 
 
 def projected(preset, start, end, **more):
@@ -44,13 +45,13 @@ def opening(result, folder):
     ],
 )
 def test_a_preset_meets_its_publishers_total(preset, year, state, theirs, share):
-    ours = total(projected(preset, year, year + 1).summary, state=state)[0]
+    ours = total(projected(preset, year, year + 1, **UNANCHORED).summary, state=state)[0]
     published(SOURCE, f"thousands of people, `{preset}`", [str(year)], [theirs / 1e3], [ours / 1e3], share=share)
 
 
 @pytest.mark.published
 def test_germany_meets_the_projection_of_destatis():
-    ours = total(projected("germany", 2021, 2055).summary)[[14, 34]] / 1e6
+    ours = total(projected("germany", 2021, 2055, **UNANCHORED).summary)[[14, 34]] / 1e6
     published(SOURCE, "millions in Destatis's projection, `germany`", ["2035", "2055"], [5.6, 6.8], ours, share=0.1)
 
 

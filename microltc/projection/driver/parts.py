@@ -44,7 +44,8 @@ class Parts:
         def part(name: str) -> Part:
             return _area_part(job, areas.area(name), people)
 
-        draw_their_own = job.uncertainty.resamples_survey and PREVALENCE in tables_that_part_areas(loaded)
+        have_own_surveys = job.uncertainty.resamples_survey and PREVALENCE in tables_that_part_areas(loaded)
+        draw_their_own = have_own_surveys or bool(job.uncertainty.local_sd)
         return cls(names, part, are_areas=True, common_emigration=emigration, share_all_draws=not draw_their_own)
 
     @property

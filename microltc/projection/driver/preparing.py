@@ -79,17 +79,17 @@ class Batch:
         setting = self.settings[variant]
         pooled = None
         for part in setting.parts:
-            if part.follows_pooled:
-                pooled = pooled or self._drawn(setting.pooled, replicate, self.central, self.common_emigration)
+            central = self.central if part.follows_pooled else None
+            if part.follows_pooled and not job.uncertainty.local_sd:
+                pooled = pooled or self._drawn(setting.pooled, replicate, central, self.common_emigration)
                 drawn = pooled
             else:
-                drawn = self._drawn(part.inputs, replicate, None, part.inputs.population)
+                drawn = self._drawn(part.inputs, replicate, central, part.inputs.population)
             schedule = drawn.schedule_for(part.inputs)
             samples = [] if part.sample.is_everyone else [part.sample.count]
             moments = exact_moments(schedule, job.axes.tallies, *samples)
             need = None
             if self.splits_variance and not job.is_paired:
-                central = self.central if part.follows_pooled else None
                 need = need_by_source(part.inputs, drawn.changes, job.axes, moments[0].mean, drawn.course, central)
             yield Prepared(part, setting.costs, schedule, moments[0], moments[-1], need)
 

@@ -13,7 +13,7 @@ from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget, precision_reached
 from microltc.projection.outputs.area_rows import joint_verdict
 from microltc.projection.outputs.area_tables import area_tables
-from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes
+from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes, narrow_drift_notes
 from microltc.projection.outputs.capacity import capacity_note, need_of, total_capacity_table
 from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import decomposition_tables
@@ -60,6 +60,8 @@ def simulate(
         tables["histories"] = histories_table(job, histories)
 
     notes = band_notes(job, is_exact)
+    if capacity and not is_exact:
+        notes += narrow_drift_notes(job)
     reached = None
     if precision:
         reached = precision_reached(job, total.figures)

@@ -2,7 +2,7 @@
 
 Replicate n takes the sequence's point n, so the replicates cover the inputs' distribution far more evenly than
 independent draws would, and each is still a pure function of the seed and n. Each use has dimensions of its own, the
-weightiest first. Only prevalence and mortality, where both are drawn, share their weightiest: see `_ROTATION`.
+weightiest first.
 
 The direction numbers are those of Joe and Kuo (2008), as SciPy has them; `scripts/write_sobol_directions.py` writes
 them. They are stored because importing `scipy.stats` would take a fifth of a default run's time.
@@ -17,6 +17,7 @@ from statistics import NormalDist
 import numpy as np
 
 from microltc.base.axes import Floats, Ints
+from microltc.base.seeds import seed_for
 from microltc.engines.streams import GAMMA, Stream, generator, hashed, mix
 
 DIRECTIONS_FILE = Path(__file__).parent / "sobol_directions.csv"
@@ -28,12 +29,6 @@ MORTALITY_WALK = (4, 7, 18, 19)
 TREND_SPAN = 2
 DISTRIBUTIONS = (6, 10, 11, 12, *range(20, DIMENSIONS))
 _NORMAL = NormalDist()
-
-# A band's ends are most precise where need follows one dimension alone. The last year's need rises with the end of the
-# prevalence walk, and falls with the pace and the walk of mortality, in about the proportions of the first column.
-# Rotating independent normals leaves them independent normals, so other proportions cost precision and nothing else.
-_ROTATED = [PREVALENCE_WALK[0], MORTALITY_NORMALS[0], MORTALITY_WALK[0]]
-_ROTATION = np.array([[56, 33, 0], [-396 / 13, 672 / 13, 25], [-165 / 13, 280 / 13, -60]]) / 65
 
 
 @cache
@@ -79,17 +74,20 @@ def _bridge(first: int, count: int) -> Floats:
     return weights
 
 
+def local_walk(seed: int, replicate: int, area: str, first: int, count: int) -> Floats:
+    """An area's own unit random walk, as for `Draws.walk`. It follows from the seed and the area's name."""
+    normals = generator(seed_for(seed, area), replicate, Stream.PREVALENCE).standard_normal(count)
+    return np.asarray((_bridge(first, count) * normals).sum(axis=1))
+
+
 class Draws:
     """One replicate's random numbers. What the sequence has no dimension for is drawn independently."""
 
-    def __init__(self, seed: int, replicate: int, rotated: bool = False) -> None:
-        """`rotated` is for a replicate that draws both prevalence and mortality."""
+    def __init__(self, seed: int, replicate: int) -> None:
         self.seed = seed
         self.replicate = replicate
         self.uniforms = sobol_points(seed, np.array([replicate]))[0]  # [dimension]
         self._normals = normal_scores(self.uniforms)
-        if rotated:
-            self._normals[_ROTATED] = (_ROTATION * self._normals[_ROTATED]).sum(axis=1)
 
     def generator(self, stream: Stream, name: str = "") -> np.random.Generator:
         return generator(self.seed, self.replicate, stream, zlib.crc32(name.encode()))

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 
+from microltc.base.axes import Floats
 from microltc.base.errors import InputError
 from microltc.disability.files import FITTED
 from microltc.disability.model import Model
@@ -20,10 +22,11 @@ from microltc.scenario.changes.draws import (
     PREVALENCE_WALK,
     TREND_SPAN,
     Draws,
+    local_walk,
 )
 from microltc.scenario.changes.parameters import with_parameters
 from microltc.scenario.schema.distributions import Distribution
-from microltc.schedules.alignment import alignment_factors
+from microltc.schedules.alignment import alignment_factors, at_the_surveys_level
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
 
@@ -68,7 +71,8 @@ class Uncertainty:
     parameters: list[DrawnParameter] = field(default_factory=list)
     fitted_trend: bool = False  # the refit that is drawn brings its own trend, since one survey error moves both
     resamples_survey: bool = False
-    drift_sd: float = 0.0
+    drift_sd: float = 0.0  # of the walk that all parts share
+    local_sd: float = 0.0  # of each part's own
 
     @property
     def sources(self) -> list[str]:
@@ -76,7 +80,7 @@ class Uncertainty:
             "mortality": self.mortality,
             "trend": self.span or self.trend or self.fitted_trend,
             "parameters": self.fitted or self.parameters or self.resamples_survey,
-            "prevalence": self.drift_sd,
+            "prevalence": self.drift_sd or self.local_sd,
         }
         return [source for source, is_drawn in drawn.items() if is_drawn]
 
@@ -100,7 +104,7 @@ class Uncertainty:
         """One for each of `sources`, in their order."""
         if not self.sources:
             return []
-        draws = Draws(seed, replicate, rotated=bool(self.mortality and self.drift_sd))
+        draws = Draws(seed, replicate)
         population = inputs.population
         model = inputs.model.refitted(draws.generator(Stream.PARAMETERS)) if self.fitted else inputs.model
         changes = []
@@ -112,11 +116,18 @@ class Uncertainty:
             changes.append(Change(trend=self._drawn_trend(central, draws)))
         if "parameters" in self.sources:
             changes.append(self._drawn_parameters(inputs, model, draws))
-        if self.drift_sd:
-            since_survey = population.start - inputs.survey.year
-            walk = draws.walk(PREVALENCE_WALK, Stream.PREVALENCE, since_survey, population.steps + 1)
-            changes.append(Change(drift=self.drift_sd * walk))
+        if "prevalence" in self.sources:
+            changes.append(Change(drift=self._drift(inputs, draws)))
         return changes
+
+    def _drift(self, inputs: Inputs, draws: Draws) -> Floats:
+        """[year]. The shared walk has the median 1 as a factor, and a part's own walk has the mean 1."""
+        times = inputs.drift_times
+        drift = self.drift_sd * draws.walk(PREVALENCE_WALK, Stream.PREVALENCE, int(times[0]), len(times))
+        if self.local_sd:
+            walk = local_walk(draws.seed, draws.replicate, inputs.area, int(times[0]), len(times))
+            drift += self.local_sd * walk - self.local_sd**2 * np.abs(times) / 2
+        return drift
 
     def _drawn_trend(self, trend: Trend, draws: Draws) -> Trend:
         if self.span:
@@ -134,6 +145,8 @@ class Uncertainty:
             if seed is None:
                 seed = int(draws.generator(Stream.SURVEY).integers(2**63))
             shares = inputs.survey.resampled(seed)
+            if inputs.assumptions.anchor and inputs.survey.area is None:
+                shares = at_the_surveys_level(shares, inputs)  # since the total is known, and only its pattern is not
             if inputs.assumptions.alignment is not None:
                 alignment = alignment_factors(model, inputs.population, shares)
         for number, drawn in enumerate(self.parameters, start=len(self.trend)):

@@ -19,7 +19,7 @@ from microltc.scenario.health.alignment_notes import require_alignable
 from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.schema.distributions import Distribution
-from microltc.scenario.schema.uncertainty import DRIFT_SD
+from microltc.scenario.schema.uncertainty import DRIFT_SD, SERVICES_DRIFT_SD, SERVICES_LOCAL_SD
 from microltc.schedules.changes import Change
 from microltc.schedules.inputs import Inputs
 
@@ -33,13 +33,14 @@ def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
     parameters = _parameters(loaded, model)
     loaded.notes.extend(FullRows(inputs).notes("Under some draws", _extreme_draws(inputs, trend, parameters)))
     mortality = resolve_mortality_risk(loaded, inputs)
-    drift_sd = DRIFT_SD if section.prevalence is True else float(section.prevalence)
-    if drift_sd:
-        with loaded.about("uncertainty.prevalence"):
+    drift_sd = _national_sd(loaded)
+    local_sd = _local_sd(loaded)
+    if drift_sd or local_sd:
+        with loaded.about("uncertainty.prevalence" if drift_sd else "uncertainty.local"):
             require_alignable(model)
 
     fitted = section.fitted and model.is_estimated
-    resamples_survey = section.fitted and inputs.survey.has_sizes and bool(drift_sd or disability.align)
+    resamples_survey = section.fitted and inputs.survey.has_sizes and bool(drift_sd or local_sd or disability.align)
     if fitted and not resamples_survey and not inputs.starts_stationary and inputs.known is None:
         loaded.notes.append(
             "The starting states are the table's, so the first years' band leaves out the survey's sampling error. "
@@ -57,7 +58,26 @@ def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
         fitted_trend=fitted_trend,
         resamples_survey=resamples_survey,
         drift_sd=drift_sd,
+        local_sd=local_sd,
     )
+
+
+def _national_sd(loaded: LoadedScenario) -> float:
+    given = loaded.scenario.uncertainty.prevalence
+    if given == "services":
+        return SERVICES_DRIFT_SD
+    return DRIFT_SD if given is True else float(given)
+
+
+def _local_sd(loaded: LoadedScenario) -> float:
+    section = loaded.scenario.uncertainty
+    if loaded.area_names and not loaded.by_area:
+        if section.local:
+            loaded.notes.append("uncertainty.local is not drawn here, since the areas are taken together.")
+        return 0.0
+    if section.local is not None:
+        return section.local
+    return SERVICES_LOCAL_SD if loaded.area_names and section.prevalence == "services" else 0.0
 
 
 def _extreme_draws(inputs: Inputs, trend: list[DrawnTrendKey], parameters: list[DrawnParameter]) -> list[Change]:

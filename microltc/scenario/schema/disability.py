@@ -5,8 +5,16 @@ from typing import Literal
 from pydantic import Field
 
 from microltc.base.documents import Section
+from microltc.base.limits import MAX_PEOPLE
 from microltc.disability.trends import Trend
 from microltc.scenario.schema.values import TableReference, Year
+
+
+class AnchorSection(Section):
+    """A known number of people in care, which is newer than the table of prevalence."""
+
+    year: Year = Field(description="The year of that count. Before the start, it is of the whole country.")
+    care: float = Field(gt=0, le=MAX_PEOPLE, description="How many needed care.")
 
 
 class DisabilitySection(Section):
@@ -25,6 +33,7 @@ class DisabilitySection(Section):
     align: bool = Field(
         False, description="Hold the model to the starting prevalence; trends and draws act on top of that."
     )
+    anchor: AnchorSection | None = Field(None, description="A known total, to which the odds of need are shifted.")
     care: list[str] | None = Field(None, min_length=1, description="The states that need care, if not the model's.")
     trend: str | Trend | None = Field(None, description="One of the model's named trends, or a table of trends.")
     trend_from: Year | None = Field(None, description="The year in which trends begin; else the start year.")

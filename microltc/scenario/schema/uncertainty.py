@@ -1,6 +1,6 @@
 """The keys of `[uncertainty]`."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -9,6 +9,8 @@ from microltc.scenario.schema.distributions import Distribution
 from microltc.scenario.schema.values import TableReference
 
 DRIFT_SD = 0.05  # of the yearly change in the logarithm of the age-standardised share in care
+SERVICES_DRIFT_SD = 0.07  # the same for the use of a service, which policy and supply move
+SERVICES_LOCAL_SD = 0.06  # of an area's own walk in that use, beside the nation's
 MAX_DRIFT_SD = 0.3
 
 
@@ -27,8 +29,17 @@ class UncertaintySection(Section):
     """The inputs that are drawn once for each replicate. `--chance-only` turns them all off."""
 
     mortality: bool | MortalityHistorySection = Field(False, description="Draw a mortality path: true, or a history.")
-    prevalence: bool | Annotated[float, Field(ge=0, le=MAX_DRIFT_SD)] = Field(
-        False, description=f"Let prevalence drift from the survey's year on: a yearly sd, or true for {DRIFT_SD}."
+    prevalence: bool | Literal["services"] | Annotated[float, Field(ge=0, le=MAX_DRIFT_SD)] = Field(
+        False,
+        description=f"Let prevalence drift from the survey's year on: a yearly sd, true for {DRIFT_SD}, or "
+        f'"services" for {SERVICES_DRIFT_SD}, where what is counted is the use of a service.',
+    )
+    local: float | None = Field(
+        None,
+        ge=0,
+        le=MAX_DRIFT_SD,
+        description="The yearly sd of each area's own walk, or of a lone population's. It is "
+        f'{SERVICES_LOCAL_SD} for areas under "services", and else 0.',
     )
     trend_span: list[str] = Field(
         [], min_length=2, max_length=2, description="Two named trends; draws run from the central trend to each."
