@@ -72,13 +72,15 @@ def print_wrapped(text: str, bullet: str = "") -> None:
 
 def print_result(result: "Result") -> None:
     from microltc.api.result import data_of
+    from microltc.report.content import PARAGRAPH_BREAK
     from microltc.report.kinds import has_page, headline, summary_tables
     from microltc.storage.results import PAGE
 
     record, tables = result.typed_record, data_of(result).tables
     if has_page(record):
-        print_wrapped(headline(record, tables))
-        print()
+        for paragraph in headline(record, tables).split(PARAGRAPH_BREAK):
+            print_wrapped(paragraph)
+            print()
     for table in summary_tables(record, tables):
         print_summary_table(table)
     if record.verdict:

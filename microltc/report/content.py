@@ -10,6 +10,8 @@ from microltc.report.charts import Spec
 from microltc.report.summaries import SummaryTable, Tables, summary_table
 from microltc.storage.records.common import Record, ScenarioRecord
 
+PARAGRAPH_BREAK = "\n\n"  # in a headline
+
 
 @dataclass(frozen=True)
 class Figure:

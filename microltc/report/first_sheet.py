@@ -103,7 +103,9 @@ def _write_paragraph(sheet: Any, styles: Styles, row: int, text: str, widths: li
     sheet.merge_range(row, 0, row, last, "", style)
     write_cell(sheet, row, 0, text, style)
     # A spreadsheet does not fit a row to merged cells.
-    sheet.set_row(row, 12 + 16 * math.ceil(len(text) / (0.9 * sum(widths[: last + 1]))))
+    letters_in_a_line = 0.9 * sum(widths[: last + 1])
+    lines = sum(max(math.ceil(len(line) / letters_in_a_line), 1) for line in text.splitlines())
+    sheet.set_row(row, 12 + 16 * lines)
 
 
 def _largest(table: SummaryTable, column: int) -> float:

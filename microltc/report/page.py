@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from microltc.report.chart_script import chart_script
-from microltc.report.content import Element, KeyFigure, SortableTable, scope, title
+from microltc.report.content import PARAGRAPH_BREAK, Element, KeyFigure, SortableTable, scope, title
 from microltc.report.kinds import report_content, summary_tables
 from microltc.report.summaries import SummaryTable, Tables
 from microltc.storage.records.common import Record
@@ -104,6 +104,11 @@ def _warning(record: Record, failed: bool) -> str:
     return f'<p class="failed" role="alert"><strong>{escape(record.verdict or "")}</strong></p>' if failed else ""
 
 
+def _headline(text: str) -> str:
+    """The style sheet keeps these line breaks."""
+    return "&#10;&#10;".join(map(escape, text.split(PARAGRAPH_BREAK)))
+
+
 def page(record: Record, tables: Tables, failed: bool) -> str:
     content = report_content(record, tables)
     name = escape(title(record))
@@ -117,7 +122,7 @@ def page(record: Record, tables: Tables, failed: bool) -> str:
 <title>{name}: {content.subject}</title><style>{(_HERE / "page.css").read_text("utf-8")}</style></head>
 <body><main><header><p class="subject">{content.subject}</p><h1>{name}</h1>
 <p class="scope">{escape(scope(record))}</p>{_warning(record, failed)}
-<p id="headline">{escape(content.headline)}</p>{_key_figures(content.key_figures)}</header>
+<p id="headline">{_headline(content.headline)}</p>{_key_figures(content.key_figures)}</header>
 <noscript><p>The charts need JavaScript. The tables hold their main figures.</p></noscript>
 {sections}
 <footer>Made by microltc {escape(record.version)} on {escape(record.made[:10])}.</footer></main>
@@ -142,7 +147,8 @@ def notebook_view(record: Record, tables: Tables, failed: bool) -> str:
         record.notes,
         f"Tables: {', '.join(tables)}.",
     ]
-    head = f"{_warning(record, failed)}<p><strong>{escape(content.headline)}</strong></p>{picture}"
+    first, *later = content.headline.split(PARAGRAPH_BREAK)
+    head = f"{_warning(record, failed)}<p><strong>{escape(first)}</strong></p>{''.join(map(_element, later))}{picture}"
     return f"<div>{head}{''.join(_element(element) for element in elements if element)}</div>"
 
 

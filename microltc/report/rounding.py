@@ -10,6 +10,7 @@ _DIGITS_WITHOUT_A_BAND = 4
 _MOST_DIGITS = 9
 _MOST_DECIMALS_OF_A_SCALE = 2  # "3.312 million" is harder to read than 3,312,000
 _FINEST_PLACE = -6
+WIDTH_FOR_THREE_DIGITS = 0.05  # a band this wide, as a share of its figure, leaves it three digits
 
 
 def _leading_place(value: float) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from microltc.report.rounding import Precision, chance_in_words, precision
+from microltc.report.rounding import WIDTH_FOR_THREE_DIGITS, Precision, chance_in_words, precision
 
 Tables = dict[str, pl.DataFrame]
 PEOPLE, CHANGE = ",.0f", "+,.0f"
@@ -57,17 +57,35 @@ def banded_table(title: str, frame: pl.DataFrame, centre: str = "expected", /, *
     The band of the column `centre` is in the columns `low` and `high`, which need not be shown. Other columns of
     the same quantity are rounded as `centre` is.
     """
-    table = summary_table(title, frame, **formats)
     people = formats[centre] in (PEOPLE, CHANGE)
+    return _rounded(summary_table(title, frame, **formats), _precisions(frame, centre, people), people)
+
+
+def yearly_table(frame: pl.DataFrame, form: str) -> SummaryTable:
+    """The columns expected, low and high for years in a row.
+
+    However wide its band, a year keeps three digits, or a steady rise would seem to come in jumps.
+    """
+    people = form == PEOPLE
+    width = pl.min_horizontal(pl.col("high") - pl.col("low"), WIDTH_FOR_THREE_DIGITS * pl.col("expected").abs())
+    precisions = _precisions(frame.with_columns(low=0, high=width), "expected", people)
+    return _rounded(summary_table("", frame, expected=form, low=form, high=form), precisions, people)
+
+
+def _precisions(frame: pl.DataFrame, centre: str, people: bool) -> list[Precision]:
+    bands = frame.select(centre, "low", "high").rows()
+    return [precision(middle or 0, low, high, people) for middle, low, high in bands]
+
+
+def _rounded(table: SummaryTable, precisions: list[Precision], people: bool) -> SummaryTable:
+    """The table with each row's people, or else its money, written to that row's precision."""
     rounded = (PEOPLE, CHANGE) if people else (MONEY, MONEY_CHANGE)
 
     def cell(written: Precision, value: float, form: str) -> str:
         return (written.digits if people else written.words)(value, signed=form.startswith("+"))
 
     rows = []
-    bands = frame.select(centre, "low", "high").rows()
-    for (middle, low, high), values, texts in zip(bands, table.values, table.rows, strict=True):
-        written = precision(middle or 0, low, high, people)
+    for written, values, texts in zip(precisions, table.values, table.rows, strict=True):
         cells = zip(values, texts, table.formats, strict=True)
         rows.append([cell(written, x, form) if form in rounded and x is not None else text for x, text, form in cells])
     return replace(table, rows=rows)

@@ -13,9 +13,9 @@ from tests.support import total
 def test_the_main_job_prints_its_answer(cli):
     status, output, errors = cli("run", "uk", "--replicates", 40, "--lives", "2e4")
     assert (status, errors) == (0, "")
-    said = re.match(r"In 2065, about ([\d.]+) million people", output)
-    assert float(said[1]) * 1e6 == pytest.approx(total(microltc.load("outputs/uk").summary)[-1], abs=50_000)
-    for words in ("2035", "Check passed", "band covers", "1986, 39 years before", "outputs"):
+    said = re.match(r"In 2035, about ([\d.]+) million people", output)
+    assert float(said[1]) * 1e6 == pytest.approx(total(microltc.load("outputs/uk").summary)[10], abs=50_000)
+    for words in ("2065 is an extrapolation", "Check passed", "band covers", "1986, 39 years before", "outputs"):
         assert words in output
     assert "borrowed" not in output
 

@@ -62,7 +62,9 @@ def test_on_a_phone_the_ranking_turns_its_pages_and_a_name_shows_its_area(areas,
         page.wait_for_function("(name) => document.querySelector('.reading').textContent.includes(name)", arg=name)
         own = last.filter(area=name).row(0, named=True)
         said = re.search(r"about ([\d,]+) people", page.inner_text(".reading"))[1]
-        assert int(said.replace(",", "")) == pytest.approx(own["expected"], abs=(own["high"] - own["low"]) / 10)
+        assert int(said.replace(",", "")) == pytest.approx(
+            own["expected"], rel=0.005, abs=(own["high"] - own["low"]) / 10
+        )
         assert drawn("area", ".mark-rule line", "expected")[-1] == pytest.approx(own["expected"], rel=1e-4)
         assert page.locator("#chart-area option:checked").inner_text() == name
 

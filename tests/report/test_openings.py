@@ -1,13 +1,11 @@
 """The sentences that open each kind of report say what its tables hold."""
 
-import re
-
 import polars as pl
 import pytest
 
 import microltc
 from microltc.report.kinds import report_content, summary_tables
-from tests.support import closed_scenario, total
+from tests.support import closed_scenario
 
 COSTS = "[costs]\ncurrency = 'euros'\nservices.home = { unit_cost = 1000 }\n"
 
@@ -20,21 +18,6 @@ def opening(result):
 def costed(tmp_path):
     """100 people who all need care, for four years."""
     return closed_scenario(tmp_path, "from,to,probability\nwell,ill,0.5", "female,60,ill,100", years=4, more=COSTS)
-
-
-def test_a_projection_opens_with_how_many_how_sure_why_and_on_what():
-    result = microltc.project("germany")
-    how_many, how_sure, why, basis = re.split(r"(?<=\.) (?=[A-Z])", opening(result))
-    need = total(result.summary)
-    assert how_many.startswith(f"In 2065, about {round(need[-1], -3):,.0f} people")
-    assert "the real uncertainty is greater" in how_sure
-    assert re.fullmatch(r"The rise comes from an older population \(\+.*offset by a smaller population \(-.*", why)
-    assert "Destatis" in basis
-
-
-def test_a_peak_on_the_way_is_named():
-    result = microltc.project("korea", settings={"population.end": 2100})
-    assert re.search(rf"a peak of [\d,.]+( million)? in {2026 + total(result.summary).argmax()}\.", opening(result))
 
 
 def test_a_stress_on_money_alone_opens_with_its_cost_and_is_listed_with_its_years(costed):

@@ -57,8 +57,8 @@ def test_the_headline_the_year_control_and_the_tooltips_give_the_files_figures(t
     summary = pl.read_csv(tmp_path / "summary.csv")
     expected, low, high = (total(summary, column) for column in ("expected", "low", "high"))
     figures = [int(text.replace(",", "")) for text in re.findall(r"\d[\d,]*\d", page.inner_text("#headline"))]
-    rounding = (high[-1] - low[-1]) / 10
-    assert figures[:6] == pytest.approx([2045, expected[-1], low[-1], high[-1], expected[0], 2025], abs=rounding)
+    rounding = (high[10] - low[10]) / 10
+    assert figures[:6] == pytest.approx([2035, expected[10], low[10], high[10], expected[0], 2025], abs=rounding)
     assert [figure % 10 for figure in figures[1:5]] == [0] * 4
 
     def pyramid():

@@ -52,7 +52,7 @@ def test_charts_and_the_notebook_view(town):
     assert isinstance(chart, altair.LayerChart)
     assert [row["expected"] for row in chart.data.values] == pytest.approx(total(town.summary))
     view = town._repr_html_()
-    assert "In 2045, about 1,3" in view
+    assert "In 2035, about 1,2" in view
     assert "<img" in view
     assert "<script" not in view
 

@@ -17,7 +17,7 @@ def test_the_first_sheet_has_the_answer_with_the_years_across(france):
     result, book = france
     sheet = book.worksheets[0]
     assert (sheet.title, sheet["A1"].value) == ("answer", "France")
-    assert sheet["A4"].value.startswith("In 2035, about 1,81")
+    assert sheet["A4"].value.startswith("In 2035, about 1.81 million")
     years, *figures = sheet["A7:L10"]
     assert [cell.value for cell in years] == ["year", *range(2025, 2036)]
     for label, *cells in figures:

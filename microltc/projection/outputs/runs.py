@@ -97,6 +97,7 @@ def _description(
     resolved: ResolvedScenario, capacity: Capacity | None, notes: list[str], is_exact: bool
 ) -> dict[str, Any]:
     fields: dict[str, Any] = {"band": "exact" if is_exact else "simulated"}
+    fields["data_year"] = resolved.inputs.drift_from
     if capacity:
         notes = [*notes, capacity_note(capacity, is_exact)]
         fields["capacity_confidence"] = capacity.confidence

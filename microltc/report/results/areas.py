@@ -8,8 +8,8 @@ from microltc.report import charts as c
 from microltc.report.content import Figure, ReportSection, SheetChart, SheetTable, SortableTable
 from microltc.report.results.area_charts import one_area_chart, ranked_chart
 from microltc.report.results.capacity import capacity_sentence, confidence, with_band
-from microltc.report.results.run_opening import need_sentence
-from microltc.report.rounding import estimate
+from microltc.report.results.run_doubt import band_name
+from microltc.report.results.run_opening import last_year_sentence, lead_sentence, leading_estimate
 from microltc.report.summaries import (
     MONEY,
     PEOPLE,
@@ -60,7 +60,7 @@ def _area_table(record: RunRecord, tables: Tables, need: pl.DataFrame) -> Summar
     rates = pl.DataFrame(
         {"change": last["expected"] / first["expected"] - 1, "per_thousand": 1000 * last["expected"] / last["alive"]}
     ).select(pl.when(pl.all().is_finite()).then(pl.all()))
-    title = f"People who need care in each area, with the 95% band in {end}"
+    title = f"People who need care in each area, with {band_name(record)} in {end}"
     columns = [
         headed(banded_table(title, first, area="", expected=PEOPLE), "area", f"in {start}"),
         headed(banded_table("", last, expected=PEOPLE, low=PEOPLE, high=PEOPLE), f"in {end}", "low", "high"),
@@ -88,14 +88,17 @@ def area_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
 
 def _readings(record: RunRecord, tables: Tables, need: pl.DataFrame) -> list[str]:
     """A few sentences on each area."""
-    readings = [[need_sentence(area, f" in {area['area'][0]}")] for area in need.partition_by("area")]
+    readings = [
+        [lead_sentence(record, area, f" in {area['area'][0]}"), last_year_sentence(record, area)]
+        for area in need.partition_by("area")
+    ]
     costs = _last_costs(tables, need)
     if costs is not None:
         basis = "with illustrative unit costs" if has_illustrative_costs(record) else prices(record)
-        for sentences, band in zip(readings, costs.select("expected", "low", "high").rows(), strict=True):
-            cost = estimate(*band)
+        for sentences, row in zip(readings, costs.rows(named=True), strict=True):
+            cost = leading_estimate(record, row, people=False)
             amount = f"{cost.value}{currency(record)}{cost.in_brackets}"
-            sentences.append(f"That year's services cost about {amount}, {basis}.")
+            sentences.append(f"In {row['year']} its services cost about {amount}, {basis}.")
     capacity = _last_capacity(tables, need)
     if capacity is not None:
         measure = capacity["measure"][0]
@@ -103,7 +106,7 @@ def _readings(record: RunRecord, tables: Tables, need: pl.DataFrame) -> list[str
             if measure != "care":
                 sentences.append(f"The places are for {measure}.")
             sentences.append(capacity_sentence(record, row))
-    return [" ".join(sentences) for sentences in readings]
+    return [" ".join(filter(None, sentences)) for sentences in readings]
 
 
 def area_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
@@ -117,9 +120,8 @@ def area_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     if "area_capacity" in tables and tables["area_capacity"]["measure"][0] == "care":
         places = tables["area_capacity"].select("area", "year", "places")
         course = need.join(places, ["area", "year"], "left", maintain_order="left")
-    one = Figure(
-        "area", "People who need care, with the 95% band", one_area_chart(course), _readings(record, tables, need)
-    )
+    title = f"People who need care, with {band_name(record)}"
+    one = Figure("area", title, one_area_chart(course), _readings(record, tables, need))
     return [
         ReportSection("The areas", [Figure("areas", caption, ranked_chart(in_last_year(need))), text, table]),
         ReportSection("One area", [one]),

@@ -8,6 +8,8 @@ import polars as pl
 
 from microltc.report import charts as c
 from microltc.report.content import Figure, KeyFigure, ReportSection, SheetChart, SheetTable
+from microltc.report.results.run_doubt import is_chance_alone
+from microltc.report.results.run_horizon import Horizon
 from microltc.report.rounding import chance_in_words, precision
 from microltc.report.summaries import (
     CHANCE,
@@ -110,9 +112,12 @@ def capacity_figures(record: RunRecord, tables: Tables) -> list[KeyFigure]:
     if "capacity" not in tables:
         return []
     last = with_band(tables["capacity"].tail(1)).row(0, named=True)
-    needed = precision(last["expected"], last["low"], last["high"], people=True).words(last["places_needed"])
     when = f"not by {last['year']}" if last["first_year_short"] is None else str(last["first_year_short"])
-    detail = f"{needed} are needed in {last['year']}, to be {confidence(record)} sure"
+    lead = with_band(tables["capacity"].filter(year=Horizon.of(record).lead)).row(0, named=True)
+    needed = precision(lead["expected"], lead["low"], lead["high"], people=True).words(lead["places_needed"])
+    detail = f"{needed} are needed in {lead['year']}, to be {confidence(record)} sure"
+    if is_chance_alone(record):
+        detail += " against chance alone"
     if "area_capacity" not in tables:
         return [KeyFigure("Places are first likely to be too few", when, detail)]
     firsts = in_last_year(tables["area_capacity"])["first_year_short"]
@@ -135,7 +140,7 @@ def capacity_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     axis = c.amount("chance", "Chance", "%", scale={"domain": [0, 1]})
     risk = c.lines(chances, c.steps(), axis, "measure", ".0%") | {"height": 150}
     text = capacity_sentence(record, with_band(capacity.tail(1)).row(0, named=True))
-    if record.band == "exact" or not record.uncertain:
+    if is_chance_alone(record):
         text += " This allows only for chance in individual lives."
     meaning = "The expected shortfall is the average number without a place, over futures with and without enough."
     if "local_shortfall" in capacity.columns:

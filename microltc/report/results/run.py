@@ -19,8 +19,9 @@ from microltc.report.content import (
 from microltc.report.results.areas import area_sections, area_sheets, area_summary
 from microltc.report.results.capacity import capacity_figures, capacity_sections, capacity_sheets, capacity_summary
 from microltc.report.results.run_charts import fan_chart, need_with_baselines, pyramid_chart
-from microltc.report.results.run_opening import largest_doubt, need_estimate, run_opening
-from microltc.report.rounding import estimate
+from microltc.report.results.run_doubt import band_name, doubts_in_words, is_chance_alone, main_doubts
+from microltc.report.results.run_horizon import Horizon
+from microltc.report.results.run_opening import leading_estimate, run_opening
 from microltc.report.summaries import (
     MONEY,
     PEOPLE,
@@ -29,9 +30,10 @@ from microltc.report.summaries import (
     all_ages_and_sexes,
     banded_table,
     every_tenth_year,
-    in_last_year,
+    headed,
     side_by_side,
     summary_table,
+    yearly_table,
     years_by_name,
 )
 from microltc.report.wording import and_joined, currency, has_illustrative_costs, money_unit, prices
@@ -42,29 +44,58 @@ PROJECTION_LIMITS = (
     "A projection says what follows from its assumptions. It is no forecast of policy, medicine or migration.",
 )
 _MOST_NAMED_SERVICES = 4
-_NEED_TITLE = "people who need care, with the 95% band"
 
 
 def _yearly_costs(tables: Tables) -> pl.DataFrame:
     return tables["costs"].filter(service="total", measure="cost")
 
 
+def _cost_in(tables: Tables, year: int) -> dict[str, float]:
+    return _yearly_costs(tables).filter(year=year).row(0, named=True)
+
+
+def _cost_title(record: RunRecord) -> str:
+    title = f"Cost of all services, {money_unit(record)}"
+    return f"{title}, and {band_name(record)}" if is_chance_alone(record) else title
+
+
+def _first_years_table(record: RunRecord, tables: Tables) -> SummaryTable:
+    """Need and any cost in the first year and in each of the next five."""
+    last = Horizon.of(record).budget_end
+    need = all_ages_and_sexes(tables["summary"]).filter(pl.col("year") <= last)
+    subject = "people who need care"
+    columns = [headed(yearly_table(need, PEOPLE), "need care", "low", "high")]
+    if "costs" in tables:
+        subject += f" and the cost of all services ({money_unit(record)})"
+        costs = _yearly_costs(tables).filter(pl.col("year") <= last)
+        columns.append(headed(yearly_table(costs, MONEY), "cost", "low", "high"))
+    years = summary_table(f"Each year to {last}: {subject}, with {band_name(record)}", need, year="")
+    return side_by_side(years, *columns)
+
+
 def _need_table(record: RunRecord, tables: Tables) -> SummaryTable:
     formats = dict.fromkeys(("expected", "low", "high", "at_constant_prevalence"), PEOPLE)
     rows = every_tenth_year(need_with_baselines(tables))
-    return banded_table(f"{record.name}: {_NEED_TITLE}", rows, year="", **formats)
+    return banded_table(f"{record.name}: people who need care, with {band_name(record)}", rows, year="", **formats)
 
 
 def _cost_table(record: RunRecord, tables: Tables) -> SummaryTable:
     yearly = every_tenth_year(_yearly_costs(tables)).cast({"year": pl.String})
     total = tables["cost_totals"].filter(service="total", measure="present_value")
     rows = pl.concat([yearly, total.with_columns(year=pl.lit("present value"))], how="diagonal")
-    title = f"Cost of all services, {money_unit(record)}"
-    return banded_table(title, rows, year="", expected=MONEY, low=MONEY, high=MONEY)
+    return banded_table(_cost_title(record), rows, year="", expected=MONEY, low=MONEY, high=MONEY)
 
 
 def _variance_shares(record: RunRecord, tables: Tables) -> pl.DataFrame:
     return tables["variance"].filter(pl.col("source").is_in([*record.uncertain, "chance"]))
+
+
+def _variance_table(record: RunRecord, tables: Tables) -> SummaryTable:
+    horizon = Horizon.of(record)
+    years = sorted({horizon.lead, horizon.end})
+    shares = _variance_shares(record, tables).filter(pl.col("year").is_in(years))
+    by_year = shares.pivot("year", index="source", values="share")
+    return summary_table("Where the variance comes from", by_year, source="", **dict.fromkeys(map(str, years), ".0%"))
 
 
 def _monte_carlo_errors(tables: Tables) -> pl.DataFrame:
@@ -73,6 +104,7 @@ def _monte_carlo_errors(tables: Tables) -> pl.DataFrame:
 
 
 def run_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
+    yield _first_years_table(record, tables)
     need = _need_table(record, tables)
     if "band_error" in tables:
         need = side_by_side(need, summary_table("", _monte_carlo_errors(tables), Monte_Carlo_error=PEOPLE))
@@ -81,13 +113,12 @@ def run_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
     yield from capacity_summary(record, tables)
     if "costs" in tables:
         yield _cost_table(record, tables)
-    if largest_doubt(record, tables):
-        last = in_last_year(_variance_shares(record, tables))
-        yield summary_table(f"Where the variance comes from in {last['year'][0]}", last, source="", share=".0%")
+    if not is_chance_alone(record):
+        yield _variance_table(record, tables)
 
 
 def _need_section(record: RunRecord, tables: Tables) -> ReportSection:
-    figure = Figure("need", "The projection and its band", fan_chart(record, tables))
+    figure = Figure("need", f"The projection, with {band_name(record)}", fan_chart(record, tables))
     usual = (
         "Prevalence is the share of people of each age who need care. A broken line shows the projected population at "
         "the first year's prevalence, changed as its label says."
@@ -102,8 +133,8 @@ def _cost_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     spec = c.stack(
         by_service.select("year", "service", cost="expected"), c.amount("cost", "Cost in the year"), "service", c.ROUGH
     )
-    year, *band = _yearly_costs(tables).select("year", "expected", "low", "high").row(-1)
-    cost = estimate(*band)
+    year = Horizon.of(record).lead
+    cost = leading_estimate(record, _cost_in(tables, year), people=False)
     services = c.names_in(by_service, "service")
     costed = and_joined(services) if len(services) <= _MOST_NAMED_SERVICES else f"{len(services)} services"
     text = f"The scenario puts a cost on {costed}, and on nothing else."
@@ -139,13 +170,14 @@ def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
         "The band is chance in individual lives alone. Prevalence, mortality and the model are taken as known, "
         "so what is truly unknown is wider."
     ]
-    if doubt := largest_doubt(record, tables):
-        source, share = doubt
+    if not is_chance_alone(record):
         shares = _variance_shares(record, tables)
         axis = c.amount("share", "Share of the variance", "%", scale={"domain": [0, 1]})
+        year = Horizon.of(record).end
+        doubts = main_doubts(record, tables, year)
+        text = "Chance means the luck of individual lives, once everything else is known."
         elements = [
-            f"In {shares['year'][-1]} the largest source is {source}, with {share:.0%} of the variance. Chance "
-            "means the luck of individual lives, once everything else is known.",
+            f"In {year} {doubts_in_words(doubts)}. {text}" if doubts else text,
             Figure(
                 "uncertainty",
                 "The variance of the number who need care, by source",
@@ -159,13 +191,12 @@ def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
 
 
 def _key_figures(record: RunRecord, tables: Tables) -> list[KeyFigure]:
-    last = all_ages_and_sexes(tables["summary"]).row(-1, named=True)
-    need = need_estimate(last)
-    figures = [KeyFigure(f"People who need care in {last['year']}", need.value, need.between)]
+    year = Horizon.of(record).lead
+    need = leading_estimate(record, all_ages_and_sexes(tables["summary"]).filter(year=year).row(0, named=True))
+    figures = [KeyFigure(f"People who need care in {year}", need.value, need.between)]
     if "costs" in tables and not has_illustrative_costs(record):
-        cost = estimate(*_yearly_costs(tables).select("expected", "low", "high").row(-1))
-        label = f"Cost of the services in {last['year']}, {money_unit(record)}"
-        figures.append(KeyFigure(label, cost.value, cost.between))
+        cost = leading_estimate(record, _cost_in(tables, year), people=False)
+        figures.append(KeyFigure(f"Cost of the services in {year}, {money_unit(record)}", cost.value, cost.between))
     figures += capacity_figures(record, tables)
     return figures if len(figures) > 1 else []  # alone, it would only repeat the headline
 
@@ -176,11 +207,11 @@ def _first_sheet(record: RunRecord, tables: Tables) -> list[SheetTable]:
         return SheetTable(table, across=True, chart=SheetChart(["expected"], axis, band=["low", "high"]))
 
     need = all_ages_and_sexes(tables["summary"])
-    sheet_tables = [over_the_years(_NEED_TITLE.capitalize(), need, PEOPLE, "People who need care")]
+    need_title = f"People who need care, with {band_name(record)}"
+    sheet_tables = [over_the_years(need_title, need, PEOPLE, "People who need care")]
     sheet_tables += area_sheets(record, tables) + capacity_sheets(record, tables)
     if "costs" in tables:
-        title = f"Cost of all services, {money_unit(record)}"
-        sheet_tables.append(over_the_years(title, _yearly_costs(tables), MONEY, "Cost in the year"))
+        sheet_tables.append(over_the_years(_cost_title(record), _yearly_costs(tables), MONEY, "Cost in the year"))
     by_age = tables["summary"].filter(pl.col("ages") != "all", sex="all", state="care")
     if len(by_age):
         by_age = by_age.with_columns(ages="aged " + pl.col("ages"))
@@ -197,6 +228,7 @@ def run_page(record: RunRecord, tables: Tables) -> ReportContent:
             f"Futures simulated: {record.replicates:,}, each from {record.lives:,} people, with the seed {record.seed}."
         )
     sections = [
+        ReportSection("The first years", [_first_years_table(record, tables)]),
         _need_section(record, tables),
         *capacity_sections(record, tables),
         *area_sections(record, tables),

@@ -1,21 +1,16 @@
-"""The sentences that open a projection's report: how many and when, how sure, what drives it, what it rests on."""
+"""The paragraphs that open a projection's report: ten years ahead, then the last year, then what they rest on."""
 
 import polars as pl
 
-from microltc.report.content import named
-from microltc.report.rounding import Estimate, estimate, precision, rough
-from microltc.report.summaries import Tables, all_ages_and_sexes, in_last_year
+from microltc.report.content import PARAGRAPH_BREAK, named
+from microltc.report.results.run_doubt import doubts_in_words, how_sure, is_chance_alone, main_doubts
+from microltc.report.results.run_horizon import YEARS_OF_RECORD, Horizon
+from microltc.report.rounding import WIDTH_FOR_THREE_DIGITS, Estimate, estimate, precision, rough
+from microltc.report.summaries import Tables, all_ages_and_sexes
 from microltc.report.wording import and_joined
 from microltc.storage.records.common import ScenarioRecord
 from microltc.storage.records.projection import RunRecord
 
-DOUBTS = {
-    "prevalence": "doubt about how common need is at each age",
-    "mortality": "doubt about how long people will live",
-    "trend": "doubt about the trend in disability",
-    "parameters": "doubt about the model's parameters",
-    "chance": "chance in individual lives",
-}
 # Each part of the change in need but ageing, where it adds and where it takes away.
 _CAUSES = {
     "growth": ("a larger population", "a smaller population"),
@@ -31,51 +26,78 @@ def need_estimate(row: dict[str, float]) -> Estimate:
     return estimate(row["expected"], row["low"], row["high"], people=True)
 
 
-def need_sentence(need: pl.DataFrame, where: str = "") -> str:
-    """`need` has a row for each year, with its expected count and band."""
-    first, last = need.row(0, named=True), need.row(-1, named=True)
+def _supported_width(record: RunRecord, row: dict[str, float]) -> float:
+    """The width to round by. A band of chance alone is too narrow to earn its digits."""
+    width = row["high"] - row["low"]
+    return max(width, WIDTH_FOR_THREE_DIGITS * abs(row["expected"])) if is_chance_alone(record) else width
+
+
+def leading_estimate(record: RunRecord, row: dict[str, float], people: bool = True) -> Estimate:
+    """A figure for the top of a report. It goes without a band of chance alone, which would pass for all the doubt."""
+    if is_chance_alone(record):
+        written = precision(row["expected"], 0, _supported_width(record, row), people)
+        return Estimate(written.words(row["expected"]), "")
+    return estimate(row["expected"], row["low"], row["high"], people)
+
+
+def _beside(record: RunRecord, row: dict[str, float], main: dict[str, float]) -> str:
+    """A year's figure, as in "1.4 million in 2025". Figures in one sentence read best with like digits."""
+    widest = max(_supported_width(record, row), _supported_width(record, main))
+    written = precision(row["expected"], 0, min(widest, 2 * row["expected"]), people=True)
+    return f"{written.words(row['expected'])} in {row['year']}"
+
+
+def _peak(record: RunRecord, need: pl.DataFrame) -> str:
+    """Words for a clear peak between the first and last rows of `need`; nothing if it has none."""
     peak = need.row(need["expected"].arg_max() or 0, named=True)
-    then = need_estimate(last)
-
-    def as_roughly(row: dict[str, float]) -> str:
-        """Figures in one sentence read best with like digits."""
-        widest = max(row["high"] - row["low"], last["high"] - last["low"])
-        return precision(row["expected"], 0, min(widest, 2 * row["expected"]), people=True).words(row["expected"])
-
-    text = f"In {last['year']}, about {then.value} people{where} are expected to need care{then.in_brackets}"
-    text += f", against {as_roughly(first)} in {first['year']}"
-    if peak["expected"] > _CLEAR_PEAK * max(first["expected"], last["expected"]):
-        text += f" and a peak of {as_roughly(peak)} in {peak['year']}"
-    return f"{text}."
+    if peak["expected"] <= _CLEAR_PEAK * max(need["expected"][0], need["expected"][-1]):
+        return ""
+    return f"a peak of {_beside(record, peak, need.row(-1, named=True))}"
 
 
-def largest_doubt(record: RunRecord, tables: Tables) -> tuple[str, float] | None:
-    """The largest source of the last year's variance, and its share; None if the band is chance alone."""
-    if not record.uncertain or record.band == "exact":
-        return None
-    source, share = in_last_year(tables["variance"]).fill_null(0).sort("share").select("source", "share").row(-1)
-    return DOUBTS.get(source, source), share
+def lead_sentence(record: RunRecord, need: pl.DataFrame, where: str = "") -> str:
+    """Need ten years ahead, against the first year's. `need` has each year's expected count and band."""
+    horizon = Horizon.of(record)
+    decade = need.filter(pl.col("year") <= horizon.lead)
+    lead = decade.row(-1, named=True)
+    then = leading_estimate(record, lead)
+    verb = "are estimated to have needed" if horizon.lead < horizon.this_year else "are expected to need"
+    text = f"In {horizon.lead}, about {then.value} people{where} {verb} care{then.in_brackets}"
+    text += f", against {_beside(record, decade.row(0, named=True), lead)}"
+    peak = _peak(record, decade)
+    return f"{text} and {peak}." if peak else f"{text}."
 
 
-def _how_sure(record: RunRecord, tables: Tables) -> str:
-    doubt = largest_doubt(record, tables)
-    if doubt is None:
-        return "The 95% band allows only for chance in individual lives, so the real uncertainty is greater."
-    source, share = doubt
-    how_much = "most" if share > 0.5 else "the largest part"
-    text = f"That is a 95% band, and {how_much} of its width comes from {source}"
-    if "prevalence" not in record.uncertain:
-        text += "; it leaves out drift in how common need is, so the real uncertainty is greater"
-    return f"{text}."
+def last_year_sentence(record: RunRecord, need: pl.DataFrame) -> str:
+    """Need in the last year; nothing if `lead_sentence` gives it."""
+    horizon = Horizon.of(record)
+    if horizon.lead == horizon.end:
+        return ""
+    then = leading_estimate(record, need.row(-1, named=True))
+    what = "is an extrapolation:" if horizon.is_extrapolated(horizon.end) else "is"
+    text = f"The figure for {horizon.end} {what} about {then.value}{then.in_brackets}"
+    peak = _peak(record, need.filter(pl.col("year") >= horizon.lead))
+    return f"{text}, after {peak}." if peak else f"{text}."
 
 
-def _change_in_mix(record: RunRecord, tables: Tables, effect: float) -> str:
+def _reach_of_the_record(horizon: Horizon) -> str:
+    figures = horizon.extrapolated_figures()
+    if not figures:
+        return ""
+    return (
+        f"Back-tests support about {YEARS_OF_RECORD} years from the data, which here are of {horizon.data_year}, "
+        f"so {figures} are extrapolation."
+    )
+
+
+def _change_in_mix(record: RunRecord, tables: Tables, year: int, effect: float) -> str:
     """Words for the part `ageing`. It holds the mix of sexes too, and need does not always rise with age."""
     people = pl.col("expected")
     women = pl.col("sex") == "female"
     in_care = pl.col("state").is_in(record.care)
     by_year = (
         tables["expected"]
+        .filter(pl.col("year") <= year)
         .group_by("year")
         .agg(
             size=people.sum(),
@@ -96,24 +118,26 @@ def _change_in_mix(record: RunRecord, tables: Tables, effect: float) -> str:
     return "an older population" if effect > 0 else "a younger population"
 
 
-def _cause_in_words(record: RunRecord, tables: Tables, cause: str, effect: float) -> str:
+def _cause_in_words(record: RunRecord, tables: Tables, year: int, cause: str, effect: float) -> str:
     if cause == "ageing":
-        words = _change_in_mix(record, tables, effect)
+        words = _change_in_mix(record, tables, year, effect)
     else:
         adds, takes_away = _CAUSES[cause]
         words = takes_away if effect < 0 else adds
     return f"{words} ({rough(effect, signed=True)})"
 
 
-def _what_drives_it(record: RunRecord, tables: Tables, people: float) -> str:
-    row = tables["decomposition"].fill_nan(0).fill_null(0).row(-1, named=True)
+def _what_drives_it(record: RunRecord, tables: Tables, year: int) -> str:
+    need = all_ages_and_sexes(tables["summary"]).filter(pl.col("year") <= year)["expected"]
+    people = max(need[0], need[-1])
+    row = tables["decomposition"].filter(year=year).fill_nan(0).fill_null(0).row(-1, named=True)
     causes = [cause for cause in ("ageing", *_CAUSES) if cause in row]
     largest = max(abs(row[cause]) for cause in causes)
     if largest <= _NEGLIGIBLE * people:
         return "Neither the population's size, its ages nor need at each age moves the figure much."
     ranked = sorted(causes, key=lambda cause: -abs(row[cause]))
     named_causes = [cause for cause in ranked if abs(row[cause]) >= _WORTH_NAMING * largest]
-    words = {cause: _cause_in_words(record, tables, cause, row[cause]) for cause in named_causes}
+    words = {cause: _cause_in_words(record, tables, year, cause, row[cause]) for cause in named_causes}
     if abs(row["change"]) <= _NEGLIGIBLE * people:
         return f"The total barely changes, as the net effect of {and_joined(list(words.values()))}."
     along = [text for cause, text in words.items() if row[cause] * row["change"] > 0]
@@ -139,6 +163,9 @@ def what_it_rests_on(record: ScenarioRecord) -> str:
     else:
         kind = "model" if "model" in disability else "transitions"
         source = f"the {kind} in {_quoted(disability[kind])}"
+    anchor = disability.get("anchor")
+    if anchor:
+        source += f", anchored to a count of {anchor['care']:,.0f} in {anchor['year']}"
     meaning = record.care_means or f"being in {and_joined(record.care, 'or')}"
     return f"It rests on {population} and on {source}; needing care here means {meaning}."
 
@@ -151,9 +178,27 @@ def _quoted(table: object) -> str:
     return f"'{file_name}'"
 
 
+def _later_doubts(record: RunRecord, tables: Tables, horizon: Horizon) -> str:
+    """The last year's sources of doubt, if they are not the leading year's. Longevity tells only in the long run."""
+    doubts = main_doubts(record, tables, horizon.end)
+    if not doubts or list(doubts) == list(main_doubts(record, tables, horizon.lead)):
+        return ""
+    return f"By then {doubts_in_words(doubts)}."
+
+
 def run_opening(record: RunRecord, tables: Tables) -> str:
+    horizon = Horizon.of(record)
     need = all_ages_and_sexes(tables["summary"])
-    people = max(need["expected"][0], need["expected"][-1])
     where = f" in all {record.areas:,} areas" if (record.areas or 0) > 1 else ""
-    sentences = [need_sentence(need, where), _how_sure(record, tables), _what_drives_it(record, tables, people)]
-    return " ".join([*sentences, what_it_rests_on(record)])
+    near = [
+        lead_sentence(record, need, where),
+        how_sure(record, tables, horizon.lead),
+        _what_drives_it(record, tables, horizon.lead),
+    ]
+    far = [last_year_sentence(record, need), _later_doubts(record, tables, horizon)]
+    # The warning stands in the first paragraph that it bears on.
+    near_is_extrapolated = horizon.is_extrapolated(horizon.start) or horizon.is_extrapolated(horizon.lead)
+    warned = near if near_is_extrapolated else far
+    warned.append(_reach_of_the_record(horizon))
+    paragraphs = [" ".join(filter(None, sentences)) for sentences in (near, far, [what_it_rests_on(record)])]
+    return PARAGRAPH_BREAK.join(filter(None, paragraphs))

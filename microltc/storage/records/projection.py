@@ -19,6 +19,7 @@ class RunRecord(AreasRecord):
     kind: str = "run"
     band: Literal["exact", "simulated"]
     replicates: int
+    data_year: int | None = None  # in which need was last measured: the anchor's year, or else the survey's
     seed: int | None = None
     lives: int | None = None  # simulated at the start of each replicate
     whole_population: bool | None = None  # whether those lives are everyone
