@@ -6,7 +6,8 @@ from pathlib import Path
 from microltc.api.result import Result, deliver
 from microltc.base.arguments import choice, several, whole_number
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, MAX_TABLE_YEARS, MAX_WORKERS
-from microltc.calibration.backtest import BacktestOptions, backtest_result
+from microltc.calibration.backtests.results import BacktestOptions, backtest_result
+from microltc.calibration.files import DRIFTS
 from microltc.calibration.results import CalibrationRequest
 from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.calibration.surveys import TREND_KEYS
@@ -25,6 +26,8 @@ def backtest(
     tables: int | None = None,
     first_year: int | None = None,
     ages: str | None = None,
+    by: str | None = None,
+    drift: str = "need",
     out: str | Path | None = None,
     form: str = "graded",
     care: str | Sequence[str] | None = None,
@@ -54,6 +57,11 @@ def backtest(
         Leave out the tables before this year.
     ages : str, optional
         The ages whose people in care are compared, as in "65+". By default all of the table's.
+    by : str, optional
+        A column of areas. Each is then tested, and so is their total. By default a column headed area, region,
+        province or the like. Their people come from the column `population`, or from `counts` by area and year.
+    drift : {"need", "services"}
+        As for `calibrate`. With areas, "services" also gives each a walk of its own.
     out : str or pathlib.Path, optional
         The folder for the result's files. Nothing is written without it.
     form, care, extra_mortality, extra_mortality_from, recovery, counts, mortality, options
@@ -75,6 +83,8 @@ def backtest(
         `backtest` has origin, year, observed, expected, low, high and covered. `backtest_scores` has the coverage,
         width, interval score and errors by years ahead, `backtest_series` the standardised prevalence with its
         breaks, and `backtest_validation` the check of each run. The record's `drift_sd` is a long series' own sd.
+        With areas those are the total's; `area_backtest` and `area_backtest_scores` are each area's, and
+        `area_backtest_overall` scores all the areas' outcomes together.
 
     Raises
     ------
@@ -105,12 +115,14 @@ def backtest(
         extra_mortality_from=extra_mortality_from,
         recovery=recovery,
         seed=whole_number("seed", seed, 0, 2**63 - 1),
+        drift=choice("drift", drift, DRIFTS),
         refits=0,  # each replicate is aligned to its own resampled table, so a refit would not move its counts
     )
     checked = BacktestOptions(
         tables=None if tables is None else whole_number("tables", tables, 1, MAX_TABLE_YEARS),
         first_year=None if first_year is None else whole_number("from", first_year, EARLIEST_YEAR, LATEST_YEAR),
         ages=ages,
+        by=by,
         replicates=whole_number("replicates", replicates, REPLICATES_FOR_BANDS, 10_000),
         settings=settings,
         workers=Workers.here(None if workers is None else whole_number("workers", workers, 1, MAX_WORKERS)),

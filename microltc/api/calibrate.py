@@ -8,6 +8,7 @@ from microltc.api.result import Result, deliver
 from microltc.base.arguments import choice, several, whole_number
 from microltc.base.axes import OLDEST
 from microltc.base.errors import InputError
+from microltc.calibration.files import DRIFTS
 from microltc.calibration.results import CalibrationRequest, calibrate_to_panel_counts, calibrate_to_prevalence
 from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.calibration.surveys import TREND_KEYS
@@ -47,6 +48,7 @@ def calibrate(
     moves: str | Sequence[MoveName] | None = None,
     covariates: str | Sequence[str] | None = None,
     deaths: str = "exact",
+    drift: str = "need",
     progress: Progress | None = None,
     options: ReadingOptions | None = None,
 ) -> Result:
@@ -94,6 +96,9 @@ def calibrate(
         For visits, the columns that act on the rates; `"none"` or `[]` for none. By default age and sex.
     deaths : {"exact", "between"}
         For visits, whether a death is at its known time, or known only to lie between visits.
+    drift : {"need", "services"}
+        What the table measures, which decides how far the scenario lets prevalence drift. The use of a service, such
+        as care homes or a benefit, drifts further than need under a fixed definition.
     progress : callable, optional
         For visits, called with the part of the fit that is done and its whole.
     options : dict, optional
@@ -137,6 +142,7 @@ def calibrate(
         expectancy_age=whole_number("expectancy-age", expectancy_age, 0, OLDEST),
         interval=whole_number("interval", interval, 1, 20),
         seed=whole_number("seed", seed, 0, 2**63 - 1),
+        drift=choice("drift", drift, DRIFTS),
     )
     deaths = choice("deaths", deaths, visits.DEATHS)
     columns = find_visit_columns(request.source)
@@ -148,7 +154,17 @@ def calibrate(
         require_writable(out, "calibrate", visits.TABLES)
         terms = None if covariates is None else [name for name in _names(covariates) if name.lower() != "none"]
         asked = visits.VisitsRequest(
-            columns, request.surveyed, year, out, request.care, request.interval, _names(moves), terms, deaths, progress
+            columns=columns,
+            surveyed=request.surveyed,
+            year=year,
+            out=out,
+            care=request.care,
+            interval=request.interval,
+            moves=_names(moves),
+            covariates=terms,
+            deaths=deaths,
+            progress=progress,
+            drift=request.drift,
         )
         return deliver(visits.calibrate_to_visits(asked), out)
     if moves is not None or covariates is not None or deaths != "exact":

@@ -14,6 +14,7 @@ from microltc.scenario.schema.document import SCENARIO_FORMAT
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.source import Source, name_of
 
+DRIFTS = ("need", "services")  # what a table measures, which decides how far its prevalence drifts
 _NAMED_TRENDS = {"onset_shift": (0.05, 0.1, 0.2), "onset_decline": (0.005, 0.01, 0.02)}
 
 
@@ -44,10 +45,17 @@ def model_heading(
     }
 
 
+def drift_setting(drift: str, own_sd: float | None = None) -> str | float | bool:
+    """Return the value of `uncertainty.prevalence` for one of `DRIFTS`. For need, a series' `own_sd` comes first."""
+    if drift == "services":
+        return drift
+    return own_sd or True
+
+
 def scenario_text(
-    model: dict[str, Any], surveyed: SurveyedPopulation, out: str | Path | None, drift_sd: float | None
+    model: dict[str, Any], surveyed: SurveyedPopulation, out: str | Path | None, drift: str | float | bool
 ) -> str:
-    """Return a scenario that runs the model file `model`, with the default drift unless `drift_sd` is given.
+    """Return a scenario that runs the model file `model`, with `drift` as its `uncertainty.prevalence`.
 
     A panel's moves were observed, so its model is not aligned to the prevalence that the panel began with.
     """
@@ -72,7 +80,7 @@ def scenario_text(
             "trend": FITTED if FITTED in model["trends"] else "none",
             "trend_from": year,
         },
-        "uncertainty": {"mortality": not has_deaths, "prevalence": drift_sd or True},
+        "uncertainty": {"mortality": not has_deaths, "prevalence": drift},
     }
     advice = (
         "# A projection from the survey year on. The model also has the trends slight, moderate and marked, whose\n"

@@ -16,7 +16,7 @@ from microltc.base.errors import InputError, listed
 from microltc.base.frames import labelled
 from microltc.base.text import rejoined
 from microltc.calibration.assumptions import assumed_parameters, care_states
-from microltc.calibration.files import model_heading, scenario_text
+from microltc.calibration.files import drift_setting, model_heading, scenario_text
 from microltc.calibration.panel_counts import estimate_moves
 from microltc.calibration.series import TREND_PERSISTENCE, PrevalenceSeries
 from microltc.calibration.stationary_fit import unidentified_parameters
@@ -27,7 +27,7 @@ from microltc.disability.files import FITTED, model_from
 from microltc.disability.graded import GradedModel
 from microltc.disability.tabular import order_states
 from microltc.disability.trends import Trend
-from microltc.scenario.schema.uncertainty import DRIFT_SD
+from microltc.scenario.schema.uncertainty import DRIFT_SD, SERVICES_DRIFT_SD
 from microltc.storage.records.calibration import CalibrationRecord
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.prevalence.reader import read_prevalence
@@ -57,6 +57,7 @@ class CalibrationRequest:
     expectancy_age: int = 65
     interval: int = 1
     refits: int | None = None  # by default BOOTSTRAP_REFITS
+    drift: str = "need"
 
     def read_prevalence(self) -> pl.DataFrame:
         return read_prevalence(self.source, people=self.surveyed.divisors(self.year, self.source.notes))
@@ -209,9 +210,7 @@ def _result(
     trend = next(iter(model["trends"].get(FITTED, {}).values()), None)
     drift_sd = series.drift_sd if series else None
     if drift_sd:
-        request.source.notes.append(
-            f"The series gives its own yearly sd for the drift of prevalence: {drift_sd}, not {DRIFT_SD}."
-        )
+        request.source.notes.append(_own_sd_note(drift_sd, request.drift))
     model_from(model, SourceDocument("The calibrated model"))  # no file is written that a run would refuse
     gaps = fit.group_by("sex", maintain_order=True).agg(
         gap=((pl.col("observed") - pl.col("fitted")) ** 2).mean().sqrt()
@@ -227,12 +226,19 @@ def _result(
         trend=trend,
         sources=[CREDIT] if request.surveyed.country else [],
     )
-    scenario = scenario_text(model, request.surveyed, request.out, drift_sd)
+    scenario = scenario_text(model, request.surveyed, request.out, drift_setting(request.drift, drift_sd))
     texts = {"model.toml": toml_text(model), "scenario.toml": scenario}
     tables = {"fit": fit, "prevalence": prevalence}
     if series:
         tables["series"] = series.table()
     return ResultData(record, tables, texts)
+
+
+def _own_sd_note(drift_sd: float, drift: str) -> str:
+    own_sd = f"The series gives its own yearly sd for the drift of prevalence: {drift_sd}"
+    if drift == "services":
+        return f"{own_sd}. The scenario takes that of services in its place, {SERVICES_DRIFT_SD}, as you asked."
+    return f"{own_sd}, not {DRIFT_SD}."
 
 
 def _verdict(gaps: pl.DataFrame) -> str:

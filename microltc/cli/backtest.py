@@ -25,6 +25,12 @@ def backtest(
     ] = None,
     first_year: Annotated[int | None, typer.Option("--from", metavar="YEAR", help="Leave out earlier tables.")] = None,
     ages: Annotated[str | None, typer.Option(metavar="65+", help="The ages to compare. [default: the table's]")] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="A column of areas. [default: one headed area or the like]")
+    ] = None,
+    drift: Annotated[
+        str, typer.Option(metavar="need|services", help="What the table measures; the use of services drifts further.")
+    ] = "need",
     out: o.Out = None,
     form: Annotated[str, typer.Option(help="As for calibrate, like the next six.")] = "graded",
     care: Annotated[list[str] | None, typer.Option(metavar="A,B")] = None,
@@ -46,6 +52,6 @@ def backtest(
             table, country=country, tables=tables, first_year=first_year, ages=ages, out=o.folder_for(out, table),
             form=form, care=o.names_from(care), extra_mortality=extra_mortality, counts=counts, mortality=mortality,
             extra_mortality_from=extra_mortality_from, recovery=recovery_from(recovery), replicates=replicates,
-            seed=seed, settings=o.settings_from(settings), workers=workers, progress=progress,
+            seed=seed, settings=o.settings_from(settings), workers=workers, progress=progress, by=by, drift=drift,
             options=options | {"states": o.names_from(states), "able": able},
         )  # fmt: skip

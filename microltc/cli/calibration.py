@@ -47,6 +47,9 @@ def calibrate(
     deaths: Annotated[
         str, typer.Option(metavar="exact|between", help="For visits: deaths are at known times, or between visits.")
     ] = "exact",
+    drift: Annotated[
+        str, typer.Option(metavar="need|services", help="What the table measures; the use of services drifts further.")
+    ] = "need",
     states: o.States = None,
     able: o.Able = None,
 ) -> "microltc.Result":
@@ -58,7 +61,7 @@ def calibrate(
             recovery=recovery_from(recovery), expectancy_change=expectancy_change, expectancy_year=expectancy_year,
             expectancy_age=expectancy_age, interval=interval, counts=counts, mortality=mortality, seed=seed,
             moves=o.names_from(moves), covariates=o.names_from(covariates), deaths=deaths, progress=progress,
-            options=options | {"states": o.names_from(states), "able": able},
+            drift=drift, options=options | {"states": o.names_from(states), "able": able},
         )  # fmt: skip
 
 

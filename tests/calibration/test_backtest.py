@@ -107,6 +107,13 @@ def test_an_option_reaches_the_runs(by_default, option):
     assert not one_origin(**option).equals(by_default)
 
 
+def test_the_drift_of_services_is_an_option_or_a_setting(by_default):
+    services = one_origin(drift="services")
+    assert services.equals(one_origin(settings={"uncertainty.prevalence": "services"}))
+    widths = [np.log(table["high"].item() / table["low"].item()) for table in (services, by_default)]
+    assert widths[0] / widths[1] == pytest.approx(0.07 / 0.05, rel=0.05)
+
+
 @pytest.mark.parametrize(
     ("years", "options", "words"),
     [

@@ -100,3 +100,10 @@ def test_a_panels_interval_and_seed(tmp_path):
 def test_the_age_of_a_gain_is_refused_without_the_gain(tmp_path):
     with pytest.raises(microltc.InputError, match=r"expectancy-age.*expectancy-change"):
         microltc.calibrate(write(tmp_path, "table.csv", TABLE), country="FRA", year=2020, expectancy_age=80)
+
+
+@pytest.mark.parametrize("text", [TABLE, PANEL], ids=["prevalence", "panel"])
+@pytest.mark.parametrize(("drift", "written"), [("need", True), ("services", "services")])
+def test_the_scenario_has_the_drift_that_was_asked_for(tmp_path, text, drift, written):
+    result = microltc.calibrate(write(tmp_path, "table.csv", text), country="FRA", year=2020, drift=drift)
+    assert tomllib.loads(result.texts["scenario.toml"])["uncertainty"]["prevalence"] == written

@@ -62,7 +62,7 @@ FLAGS = {
     | SEED
     | same_names(country="JPN", year=2011, form="progressive", extra_mortality=0.3, extra_mortality_from="mild")
     | same_names(expectancy_change=0.4, expectancy_year=2015, expectancy_age=70, interval=2)
-    | same_names(counts="c.csv", mortality="m.csv")
+    | same_names(counts="c.csv", mortality="m.csv", drift="services")
     | {"--care mild,severe": {"care": ["mild", "severe"]}, "--recovery 0.2,0": {"recovery": [0.2, 0]}},
     ("sullivan", "sullivan t.csv"): OUT,
     ("lee_carter", "lee-carter"): OUT

@@ -9,7 +9,7 @@ import polars as pl
 from microltc.base.axes import OLDEST, SEXES, age_bands_from_edges
 from microltc.base.documents import toml_text
 from microltc.base.frames import grid
-from microltc.calibration.files import relative_path
+from microltc.calibration.files import drift_setting, relative_path
 from microltc.calibration.surveyed import YEARS_AHEAD, SurveyedPopulation
 from microltc.calibration.visits.fit import VisitsFit
 from microltc.demography.countries import LAST_YEAR
@@ -93,7 +93,9 @@ def starting_prevalence(fit: VisitsFit) -> pl.DataFrame:
     return cells.select("sex", "ages", "state", share=pl.col("weight") / pl.sum("weight").over("sex", "ages"))
 
 
-def scenario_text(name: str, fit: VisitsFit, surveyed: SurveyedPopulation, out: str | Path | None, year: int) -> str:
+def scenario_text(
+    name: str, fit: VisitsFit, surveyed: SurveyedPopulation, out: str | Path | None, year: int, drift: str
+) -> str:
     """Return a scenario for the country or the counts that were given, and else for the panel's own people."""
     population: dict[str, Any] = {"country": surveyed.country_code}
     population |= {key: relative_path(out, path) for key, path in surveyed.files.items()}
@@ -105,7 +107,7 @@ def scenario_text(name: str, fit: VisitsFit, surveyed: SurveyedPopulation, out: 
     else:
         disability |= {"prevalence": "prevalence.csv", "survey_year": year}
         dies = any(to_state == len(fit.states) for _, to_state in fit.rates.moves)
-        content["uncertainty"] = {"mortality": not dies, "prevalence": True}
+        content["uncertainty"] = {"mortality": not dies, "prevalence": drift_setting(drift)}
     end = year + (_YEARS_OF_THE_PANEL if follows_the_panel(surveyed) else YEARS_AHEAD)
     population |= {"start": year, "end": min(end, LAST_YEAR) if surveyed.country else end}
     disability["covariates"] = fit.held_covariates

@@ -51,12 +51,18 @@ class VisitsRequest:
     covariates: Sequence[str] | None
     deaths: str
     progress: Progress | None
+    drift: str
 
 
 def calibrate_to_visits(request: VisitsRequest) -> ResultData:
     source = request.columns.source
     notes = source.notes
     surveyed = request.surveyed
+    if request.drift != "need" and files.follows_the_panel(surveyed):
+        raise source.error(
+            "the scenario follows the panel's own people, and has no drift of prevalence. Give the option country or "
+            "counts, or leave out the option drift."
+        )
     visits = read_visits(request.columns, request.covariates, request.interval)
     year, is_dated = _start_year(request, visits)
     report = _in_percent(request.progress)
@@ -92,7 +98,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
         sources=[CREDIT] if surveyed.country else [],
         visits=_summary(request, fit, horizon),
     )
-    scenario = files.scenario_text(model.name, fit, surveyed, request.out, year)
+    scenario = files.scenario_text(model.name, fit, surveyed, request.out, year, request.drift)
     if request.progress:
         request.progress(100, 100)
     return ResultData(record, tables, {"model.toml": toml_text(content), "scenario.toml": scenario})

@@ -61,12 +61,12 @@ def one_area_chart(need: pl.DataFrame) -> c.Spec:
         ),
         *drawn,
         c.layer("rule", {"strokeWidth": 18, "opacity": 0}, x=x, tooltip=tooltips),
-        params=[_area_choice(frame["area"])],
+        params=[area_choice(frame["area"])],
         transform=[{"filter": "datum.index == chosen"}, {"flatten": ["year", *columns]}],
     )
 
 
-def _area_choice(names: pl.Series) -> c.Spec:
+def area_choice(names: pl.Series) -> c.Spec:
     """The list is in the alphabet's order, but its values are the areas' places in `names`."""
     order = names.str.to_lowercase().arg_sort()
     return c.choice("chosen", "Area", order.to_list(), 0, names.gather(order).to_list())

@@ -12,3 +12,5 @@ class BacktestRecord(Record):
     seed: int
     observed_sd: float | None  # the yearly sd of the series' drift, if it is long enough
     drift_sd: float | None  # the same, shrunk toward the default
+    areas: int | None = None  # how many
+    area_column: str | None = None

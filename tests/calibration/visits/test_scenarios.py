@@ -189,3 +189,10 @@ def test_a_states_name_may_hold_a_comma():
     panel = simulate(60, 1).select("id", "time", pl.col("state").replace({"mild": "yes, b", "severe": "yes, a"}))
     result = microltc.calibrate(panel, care=["yes", "a"], options={"states": ["yes", "b", "yes", "a"]})
     assert (result.record["states"], result.record["care"]) == (["well", "yes, b", "yes, a"], ["yes, a"])
+
+
+def test_the_drift_of_services_needs_a_population():
+    result = microltc.calibrate(PANEL, moves=list(TRUTH), year=2020, country="FRA", drift="services")
+    assert tomllib.loads(result.texts["scenario.toml"])["uncertainty"]["prevalence"] == "services"
+    with pytest.raises(microltc.InputError, match="has no drift of prevalence"):
+        microltc.calibrate(PANEL, moves=list(TRUTH), year=2020, drift="services")

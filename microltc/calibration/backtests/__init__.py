@@ -1,0 +1,1 @@
+"""Back-tests: calibrate at each earlier origin of a series, run forward, and compare with what followed."""
