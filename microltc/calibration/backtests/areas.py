@@ -85,7 +85,7 @@ def column_of_areas(source: Source, refusal: OptionsNeeded) -> str:
     if not _HEADING_OF_AREAS.fullmatch(plain(column)):
         advice = f"If they are areas of one country, give the option by as {column} to test them all."
         raise source.proposal(f"{refusal.text} {advice}", refusal.added) from None
-    source.note(f"its column '{column}' is taken to hold areas. To test one of them alone, give the option filter.")
+    source.note(f"its column '{column}' is taken to hold areas. To test one alone, give the options by and filter.")
     return column
 
 
