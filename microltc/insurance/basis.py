@@ -8,6 +8,7 @@ from microltc.base.axes import AGES, Floats, Ints
 from microltc.base.limits import MAX_YEARS
 from microltc.engines.persons import LONGEST_LIFE
 from microltc.engines.policies.model_points import Basis, ModelPoints
+from microltc.insurance.premium_changes import premium_scales
 from microltc.insurance.product import Product
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change, changed
@@ -20,7 +21,7 @@ LONGEST_VALUATION = MAX_YEARS + LONGEST_LIFE  # years, since a policy may enter 
 
 @dataclass(frozen=True)
 class PolicyStress:
-    """`lives` is None where the stress acts on lapses or interest alone."""
+    """`lives` is None where the stress acts on lapses, expenses or interest alone."""
 
     section: StressSection
     lives: Stress | None = None
@@ -66,6 +67,10 @@ def valuation_basis(
         lapse_factor=np.where(is_stressed, float(stress.section.lapse), 1.0),
         discount=np.where(is_stressed, stressed_discount, discount),
         interest_shift=np.where(is_stressed, float(shift), 0.0),
+        premium_scales=premium_scales(product),
+        expense_factor=np.where(is_stressed, float(stress.section.expenses), 1.0),
+        mass_lapse=float(stress.section.mass_lapse) if is_stressed.any() else 0.0,
+        mass_lapse_step=int(is_stressed.argmax()) * per_year,
     )
     return basis, transitions.notes
 

@@ -14,12 +14,19 @@ from microltc.demography.countries import find_country
 from microltc.demography.lifetable import life_table
 from microltc.insurance.books import Book, holders_table, make_book
 from microltc.insurance.person import Person, covered_person
-from microltc.insurance.policy_file import place_in_time, section_with_file, with_states
+from microltc.insurance.policy_file import (
+    ask_about_small_limits,
+    place_in_time,
+    section_with_file,
+    with_states,
+    without_ended,
+)
 from microltc.insurance.product import NO_POLICY, Product, first_year_from, resolve_product, valuation_date_of
 from microltc.projection.resolved import ResolvedScenario, resolve_scenario
 from microltc.scenario.health.transition_model import match_states, resolve_model
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.people.area_tables import PREVALENCE, has_several_areas, read_area_tables
+from microltc.scenario.schema.policy import PolicySection
 from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
@@ -68,7 +75,9 @@ def book_in_table(
         return resolved, new_policies(resolved, _holders_in_counts(resolved, table))
 
     section = section_with_file(loaded.scenario.policy, file)
-    policies = place_in_time(file, valuation_date_of(section, loaded.scenario.population.start), section.steps_per_year)
+    valuation_date = valuation_date_of(section, loaded.scenario.population.start)
+    file = without_ended(file, valuation_date, states)
+    policies = place_in_time(file, valuation_date, section.steps_per_year)
     people = {BOOK_KEY: _as_population(policies, section.steps_per_year)}
     resolved = _resolve_without_areas(scenario, without_book | people, as_written, states)
     if loaded.scenario.population.size and not is_option:
@@ -80,6 +89,8 @@ def book_in_table(
     resolved = replace(resolved, loaded=replace(resolved.loaded, scenario=named))
     product = resolve_product(resolved, section)
     _require_benefits(loaded, file, product)
+    _require_rising_simple_indexation(file, section)
+    ask_about_small_limits(file, product)
     policies = with_states(file, policies, resolved.inputs.model, product)
     _note_terms(file, policies, product)
     resolved.loaded.notes[:0] = loaded.notes
@@ -118,10 +129,23 @@ def _require_benefits(loaded: LoadedScenario, file: PolicyFile, product: Product
     if product.full_benefit is not None:
         return
     if "benefit" not in file.columns:
+        if file.columns.keys() & {"death_benefit", "annuity"}:
+            return
         raise loaded.document.error("policy", f"{NO_POLICY} Or give the book a column annual_benefit.")
     file.columns["benefit"].refuse(
         file.policies["benefit"].is_null(), "has no benefit in the scenario to stand for it. Fill it in."
     )
+
+
+def _require_rising_simple_indexation(file: PolicyFile, section: PolicySection) -> None:
+    terms = file.policies
+    given = [key for key in ("indexation", "indexation_type") if key in file.columns]
+    if not given:
+        return
+    by_default = section.indexation_type == "simple"
+    is_simple = terms["is_simple"].fill_null(by_default) if "is_simple" in terms.columns else by_default
+    falls = terms["indexation"].fill_null(section.indexation) < 0
+    file.columns[given[0]].refuse(falls & is_simple, "gives simple indexation below 0. Make it compound.")
 
 
 def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> None:
@@ -134,8 +158,17 @@ def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> N
     if undated:
         whose = "every policy counts" if undated == len(policies) else f"{undated:,} of its rows count"
         note(f"with no issue date, {whose} as issued on the valuation date.")
+        if not given & {"age", "birth_date"}:
+            note(
+                "Warning: those holders are valued at their age at issue. For policies in force, name the column of "
+                "their time since issue with the option rename: issue_date, months_in_force or years_in_force."
+            )
     if in_force and (section.indexation or "indexation" in given):
-        note("benefits and limits are taken as they stand on the valuation date. Indexation applies from then on.")
+        note("benefits and limits are taken as they stand on the valuation date. The benefit is indexed from then on.")
+    if "premiums_in_a_year" in policies.columns and (policies["premiums_in_a_year"] > section.steps_per_year).any():
+        note("premiums that fall due more often than the steps are paid a step at a time. steps_per_year sets those.")
+    if "is_simple" in policies.columns and not section.indexation and "indexation" not in given:
+        note("the kind of indexation changes nothing, since no policy has a rate of indexation.")
     if "benefit" in given and not np.isin(product.shares, (0, 1)).all():
         note("a row's benefit is for the state that pays most. Other states keep the scenario's shares of it.")
     limits = {key for key in ("limit_years", "limit_amount") if key in given or getattr(section, key) is not None}

@@ -1,7 +1,7 @@
 """The replicates of a book: each draws the uncertain inputs, and then every life."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import polars as pl
 
 from microltc.base.axes import Bools, Floats
 from microltc.engines.policies.lives import Amounts, Holders, simulate_book
-from microltc.engines.policies.model_points import PREMIUM_FLOW, VALUES, Basis, ModelPoints
+from microltc.engines.policies.model_points import POINT_VALUES, PREMIUM_FLOW, Basis, ModelPoints
 from microltc.engines.policies.recursions import expected_flows, plain_moments
 from microltc.engines.streams import Stream, hashed
 from microltc.execution.checkpoints import CheckpointedAccumulator, ReplicateResult
@@ -109,7 +109,6 @@ def book_job(
     points = book.points.copy()
     points["end"] = valuation.ends
     weights = _weights(book)
-    products = [book.totals(quantity[:, :, None] * quantity[:, None]) for quantity in weights.swapaxes(0, 1)]
     is_plain = bool(methods.is_plain.all())
     is_fixed = not uncertainty.sources and len(book.segments()) == 1
     is_quick = not methods.is_sampled.any() and methods.work.sum() <= _MOST_WORK_FOR_EXACT_MEANS
@@ -121,9 +120,9 @@ def book_job(
         points=points,
         segments=_segments(book),
         weights=book.totals(weights),
-        products=np.stack(products, axis=1),
+        products=_products(book, weights),
         heaviest=np.maximum.reduceat(np.abs(weights), book.first_rows()),
-        initial=initial_expenses(book, valuation.entry_discounts, len(valuation.ledger)),
+        initial=initial_expenses(book, valuation.entry_discounts, valuation.initial_scales, len(valuation.ledger)),
         policies=book.policies,
         is_plain=is_plain,
         follows_limits=bool(uncertainty.sources and not is_plain and is_quick),
@@ -143,6 +142,18 @@ def _weights(book: Book) -> Floats:
     net_outgo = money @ LIABILITY
     income = money @ [0, 0, 1]
     return np.stack([outgo, net_outgo, income], axis=1)
+
+
+def _products(book: Book, weights: Floats) -> Floats:
+    """[point, quantity, flow, flow]: the products of each policy's `weights`, over all of a point's policies."""
+    quantities, flows = weights.shape[1:]
+    products = np.zeros((len(book.points), quantities, flows, flows))
+    for quantity in range(quantities):
+        with_weight = [flow for flow in range(flows) if weights[:, quantity, flow].any()]
+        for one, other in combinations_with_replacement(with_weight, 2):
+            total = book.totals(weights[:, quantity, one] * weights[:, quantity, other])
+            products[:, quantity, one, other] = products[:, quantity, other, one] = total
+    return products
 
 
 def _stride(points: ModelPoints, rows: int, basis: Basis, is_plain: bool) -> int:
@@ -170,6 +181,7 @@ def _holders(book: Book) -> Holders:
     keys = hashed(*(book.points[name] for name in PERSON_FIELDS))
     starts = pl.int_ranges(0, "count", _LIVES_IN_A_CALL)
     rows = book.rows.select("point", "count", *Amounts._fields, key=pl.Series(keys[book.point]), start=starts)
+    rows = rows.filter(pl.col("count") > 0)
     rows = rows.explode("start").with_columns(count=(pl.col("count") - pl.col("start")).clip(None, _LIVES_IN_A_CALL))
     rows = rows.with_columns(first=pl.col("count").cum_sum().over("key") - pl.col("count"))
     return Holders(
@@ -194,7 +206,7 @@ def _mean_within_limits(job: BookJob, basis: Basis, segment: slice) -> Floats:
     """[quantity]: the exact mean of the points themselves, with their waits and limits."""
     points = job.points[segment]
     ledgers = expected_flows(basis, points, shared_runs(points), len(job.initial)).ledgers
-    return np.asarray(np.einsum("pqi,pyi->q", job.weights[segment], ledgers[:, :, VALUES]))
+    return np.asarray(np.einsum("pqi,pyi->q", job.weights[segment], ledgers[:, :, POINT_VALUES]))
 
 
 def _replicate(job: BookJob, replicate: int) -> ReplicateResult:

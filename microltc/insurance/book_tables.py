@@ -7,9 +7,9 @@ from microltc.base.axes import SEXES, Floats
 from microltc.base.frames import grid
 from microltc.engines.policies.model_points import EXPENSES_VALUE, FLOWS, IN_FORCE, ON_CLAIM, VALUES
 from microltc.insurance.book_risk import NET_OUTGO, OUTGO, BookJob, BookReplicates, check_replicates
-from microltc.insurance.books import LIABILITY, Book
+from microltc.insurance.books import EXPENSES_IN_MONEY, LIABILITY, Book
 from microltc.insurance.risk_measures import Measures, Replicates, risk_measures
-from microltc.insurance.valuation import Valuation, standard_error
+from microltc.insurance.valuation import Valuation, standard_error, with_scaled_expenses
 from microltc.projection.statistics.bands import QUANTILES, REPLICATES_FOR_BANDS, simulated_band
 
 FLOW_NAMES = ("benefits", "expenses", "premiums")
@@ -31,15 +31,44 @@ def expected_measures(valuation: Valuation) -> Measures:
     }
 
 
+def _policy_values(book: Book, money: Floats, valuation: Valuation) -> Floats:
+    """[row, flow]: the present values of one policy. `money` is the book's."""
+    point = book.point
+    if (valuation.expense_scales != 1).any():
+        money = with_scaled_expenses(money, valuation.expense_scales[point])
+    values = np.einsum("ri,rij->rj", valuation.values[point], money)
+    initial_weights = valuation.entry_discounts * valuation.initial_scales
+    values[:, EXPENSES_IN_MONEY] += book.column("initial_expense") * initial_weights[point]
+    return np.asarray(values)
+
+
+def policy_stress_table(book: Book, base: Valuation, stressed: dict[str, Valuation]) -> pl.DataFrame:
+    """Each row's liability under each stress, and its difference from the base, in the order of the book's table."""
+    money = book.money()
+    order = np.argsort(book.column("place"))
+
+    def liabilities(valuation: Valuation) -> Floats:
+        return np.asarray(book.column("count") * (_policy_values(book, money, valuation) @ LIABILITY))[order]
+
+    ids = book.rows.select("id")[order]
+    unstressed = liabilities(base)
+    tables = []
+    for name, valuation in stressed.items():
+        liability = liabilities(valuation)
+        tables.append(ids.with_columns(stress=pl.lit(name), liability=liability, difference=liability - unstressed))
+    return pl.concat(tables)
+
+
 def policy_table(book: Book, valuation: Valuation, states: tuple[str, ...]) -> pl.DataFrame:
     """Each row's present values, for all the policies that it stands for, in the order of the book's own table."""
     point = book.point
     count = book.column("count")
     money = book.money()
-    values = np.einsum("ri,rij->rj", valuation.values[point], money)  # [row, flow], for one policy
-    values[:, FLOW_NAMES.index("expenses")] += book.column("initial_expense") * valuation.entry_discounts[point]
-    weights = money @ LIABILITY
-    variance = np.einsum("ri,rij,rj->r", weights, valuation.covariance[point], weights)
+    values = _policy_values(book, money, valuation)
+    variance = np.zeros(len(point))
+    if valuation.covariance.any():
+        weights = money @ LIABILITY
+        variance = np.einsum("ri,rij,rj->r", weights, valuation.covariance[point], weights)
     per_year = book.product.section.steps_per_year
     table = book.rows.select(
         "id",

@@ -9,14 +9,23 @@ import polars as pl
 from microltc.base.axes import Floats, Ints
 from microltc.base.errors import InputError
 from microltc.engines.policies.lives import Amounts
-from microltc.engines.policies.model_points import BENEFIT_FLOW, MODEL_POINT, PREMIUM_FLOW, ModelPoints
+from microltc.engines.policies.model_points import (
+    BENEFIT_FLOW,
+    COVER_FLOW,
+    DEATH_FLOW,
+    MODEL_POINT,
+    POINT_FLOW_COUNT,
+    PREMIUM_FLOW,
+    ModelPoints,
+)
 from microltc.insurance.person import Person
 from microltc.insurance.policy_terms import model_point_fields, with_defaults
+from microltc.insurance.premium_changes import with_premium_scales
 from microltc.insurance.product import Product
 
 MAX_MORTALITY_MULTIPLIERS = 100  # each needs probabilities of its own in every replicate
 PERSON_FIELDS = ("sex", "age", "entry", "state")  # a life's random numbers depend on these and on its index alone
-_BENEFITS, _EXPENSES, _PREMIUMS = range(3)  # the flows in money
+BENEFITS_IN_MONEY, EXPENSES_IN_MONEY, PREMIUMS_IN_MONEY = range(3)
 LIABILITY = np.array([1.0, 1.0, -1.0])  # the signs with which those add up to a liability
 
 
@@ -58,10 +67,14 @@ class Book:
 
     def money(self) -> Floats:
         """[row, flow of the model point, flow in money] for one policy."""
-        money = np.zeros((len(self.rows), 3, 3))
-        money[:, BENEFIT_FLOW, _BENEFITS] = self.column("benefit")
-        money[:, PREMIUM_FLOW, _PREMIUMS] = self.column("premium")
-        money[:, :, _EXPENSES] = self.rows.select("claim_expense", "yearly_expense", "premium_expense").to_numpy()
+        money = np.zeros((len(self.rows), POINT_FLOW_COUNT, 3))
+        money[:, BENEFIT_FLOW, BENEFITS_IN_MONEY] = self.column("benefit")
+        money[:, PREMIUM_FLOW, PREMIUMS_IN_MONEY] = self.column("premium")
+        for flow, name in enumerate(("claim_expense", "yearly_expense", "premium_expense")):
+            money[:, flow, EXPENSES_IN_MONEY] = self.column(name)
+        for flow, name in ((COVER_FLOW, "annuity"), (DEATH_FLOW, "death_benefit")):
+            if self.rows[name].max():
+                money[:, flow, BENEFITS_IN_MONEY] = self.column(name)
         return money
 
     def segments(self) -> list[slice]:
@@ -83,11 +96,12 @@ def holders_table(people: dict[tuple[Person, int], int], steps_per_year: int) ->
         for place, ((person, later), count) in enumerate(people.items(), start=1)
     ]
     table = pl.DataFrame(rows, schema=["id", "sex", "age", "state", "entry", "count"], orient="row")
-    return table.with_columns(since_issue=0, is_new=True)
+    return table.with_columns(since_issue=0, begun_steps=0, is_new=True)
 
 
 def make_book(policies: pl.DataFrame, product: Product) -> Book:
     """`policies` has the columns of `holders_table`, with times in steps, and any terms of its own."""
+    policies, product = with_premium_scales(policies, product)
     frame = model_point_fields(with_defaults(policies, product), product).with_columns(
         claim_expense=pl.col("claim_expense") * pl.col("benefit"),
         premium_expense=pl.col("premium_expense") * pl.col("premium"),

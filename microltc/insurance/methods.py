@@ -20,7 +20,12 @@ _LIVES_FOR_A_BOOK = 10_000_000
 FEWEST_LIVES = 100
 # The bias of a ratio falls as one over the lives, and does not average out over points as its error does.
 _LIVES_PER_POINT_FOR_RATIOS = 10
-_NO_HISTORY = dict.fromkeys(HISTORY_FIELDS, np.inf) | {"wait": 0, "time_on_claim": 0, "ends_at_limit": 0}
+_NO_HISTORY = dict.fromkeys(HISTORY_FIELDS, np.inf) | {
+    "wait": 0,
+    "time_on_claim": 0,
+    "ends_at_limit": 0,
+    "limit_indexed": 0,
+}
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ def _is_affordable(book: Book, work: Floats, edges: Ints) -> Bools:
     """
     run_work = np.maximum.reduceat(work, edges[:-1])
     run_policies = np.add.reduceat(book.policies_by_point(), edges[:-1])
-    order = np.argsort(run_work / run_policies, kind="stable")
+    order = np.argsort(run_work / np.maximum(run_policies, 1), kind="stable")
     is_affordable = np.empty(len(run_work), dtype=bool)
     is_affordable[order] = np.cumsum(run_work[order]) <= _MOST_WORK_FOR_A_BOOK
     return np.repeat(is_affordable, np.diff(edges))

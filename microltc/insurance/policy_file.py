@@ -1,6 +1,7 @@
 """A policy file on the valuation date: each holder's age and state, and each policy's time since issue or until it."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -15,16 +16,21 @@ from microltc.insurance.product import Product, first_year_from
 from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
 from microltc.tables.kinds.policies.reader import PolicyFile
+from microltc.tables.kinds.transitions.reader import is_dead
 
 _BOOK_WIDE_KEYS = ("steps_per_year", "valuation_date")
 _BOUNDED_KEYS = (
     "benefit", "premium", "indexation", "waiting_period", "interest", "lapse", "initial_expense", "yearly_expense",
-    "claim_expense", "premium_expense", "mortality_multiplier",
+    "claim_expense", "premium_expense", "mortality_multiplier", "death_benefit", "annuity",
 )  # fmt: skip
 _LIMITS = ("limit_years", "limit_amount", "claim_limit_years", "claim_limit_amount", "term")
 _AGE_KEYS = ("age", "birth_date", "issue_age")
 _CLAIM_WORDS = ("claim", "on claim", "in claim", "claimant", "claiming", "in payment", "disabled", "care")
 _ACTIVE_WORDS = ("in force", "inforce", "premium paying", "not on claim")
+_ENDED_WORDS = re.compile(
+    "lapsed?|terminated|cancell?ed|surrender(?:ed)?|expired|matured|ended|exhausted|not taken(?: up)?|not in force"
+)
+_PLANNED_END = re.compile("expir|matur|end")
 _DAYS_IN_A_MONTH = 365.25 / 12
 _AGE_TOLERANCE = 13  # months: an age may be that of the last, the nearest or the next birthday
 col = pl.col
@@ -74,8 +80,64 @@ def _whole_steps(months: pl.Expr, per_year: int) -> pl.Expr:
     return (months * per_year / 12).round(9).floor().cast(pl.Int64)
 
 
+def without_ended(file: PolicyFile, valuation_date: date, states: Sequence[str]) -> PolicyFile:
+    """Leave out, with a note, the policies that have ended by their dates or their status. `states` are the model's."""
+
+    def says_ended(status: str) -> bool:
+        words = plain(status).replace("_", " ").replace("-", " ")
+        return plain(status) not in map(plain, states) and (is_dead(words) or bool(_ENDED_WORDS.fullmatch(words)))
+
+    has_ended = pl.repeat(False, len(file.policies), eager=True)
+    if "end_date" in file.columns:
+        has_ended |= (file.policies["end_date"] <= valuation_date).fill_null(False)
+    if "state" in file.columns:
+        by_status = file.columns["state"].converted(says_ended, pl.Boolean).fill_null(False)
+        # A policy may well lapse before the end that its contract plans.
+        if "end_date" in file.columns and not _PLANNED_END.search(plain(file.columns["end_date"].name)):
+            file.columns["state"].refuse(
+                by_status & (file.policies["end_date"] > valuation_date),
+                f"is of a policy that ended only after {valuation_date}. Give its state on that day.",
+            )
+        has_ended |= by_status
+    if not has_ended.any():
+        return file
+    if has_ended.all():
+        raise file.source.error(f"all its policies have ended by {valuation_date}. Check the option valuation_date.")
+    ids = file.policies["id"].filter(has_ended)
+    file.source.note(
+        f"left out the rows whose policies have ended by {valuation_date} ({len(ids):,}): {listed(ids, 5)}."
+    )
+    return file.only_rows(~has_ended)
+
+
+def ask_about_small_limits(file: PolicyFile, product: Product) -> None:
+    """A limit in money that is less than a month's benefit is more likely a time, unless its heading says money."""
+    benefit = file.policies.with_columns(benefit=_column(file, "benefit").fill_null(product.full_benefit or 0))[
+        "benefit"
+    ]
+    for key in _given(file, ("limit_amount", "claim_limit_amount")):
+        column = file.columns[key]
+        limit = file.policies[key]
+        is_small = (limit > 0) & (12 * limit < benefit)
+        in_time = key.replace("amount", "years")
+        if "amount" not in plain(column.name):
+            column.refuse(
+                is_small,
+                f"is less than a month's benefit. Is it a time? With the option rename, call the column {in_time} (or "
+                f"months, or days), or {key} if it is money.",
+            )
+        elif is_small.any():
+            file.source.note(
+                f"Warning: '{column.heading}' is read as money, and {limit.filter(is_small)[0]:g} is less than a "
+                f"month's benefit. For years, use a column {in_time}."
+            )
+
+
 def place_in_time(file: PolicyFile, valuation_date: date, per_year: int) -> pl.DataFrame:
-    """The file's policies with `entry`, `since_issue` and `age` in steps, `time_on_claim` in years, and `count`."""
+    """The file's policies with `entry`, `since_issue` and `age` in steps, `time_on_claim` in years, and `count`.
+
+    `begun_steps` is `since_issue` with any step that has begun, and `steps_to_end` is until any date of the end.
+    """
     _require_bounds(file)
     since_issue = pl.coalesce(
         _months_since(_column(file, "issue_date", pl.Date), valuation_date), 12 * _column(file, "policy_duration")
@@ -87,6 +149,8 @@ def place_in_time(file: PolicyFile, valuation_date: date, per_year: int) -> pl.D
         months_since_issue=since_issue,
         entry=(later * per_year - 0.5).round(9).ceil().cast(pl.Int64, strict=False),  # the nearest step
         since_issue=_whole_steps(since_issue.fill_null(0).clip(0, 12 * MAX_YEARS), per_year),
+        begun_steps=-_whole_steps(-since_issue.fill_null(0).clip(0, 12 * MAX_YEARS), per_year),
+        steps_to_end=(-_months_since(_column(file, "end_date", pl.Date), valuation_date) * per_year / 12).round(),
         count=_column(file, "count").fill_null(1),
     )
     for key in _given(file, ("year", "issue_date")):
@@ -107,8 +171,10 @@ def _require_bounds(file: PolicyFile) -> None:
             _require_valid(file, key, values[at], at)
     if "count" in file.columns:
         count = file.policies["count"]
-        wrong = (count != count.floor()) | (count < 1) | (count > MAX_PEOPLE)
-        file.columns["count"].refuse(wrong, "is no whole number of policies from 1 up. Mend it, or leave the row out.")
+        wrong = (count != count.floor()) | (count > MAX_PEOPLE)
+        file.columns["count"].refuse(wrong, "is no whole number of policies. Mend it, or leave the row out.")
+        if (count == 0).all(ignore_nulls=False):
+            raise file.source.error("every row counts 0 policies. Give at least one.")
     for key in _given(file, _LIMITS):
         if (file.policies[key] == 0).any():
             file.source.note(
@@ -208,5 +274,5 @@ def _state(file: PolicyFile, name: str, model: Model, product: Product) -> int:
             file.columns["state"].refuse_text(name, f"does not say enough, since {_which_state(model, product)}")
         advice = str(error).partition(". ")[2]
         file.columns["state"].refuse_text(
-            name, f"is not one of the model's states. {advice} Leave out any policy that has ended."
+            name, f"is not one of the model's states. {advice} For a policy that has ended, write ended."
         )

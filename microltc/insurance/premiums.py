@@ -6,8 +6,14 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Floats
+from microltc.base.errors import InputError
 from microltc.engines.policies.lives import ACTUAL, PLAIN, Amounts, sample_points, sample_reserves
-from microltc.engines.policies.model_points import BENEFIT_FLOW, IN_FORCE, PREMIUM_FLOW, Basis, ModelPoints
+from microltc.engines.policies.model_points import (
+    IN_FORCE,
+    PREMIUM_FLOW,
+    Basis,
+    ModelPoints,
+)
 from microltc.engines.policies.recursions import PlainMoments, plain_moments
 from microltc.insurance.book_tables import expected_measures, price_table
 from microltc.insurance.books import Book
@@ -30,6 +36,11 @@ class _Lives:
     exact: PlainMoments
 
 
+def _benefit_weights(product: Product) -> Floats:
+    """[flow]: the benefits that one unit of it pays."""
+    return np.array([product.full_benefit or 0.0, product.section.annuity, 0.0, product.section.death_benefit])
+
+
 def premium_measures(product: Product, valuation: Valuation) -> Estimates:
     """For a book of one new policy. There is no level premium if none could ever fall due."""
     section = product.section
@@ -43,11 +54,15 @@ def premium_measures(product: Product, valuation: Valuation) -> Estimates:
         return float(weights @ values + fixed_amount), float(max(variance, 0) ** 0.5)
 
     # Weights [flow]. A premium must also pay for the expenses on itself.
-    kept_of_premium = 1 - section.premium_expense
-    benefits = np.array([benefit, 0, 0])
-    annuity = np.array([0.0, 0, 1])
-    outgo = np.array([benefit * (1 + section.claim_expense), section.yearly_expense, 0]) / kept_of_premium
-    initial_expense = section.initial_expense / kept_of_premium
+    expense_scales = valuation.expense_scales[0]
+    kept_of_premium = 1 - section.premium_expense * expense_scales[PREMIUM_FLOW]
+    if kept_of_premium <= 0:
+        raise InputError("Under a stress, the expenses on a premium take all of it. Lower expenses or premium_expense.")
+    benefits = _benefit_weights(product)
+    annuity = np.array([0.0, 0, 1, 0])
+    expenses = np.array([benefit * section.claim_expense, section.yearly_expense, 0, 0]) * expense_scales
+    outgo = (benefits + expenses) / kept_of_premium
+    initial_expense = section.initial_expense * valuation.initial_scales[0] / kept_of_premium
 
     single_premium, single_error = estimate(outgo, initial_expense)
     paying_years = float(values[PREMIUM_FLOW])
@@ -74,7 +89,7 @@ def price_tables(
 ) -> dict[str, pl.DataFrame]:
     """For a book of one new policy."""
     product = book.product
-    benefit = product.full_benefit or 0.0
+    weights = _benefit_weights(product)
     is_plain = bool(methods.is_plain[0])
     # The last reserves are for the few who are left, so lives are followed a year further than the price needs.
     years = len(valuation.ledger) + 1
@@ -86,8 +101,7 @@ def price_tables(
 
     premiums = premium_measures(product, valuation)
     measures = {name: premiums[name] for name in ("single_premium", "level_premium", "benefits")}
-    sd, sd_error = _benefits_sd(lives, is_plain)
-    measures["benefits_sd"] = (benefit * sd, benefit * sd_error)
+    measures["benefits_sd"] = _benefits_sd(lives, weights, is_plain)
     measures |= premiums
     if product.section.premium is not None:
         measures["liability"] = expected_measures(valuation)["liability"]
@@ -106,7 +120,7 @@ def price_tables(
     measures |= {f"reserve_{state}_{t}": (value, error) for t, _, state, value, error in reserves.rows()}
 
     has_own_recursion = not is_plain and not methods.is_sampled[0]
-    checks = _checks(lives, benefit, valuation.values[0] if has_own_recursion else None)
+    checks = _checks(lives, weights, valuation.values[0] if has_own_recursion else None)
     return {"price": price_table(measures), "reserves": reserves, "price_validation": mean_checks(checks)}
 
 
@@ -119,14 +133,16 @@ def _amounts(product: Product, premium: float) -> Amounts:
         yearly_expense=section.yearly_expense,
         premium=premium,
         premium_expense=premium * section.premium_expense,
+        annuity=section.annuity,
+        death_benefit=section.death_benefit,
     )
 
 
-def _benefits_sd(lives: _Lives, is_plain: bool) -> tuple[float, float]:
-    """The standard deviation of one life's benefits, for a benefit of 1, and its standard error."""
+def _benefits_sd(lives: _Lives, weights: Floats, is_plain: bool) -> tuple[float, float]:
+    """The standard deviation of one life's benefits, with these `weights` [flow], and its standard error."""
     if is_plain:
-        return max(float(lives.exact.covariance[0, BENEFIT_FLOW, BENEFIT_FLOW]), 0) ** 0.5, 0.0
-    benefits = lives.actual[:, BENEFIT_FLOW]
+        return max(float(weights @ lives.exact.covariance[0] @ weights), 0) ** 0.5, 0.0
+    benefits = lives.actual @ weights
     squares = (benefits - benefits.mean()) ** 2
     sd = float(squares.mean() ** 0.5)
     if sd == 0:
@@ -144,8 +160,9 @@ def _reserves(
     if methods.is_plain[0] and not basis.tracked.any():
         weights = [
             amounts.benefit + amounts.claim_expense,
-            amounts.yearly_expense,
+            amounts.yearly_expense + amounts.annuity,
             amounts.premium_expense - amounts.premium,
+            amounts.death_benefit,
         ]
         return exact.future @ weights, np.zeros(exact.future.shape[:2])
     years = len(exact.future)
@@ -157,23 +174,23 @@ def _reserves(
     return mean, np.sqrt(variance / count)
 
 
-def _checks(lives: _Lives, benefit: float, exact_actual: Floats | None) -> dict[str, MeanCheck]:
-    """`exact_actual` [flow] is for a policy that is not plain, and yet has exact values."""
+def _checks(lives: _Lives, benefits: Floats, exact_actual: Floats | None) -> dict[str, MeanCheck]:
+    """`benefits` are weights [flow]. `exact_actual` [flow] is for a policy that is not plain, yet has exact values."""
     count = len(lives.actual)
     plain_mean = lives.exact.mean[0]
-    plain_variance = lives.exact.covariance[0].diagonal()
+    plain_covariance = lives.exact.covariance[0]
 
-    def check(values: Floats, flow: int, unit: float, mean: float, variance: float) -> MeanCheck:
-        largest = unit * lives.exact.largest[0, flow]
-        return MeanCheck(unit * values[:, flow].mean(), unit * mean, unit**2 * variance / count, largest / count)
+    def check(values: Floats, weights: Floats, mean: float, variance: float) -> MeanCheck:
+        return MeanCheck((values @ weights).mean(), mean, variance / count, lives.exact.largest[0] @ weights / count)
 
+    premiums = np.eye(len(benefits))[PREMIUM_FLOW]
     checks = {
-        f"plain {name}": check(lives.plain, flow, unit, plain_mean[flow], plain_variance[flow])
-        for name, flow, unit in (("benefits", BENEFIT_FLOW, benefit), ("premiums", PREMIUM_FLOW, 1.0))
+        f"plain {name}": check(lives.plain, weights, plain_mean @ weights, weights @ plain_covariance @ weights)
+        for name, weights in (("benefits", benefits), ("premiums", premiums))
     }
     if exact_actual is not None:
         # No life is paid more than under the plain counterpart, whose mean square therefore bounds its own.
-        mean = exact_actual[BENEFIT_FLOW]
-        variance_bound = plain_variance[BENEFIT_FLOW] + plain_mean[BENEFIT_FLOW] ** 2 - mean**2
-        checks["benefits"] = check(lives.actual, BENEFIT_FLOW, benefit, mean, variance_bound)
+        mean = float(exact_actual @ benefits)
+        variance_bound = benefits @ plain_covariance @ benefits + (plain_mean @ benefits) ** 2 - mean**2
+        checks["benefits"] = check(lives.actual, benefits, mean, variance_bound)
     return checks

@@ -122,4 +122,7 @@ def on_terms(resolved: ResolvedScenario, book: Book, stresses: dict[str, PolicyS
     lapses = np.where(points["lapse"] == FROM_BASIS, np.max(section.lapse), points["lapse"])
     if any(stress.section.lapse != 1 for stress in stresses.values()) and not lapses.any():
         notes.append("No policy ever lapses, so a stress on lapses changes nothing. Give lapse under [policy].")
+    has_expenses = any(book.column(name).any() for name in book.rows.columns if name.endswith("_expense"))
+    if any(stress.section.expenses != 1 for stress in stresses.values()) and not has_expenses:
+        notes.append("No policy has an expense, so a stress on expenses changes nothing. Give them under [policy].")
     return notes

@@ -13,6 +13,7 @@ from microltc.insurance import book_tables, price_notes
 from microltc.insurance.basis import PolicyStress, valuation_basis
 from microltc.insurance.book_risk import book_job, run_book
 from microltc.insurance.books import Book
+from microltc.insurance.contract_notes import contract_notes
 from microltc.insurance.methods import Methods, choose_methods
 from microltc.insurance.person import Person, describe_person
 from microltc.insurance.premium_bands import PremiumJob, premium_bands
@@ -92,6 +93,7 @@ def _record(request: PriceRequest, tables: dict[str, pl.DataFrame], notes: list[
     if "price_validation" in tables:
         fields["verdict"] = means_verdict(tables["price_validation"])
     notes = [*notes, *price_notes.on_terms(request.resolved, request.book, request.stresses)]
+    notes += contract_notes(request.book, request.resolved.inputs.model)
     valuation_date = request.book.product.valuation_date.isoformat()
     return PriceRecord(
         **request.resolved.description(notes), seed=request.seed, valuation_date=valuation_date, **fields
@@ -146,6 +148,7 @@ def book_result(request: PriceRequest, job: Job, replicates: int, accumulator: C
     }
     if request.stresses:
         tables["price_stress"] = _stress_table(request, valued)
+        tables["policy_stress"] = book_tables.policy_stress_table(book, valued.base, valued.stressed)
     tables |= risk_tables
     person = f"a book of {price_notes.policies_text(book.policies)}"
     fields = {"person": person, "policies": book.policies, "replicates": replicates, "resumed": accumulator.resumed}

@@ -21,6 +21,13 @@ class Product:
     full_benefit: float | None  # yearly, in the state that pays most
     shares: Floats  # [state]: of the full benefit
     valuation_date: date
+    select_years: int  # the duration from which the rates of the able no longer change
+    premium_changes_of_rows: tuple[dict[int, float], ...] = ()  # each set that some row of a book has
+
+    @property
+    def premium_changes(self) -> tuple[dict[int, float], ...]:
+        """[scale]: the scenario's factors by year, and then those of the book's rows."""
+        return (self.section.premium_changes, *self.premium_changes_of_rows)
 
     @property
     def first_year(self) -> int:
@@ -50,8 +57,9 @@ def resolve_product(resolved: ResolvedScenario, section: PolicySection | None) -
         given = section.benefit if isinstance(section.benefit, dict) else {"care": section.benefit or 0}
         benefit = by_state(given, model)
     shares = benefit / benefit.max() if benefit.any() else by_state({"care": 1}, model)
-    full_benefit = None if section.benefit is None else float(benefit.max())
-    product = Product(section, full_benefit, shares, valuation_date_of(section, people.start))
+    pays_nothing = section.benefit is None and not section.death_benefit and not section.annuity
+    full_benefit = None if pays_nothing else float(benefit.max())
+    product = Product(section, full_benefit, shares, valuation_date_of(section, people.start), model.space.last[0])
     if not people.start - 1 <= product.first_year <= people.end:
         raise loaded.document.error(
             "policy.valuation_date",

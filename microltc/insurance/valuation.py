@@ -14,7 +14,12 @@ from microltc.engines.policies.model_points import (
     EXPENSES,
     EXPENSES_VALUE,
     FLOWS,
+    IN_FORCE,
     LEDGER_COLUMNS,
+    ON_CLAIM,
+    POINT_FLOW_COUNT,
+    POINT_FLOWS,
+    POINT_VALUES,
     VALUES,
     Basis,
     ModelPoints,
@@ -22,7 +27,7 @@ from microltc.engines.policies.model_points import (
 from microltc.engines.policies.recursions import ExpectedFlows, expected_flows
 from microltc.execution.workers import Workers
 from microltc.insurance.basis import LONGEST_VALUATION
-from microltc.insurance.books import LIABILITY, Book
+from microltc.insurance.books import EXPENSES_IN_MONEY, LIABILITY, Book
 from microltc.insurance.methods import FEWEST_LIVES, Methods, plain_counterparts, shared_runs
 from microltc.insurance.person import NEVER_ENDS
 
@@ -33,12 +38,14 @@ _MOST_POINTS_IN_A_TASK = 500
 
 @dataclass(frozen=True)
 class Valuation:
-    """The axis `flow` is that of a model point for `values` and `covariance`, and in money for `subsample_errors`."""
+    """The axis `flow` is that of a model point, but for `subsample_errors`, where it is in money."""
 
     values: Floats  # [point, flow]
     covariance: Floats  # [point, flow, flow]: of the errors in `values`, which are 0 where those are exact
     ends: Ints  # [point]: the step until which it is followed
     entry_discounts: Floats  # [point]
+    expense_scales: Floats  # [point, flow]: a stress's factor on the present value of the expenses on that flow
+    initial_scales: Floats  # [point]: the same for the initial expense
     ledger: Floats  # [year, column] in total over the book, with its initial expenses
     subsample_errors: Floats  # [subsample, flow]: each subsample's share of the error of the book's present values
 
@@ -97,15 +104,20 @@ def value_book(
     covariance = np.concatenate([piece.covariance for piece in pieces])
     ends = np.concatenate([piece.ends for piece in pieces])
     entry_discounts = np.concatenate([piece.entry_discounts for piece in pieces])
-    ledger += initial_expenses(book, entry_discounts, len(ledger))
+    expense_scales = np.concatenate([piece.expense_scales for piece in pieces])
+    initial_scales = np.concatenate([piece.initial_scales for piece in pieces])
+    ledger += initial_expenses(book, entry_discounts, initial_scales, len(ledger))
     years = int(ends.max() - 1) // book.product.section.steps_per_year + 1
-    return Valuation(values, covariance, ends, entry_discounts, ledger[: max(years, 1)], subsample_errors)
+    ledger = ledger[: max(years, 1)]
+    return Valuation(
+        values, covariance, ends, entry_discounts, expense_scales, initial_scales, ledger, subsample_errors
+    )
 
 
-def initial_expenses(book: Book, entry_discounts: Floats, years: int) -> Floats:
+def initial_expenses(book: Book, entry_discounts: Floats, scales: Floats, years: int) -> Floats:
     """A ledger [year, column] of the initial expenses alone."""
     ledger = np.zeros((years, LEDGER_COLUMNS))
-    amounts = book.totals(book.column("initial_expense")) * (entry_discounts > 0)
+    amounts = book.totals(book.column("initial_expense")) * (entry_discounts > 0) * scales
     year = np.minimum(book.points["entry"] // book.product.section.steps_per_year, years - 1)
     np.add.at(ledger[:, EXPENSES], year, amounts)
     np.add.at(ledger[:, EXPENSES_VALUE], year, amounts * entry_discounts)
@@ -135,21 +147,46 @@ def _value_points(job: _Job, task: slice) -> Valuation:
         followed = points[is_followed]
         ledgers[is_followed] = expected_flows(basis, followed, shared_runs(followed), years).ledgers
 
-    covariance = np.zeros((len(points), 3, 3))
-    subsample_errors = np.zeros((SUBSAMPLES, 3))
+    errors = np.zeros((is_sampled.sum(), SUBSAMPLES, POINT_FLOW_COUNT))
     if is_sampled.any():
         keys = methods.keys[task][is_sampled]
         sample = sample_points(basis, points[is_sampled], keys, methods.lives, SUBSAMPLES, years)
-        exact_plain = ledgers[is_sampled][:, :, VALUES].sum(1) if methods.uses_ratios else None
+        exact_plain = ledgers[is_sampled].sum(1)[:, POINT_VALUES] if methods.uses_ratios else None
         ledgers[is_sampled], errors = _estimates(sample, methods.lives, exact_plain)
-        covariance[is_sampled] = np.einsum("pbi,pbj->pij", errors, errors) * SUBSAMPLES / (SUBSAMPLES - 1)
-        subsample_errors = np.einsum("pbi,pij->bj", errors, money[is_sampled])
 
-    ledger = np.einsum("pyc,p->yc", ledgers, job.policies[task])
-    for columns in (FLOWS, VALUES):
-        ledger[:, columns] = np.einsum("pyi,pij->yj", ledgers[:, :, columns], money)
-    values = ledgers[:, :, VALUES].sum(1)
-    return Valuation(values, covariance, ends, entry_discounts, ledger, subsample_errors)
+    if basis.mass_lapse and basis.mass_lapse_step == 0:  # the kernels know only of lapses at the end of a step
+        may_lapse = (points["entry"] == 0) & (basis.benefit[points["state"]] == 0)
+        kept = np.where(may_lapse, 1 - basis.mass_lapse, 1.0)[:, None, None]
+        ledgers *= kept
+        errors *= kept[is_sampled]
+
+    values = ledgers.sum(1)[:, POINT_VALUES]
+    covariance = np.zeros((len(points), POINT_FLOW_COUNT, POINT_FLOW_COUNT))
+    covariance[is_sampled] = np.einsum("pbi,pbj->pij", errors, errors) * SUBSAMPLES / (SUBSAMPLES - 1)
+    expense_factor = basis.expense_factor[:years]
+    expense_scales = np.ones_like(values)
+    if (expense_factor != 1).any():
+        expense_scales = ratio((expense_factor @ ledgers)[:, POINT_VALUES], values, 1)
+    initial_scales = basis.expense_factor[basis.whole_years[points["entry"]]]
+    sampled_money = with_scaled_expenses(money[is_sampled], expense_scales[is_sampled])
+    subsample_errors = np.einsum("pbi,pij->bj", errors, sampled_money)
+
+    ledger = np.zeros((years, LEDGER_COLUMNS))
+    for column in (IN_FORCE, ON_CLAIM):
+        ledger[:, column] = job.policies[task] @ ledgers[:, :, column]
+    for of_points, columns in ((POINT_FLOWS, FLOWS), (POINT_VALUES, VALUES)):
+        ledger[:, columns] = np.einsum("pyi,pij->yj", ledgers[:, :, of_points], money, optimize=True)
+    ledger[:, [EXPENSES, EXPENSES_VALUE]] *= expense_factor[:, None]
+    return Valuation(
+        values, covariance, ends, entry_discounts, expense_scales, initial_scales, ledger, subsample_errors
+    )
+
+
+def with_scaled_expenses(money: Floats, scales: Floats) -> Floats:
+    """Return `money` [row, flow of the model point, flow in money], with its expenses times `scales` [row, flow]."""
+    scaled = money.copy()
+    scaled[:, :, EXPENSES_IN_MONEY] *= scales
+    return scaled
 
 
 def _until_extinct(basis: Basis, points: ModelPoints) -> ExpectedFlows:
@@ -173,7 +210,7 @@ def _estimates(sample: SampledPoints, lives: int, exact_plain: Floats | None) ->
     actual = sample.values[:, :, ACTUAL]  # [point, subsample, flow]
     control = sample.values[:, :, PLAIN]
     sizes = np.broadcast_to(np.bincount(np.arange(lives) % SUBSAMPLES).astype(float)[:, None], actual.shape)
-    scale = np.full((len(actual), 1, 3), 1 / lives)
+    scale = np.full((len(actual), 1, POINT_FLOW_COUNT), 1 / lives)
     if exact_plain is None:
         control = sizes
     else:
@@ -182,6 +219,6 @@ def _estimates(sample: SampledPoints, lives: int, exact_plain: Floats | None) ->
         control = np.where(total > 0, control, sizes)
     errors = scale * (actual - control * actual.sum(1, keepdims=True) / control.sum(1, keepdims=True))
     ledgers = sample.ledgers / lives
-    for columns in (FLOWS, VALUES):
+    for columns in (POINT_FLOWS, POINT_VALUES):
         ledgers[:, :, columns] = sample.ledgers[:, :, columns] * scale
     return _Estimates(ledgers, errors)

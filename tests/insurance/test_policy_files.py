@@ -125,7 +125,7 @@ def test_a_workbook_and_a_parquet_file(scenario, suffix):
         ("id,sex,age,premium,frequency\n1,F,65,100,monthly", "one payment or a year's"),
         ("id,sex,age,annual_benefit,daily_benefit\n1,F,65,1000,100", "disagrees"),
         ("sex,age,sum_assured\nF,65,5000", "numbers of policies or amounts"),
-        ("id,sex,age,status\n1,F,65,lapsed", "not one of the model's states"),
+        ("id,sex,age,status\n1,F,65,pending", "not one of the model's states"),
         ("id,sex,age,state,months_on_claim\n1,F,65,well,5", "is that of a claim"),
         ("id,sex,age,count\n1,F,65,2.5", "no whole number"),
         ("id,sex,age\n1,X,65", "neither female nor male"),
@@ -186,7 +186,7 @@ def test_codes_are_given_their_meaning_and_a_missing_column_its_value(value):
 
 @pytest.mark.parametrize(
     "options",
-    [{"weight": "age"}, {"able": "well"}, {"column": "lives"}, {"unit": "thousands"}, {"filter": {"age": [65, 66]}}],
+    [{"weight": "age"}, {"able": "well"}, {"column": "lives"}, {"unit": "percent"}, {"filter": {"age": [65, 66]}}],
     ids=str,
 )
 def test_a_reading_option_that_cannot_apply_is_refused(value, options):

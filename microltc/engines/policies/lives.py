@@ -15,11 +15,16 @@ from microltc.engines.policies.model_points import (
     BENEFITS,
     BENEFITS_VALUE,
     COVER_FLOW,
+    DEATH_FLOW,
+    DEATHS,
+    DEATHS_VALUE,
     EXPENSES,
     EXPENSES_VALUE,
     IN_FORCE,
     LEDGER_COLUMNS,
+    NO_SELECT,
     ON_CLAIM,
+    POINT_FLOW_COUNT,
     PREMIUM_FLOW,
     PREMIUMS,
     PREMIUMS_VALUE,
@@ -30,17 +35,19 @@ from microltc.engines.policies.model_points import (
     Timeline,
     claim_shares,
     empty_timeline,
+    held_on_entering,
     set_chances,
     set_weights,
 )
-from microltc.engines.policies.spells import ENDED, end_of_spell, spell_draw
+from microltc.engines.policies.spells import DIED, ENDED, end_of_spell, spell_draw
 from microltc.engines.streams import GAMMA, Keys, inline_mix
 
 u64 = np.uint64
 _BLOCK = 512  # lives at a time
-_AMOUNTS = 5  # the fields of `Amounts`
+_AMOUNTS = 7  # the fields of `Amounts`
 ACTUAL, PLAIN = range(2)  # an axis `terms`: the policy's own, and those of its plain counterpart
 Flows = tuple[float, float, float]  # of a model point: benefits, years of cover and premiums
+PointValues = tuple[float, float, float, float]  # the present values of those, and of its deaths
 
 
 class Amounts(NamedTuple):
@@ -51,6 +58,8 @@ class Amounts(NamedTuple):
     yearly_expense: float
     premium: float
     premium_expense: float  # on the full premium
+    annuity: float
+    death_benefit: float  # once
 
 
 class Holders(NamedTuple):
@@ -80,17 +89,20 @@ class SimulatedBook(NamedTuple):
 
 @inlined
 def _amounts_of(amounts: Floats, life: int) -> Amounts:
-    return Amounts(amounts[life, 0], amounts[life, 1], amounts[life, 2], amounts[life, 3], amounts[life, 4])
+    return Amounts(
+        amounts[life, 0], amounts[life, 1], amounts[life, 2], amounts[life, 3], amounts[life, 4], amounts[life, 5],
+        amounts[life, 6],
+    )  # fmt: skip
 
 
 @inlined
 def _post(ledger: Floats, year: int, amounts: Amounts, flows: Flows, values: Flows) -> None:
     """Add one step's `flows` and their present `values` to the ledger, in money."""
     row = u64(year)
-    ledger[row, BENEFITS] += amounts.benefit * flows[BENEFIT_FLOW]
+    ledger[row, BENEFITS] += amounts.benefit * flows[BENEFIT_FLOW] + amounts.annuity * flows[COVER_FLOW]
     ledger[row, EXPENSES] += _expenses(amounts, flows)
     ledger[row, PREMIUMS] += amounts.premium * flows[PREMIUM_FLOW]
-    ledger[row, BENEFITS_VALUE] += amounts.benefit * values[BENEFIT_FLOW]
+    ledger[row, BENEFITS_VALUE] += amounts.benefit * values[BENEFIT_FLOW] + amounts.annuity * values[COVER_FLOW]
     ledger[row, EXPENSES_VALUE] += _expenses(amounts, values)
     ledger[row, PREMIUMS_VALUE] += amounts.premium * values[PREMIUM_FLOW]
 
@@ -102,21 +114,25 @@ def _expenses(amounts: Amounts, flows: Flows) -> float:
 
 
 @inlined
-def _outgo(amounts: Amounts, benefits: float, cover: float) -> float:
-    """Benefits and running expenses, in money."""
-    return (amounts.benefit + amounts.claim_expense) * benefits + amounts.yearly_expense * cover
+def _outgo(amounts: Amounts, values: Floats, life: int, terms: int) -> float:
+    """One life's benefits and running expenses, in money, from `values` [life, terms, flow]."""
+    on_claim = (amounts.benefit + amounts.claim_expense) * values[life, terms, BENEFIT_FLOW]
+    in_force = (amounts.yearly_expense + amounts.annuity) * values[life, terms, COVER_FLOW]
+    return float(on_claim + in_force + amounts.death_benefit * values[life, terms, DEATH_FLOW])
 
 
 @inlined
-def _annuities(point: ModelPoint, annuity: Floats, start: int, stop: int) -> tuple[float, float]:
-    """The discounts of the steps from `start` until `stop`, added up; and of those among them that have a premium."""
-    paying_stop = max(min(stop, point.premium_end), start)
-    return annuity[u64(stop)] - annuity[u64(start)], annuity[u64(paying_stop)] - annuity[u64(start)]
+def _annuities(timeline: Timeline, start: int, stop: int) -> tuple[float, float]:
+    """The discounts of the steps from `start` until `stop`, added up; and the same, each times its premium."""
+    cover = timeline.annuity[u64(stop)] - timeline.annuity[u64(start)]
+    premiums = timeline.premium_annuity[u64(stop)] - timeline.premium_annuity[u64(start)]
+    return cover, premiums
 
 
 @inlined
 def _add_active_spell(active: Floats, start: int, stop: int, amounts: Amounts) -> None:
-    for column, amount in enumerate((1.0, amounts.yearly_expense, amounts.premium, amounts.premium_expense)):
+    changes = (1.0, amounts.yearly_expense, amounts.premium, amounts.premium_expense, amounts.annuity)
+    for column, amount in enumerate(changes):
         active[u64(start), column] += amount
         active[u64(stop), column] -= amount
 
@@ -129,30 +145,31 @@ def _post_active_spells(basis: Basis, point: ModelPoint, timeline: Timeline, las
     """
     active = timeline.active
     step_length = 1 / basis.steps_per_year
-    lives = yearly_expense = premium = premium_expense = 0.0
+    lives = yearly_expense = premium = premium_expense = annuity = 0.0
     for t in range(point.entry, last + 1):
         step = u64(t)
         lives += active[step, 0]
         yearly_expense += active[step, 1]
         premium += active[step, 2]
         premium_expense += active[step, 3]
-        active[step, 0] = active[step, 1] = active[step, 2] = active[step, 3] = 0.0
+        annuity += active[step, 4]
+        active[step, 0] = active[step, 1] = active[step, 2] = active[step, 3] = active[step, 4] = 0.0
         if lives == 0:  # and so the sums are 0, but for rounding
-            yearly_expense = premium = premium_expense = 0.0
+            yearly_expense = premium = premium_expense = annuity = 0.0
             continue
         year = basis.whole_years[step]
         if t == year * basis.steps_per_year:
             ledger[u64(year), IN_FORCE] += lives
         value = step_length * timeline.discount[step]
-        paying = 1.0 if t < point.premium_end else 0.0
-        amounts = Amounts(0.0, 0.0, yearly_expense, premium, premium_expense)
+        paying = timeline.due[step]
+        amounts = Amounts(0.0, 0.0, yearly_expense, premium, premium_expense, annuity, 0.0)
         _post(ledger, year, amounts, (0.0, step_length, step_length * paying), (0.0, value, value * paying))
 
 
 @inlined
 def _live(
     basis: Basis, point: ModelPoint, timeline: Timeline, key: np.uint64, amounts: Amounts, ledger: Floats, states: Ints
-) -> tuple[Flows, Flows, int]:
+) -> tuple[PointValues, PointValues, int]:
     """Add one life's claims to `ledger` and its other spells to the timeline, and fill any `states` [year].
 
     Returns its present values as a model point, its plain counterpart's, and the step by which those other spells end.
@@ -162,6 +179,7 @@ def _live(
     # The present values so far, in steps.
     benefits = cover = premiums = 0.0
     plain_benefits = plain_cover = plain_premiums = 0.0
+    death = plain_death = 0.0  # the present value of 1
     # The spell that the life is in.
     spell = 0
     start = last_active = point.entry
@@ -174,16 +192,17 @@ def _live(
     claim_money = point.first_claim_money
     money_left = point.money_left
 
-    while state != ENDED and start < point.end:
+    while state < DIED and start < point.end:
         benefit_share = basis.benefit[u64(state)]
         on_claim = benefit_share > 0
         kept = timeline.kept[int(on_claim)]
-        duration_at = basis.duration_at[min(spell, 1)]
+        goes_by_issue = state == 0 and point.select_age != NO_SELECT
+        duration_at = basis.duration_at[0 if goes_by_issue else min(spell, 1)]
         draw = spell_draw(key, spell)
         stop, next_state = end_of_spell(
             basis.moves, timeline.cells, kept, duration_at, state, held, start, point.end, draw
         )
-        cover_annuity, premium_annuity = _annuities(point, timeline.annuity, start, stop)
+        cover_annuity, premium_annuity = _annuities(timeline, start, stop)
         plain_cover += cover_annuity
         if not (on_claim and point.waiver):
             plain_premiums += premium_annuity
@@ -196,12 +215,15 @@ def _live(
                 if not is_covered:
                     continue
                 past_wait, within_limit = claim_shares(point, time_on_claim)
-                paid = min(min(within_limit, steps_left) * full_benefit, claim_money, money_left)
-                premium = 1 - past_wait * point.waiver if t < point.premium_end else 0.0
+                # An indexed limit is kept in the money of the time of entry.
+                limit_growth = timeline.growth[u64(t)] if point.limit_indexed else 1.0
+                paid = min(min(within_limit, steps_left) * full_benefit, limit_growth * min(claim_money, money_left))
+                premium = timeline.due[u64(t)] * (1 - past_wait * point.waiver)
                 time_on_claim += 1
                 steps_left = max(steps_left - paid / full_benefit, 0.0)
-                claim_money -= paid
-                money_left -= paid
+                spent = paid / limit_growth if point.limit_indexed else paid
+                claim_money -= spent
+                money_left -= spent
                 benefits += discount * paid
                 cover += discount
                 premiums += discount * premium
@@ -231,10 +253,17 @@ def _live(
         spell += 1
         start = stop
         state = next_state
-        held = 0
+        held = held_on_entering(basis, point, state, start)
 
-    actual = (step_length * benefits, step_length * cover, step_length * premiums)
-    plain = (step_length * plain_benefits, step_length * plain_cover, step_length * plain_premiums)
+    if point.pays_on_death and state == DIED:
+        plain_death = timeline.discount[u64(start)]
+        if is_covered:
+            death = plain_death
+            year = whole_years[u64(start - 1)]
+            ledger[u64(year), DEATHS] += amounts.death_benefit
+            ledger[u64(year), DEATHS_VALUE] += amounts.death_benefit * death
+    actual = (step_length * benefits, step_length * cover, step_length * premiums, death)
+    plain = (step_length * plain_benefits, step_length * plain_cover, step_length * plain_premiums, plain_death)
     return actual, plain, last_active
 
 
@@ -248,7 +277,7 @@ def _live_block(
     for life in range(len(keys)):
         actual, plain, stop = _live(basis, point, timeline, keys[life], _amounts_of(amounts, life), ledger, states)
         last_active = max(last_active, stop)
-        for flow in range(3):
+        for flow in range(POINT_FLOW_COUNT):
             values[life, ACTUAL, flow] = actual[flow]
             values[life, PLAIN, flow] = plain[flow]
     if last_active > point.entry:
@@ -263,10 +292,10 @@ def _set_timeline(basis: Basis, point: ModelPoint, timeline: Timeline) -> None:
 
 @inlined
 def _unit_amounts(lives: int) -> Floats:
-    """[life, field]: a benefit, a yearly expense and a premium of 1, as a model point has them."""
+    """[life, field]: a benefit, a yearly expense, a premium and a death benefit of 1, as a model point has them."""
     amounts = np.zeros((lives, _AMOUNTS))
     for life in range(lives):
-        amounts[life, 0] = amounts[life, 2] = amounts[life, 3] = 1.0
+        amounts[life, 0] = amounts[life, 2] = amounts[life, 3] = amounts[life, 6] = 1.0
     return amounts
 
 
@@ -276,12 +305,12 @@ def sample_points(
 ) -> SampledPoints:
     """Live each point `lives` times from its key, and deal the lives out to `subsamples`."""
     ledgers = np.zeros((len(points), years, LEDGER_COLUMNS))
-    totals = np.zeros((len(points), subsamples, 2, 3))
+    totals = np.zeros((len(points), subsamples, 2, POINT_FLOW_COUNT))
     timeline = empty_timeline(years * basis.steps_per_year)
     no_states = np.zeros(0, np.int64)
     block_keys = np.zeros(_BLOCK, np.uint64)
     amounts = _unit_amounts(_BLOCK)
-    values = np.zeros((_BLOCK, 2, 3))
+    values = np.zeros((_BLOCK, 2, POINT_FLOW_COUNT))
     for i in range(len(points)):
         _set_timeline(basis, points[i], timeline)
         for first in range(0, lives, _BLOCK):
@@ -291,7 +320,7 @@ def sample_points(
             _live_block(basis, points[i], timeline, block_keys[:size], amounts, ledgers[i], no_states, values)
             for life in range(size):
                 subsample = (first + life) % subsamples
-                for flow in range(3):
+                for flow in range(POINT_FLOW_COUNT):
                     totals[i, subsample, ACTUAL, flow] += values[life, ACTUAL, flow]
                     totals[i, subsample, PLAIN, flow] += values[life, PLAIN, flow]
     return SampledPoints(ledgers, totals)
@@ -310,7 +339,7 @@ def sample_reserves(
     ledger = np.zeros((years, LEDGER_COLUMNS))
     states = np.full(years, ENDED, np.int64)
     life_key = np.zeros(1, np.uint64)
-    values = np.zeros((1, 2, 3))
+    values = np.zeros((1, 2, POINT_FLOW_COUNT))
     for life in range(lives):
         life_key[0] = key + u64(life) * GAMMA
         _live_block(basis, points[0], timeline, life_key, amounts, ledger, states, values)
@@ -318,6 +347,7 @@ def sample_reserves(
         for year in range(years - 1, -1, -1):
             if states[year] != ENDED:
                 future += ledger[year, BENEFITS_VALUE] + ledger[year, EXPENSES_VALUE] - ledger[year, PREMIUMS_VALUE]
+                future += ledger[year, DEATHS_VALUE]
                 reserve = future / timeline.discount[year * basis.steps_per_year]
                 for power, term in enumerate((1.0, reserve, reserve * reserve)):
                     totals[year, states[year], power] += term
@@ -341,7 +371,7 @@ def simulate_book(
     size = 0
     keys = np.zeros((2, _BLOCK), np.uint64)  # [turn, life]
     amounts = np.zeros((_BLOCK, _AMOUNTS))
-    values = np.zeros((2, _BLOCK, 2, 3))  # [turn, life, terms, flow]
+    values = np.zeros((2, _BLOCK, 2, POINT_FLOW_COUNT))  # [turn, life, terms, flow]
     rows, turns = len(holders.point), len(salts)
     for row in range(rows):
         point = holders.point[row]
@@ -361,7 +391,12 @@ def simulate_book(
                 again = values[turns - 1]
                 outgo += _add_block(amounts[:size], values[0], again, is_checked[point], checked, paired_variance)
                 size = 0
-    return SimulatedBook(ledgers[0], outgo, checked, paired_variance)
+    ledger = ledgers[0]
+    for year in range(years):
+        ledger[year, BENEFITS] += ledger[year, DEATHS]
+        ledger[year, BENEFITS_VALUE] += ledger[year, DEATHS_VALUE]
+        ledger[year, DEATHS] = ledger[year, DEATHS_VALUE] = 0.0
+    return SimulatedBook(ledger, outgo, checked, paired_variance)
 
 
 @inlined
@@ -375,14 +410,13 @@ def _add_block(
     outgo = 0.0
     for life in range(len(block_amounts)):
         amounts = _amounts_of(block_amounts, life)
-        outgo += _outgo(amounts, values[life, ACTUAL, BENEFIT_FLOW], values[life, ACTUAL, COVER_FLOW])
+        own_outgo = _outgo(amounts, values, life, ACTUAL)
+        outgo += own_outgo
         if is_checked:
-            checked[0] += _outgo(amounts, values[life, PLAIN, BENEFIT_FLOW], values[life, PLAIN, COVER_FLOW])
+            checked[0] += _outgo(amounts, values, life, PLAIN)
             checked[1] += amounts.premium * values[life, PLAIN, PREMIUM_FLOW]
-        benefit_gap = values[life, ACTUAL, BENEFIT_FLOW] - again[life, ACTUAL, BENEFIT_FLOW]
-        cover_gap = values[life, ACTUAL, COVER_FLOW] - again[life, ACTUAL, COVER_FLOW]
         premium_gap = values[life, ACTUAL, PREMIUM_FLOW] - again[life, ACTUAL, PREMIUM_FLOW]
-        outgo_gap = _outgo(amounts, benefit_gap, cover_gap)
+        outgo_gap = own_outgo - _outgo(amounts, again, life, ACTUAL)
         income_gap = (amounts.premium - amounts.premium_expense) * premium_gap
         paired_variance[0] += outgo_gap**2 / 2
         paired_variance[1] += (outgo_gap - income_gap) ** 2 / 2

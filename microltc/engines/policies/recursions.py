@@ -16,27 +16,33 @@ from microltc.engines.policies.model_points import (
     BENEFITS,
     BENEFITS_VALUE,
     COVER_FLOW,
+    DEATH_FLOW,
+    DEATHS,
+    DEATHS_VALUE,
     IN_FORCE,
     LEDGER_COLUMNS,
     ON_CLAIM,
+    POINT_FLOW_COUNT,
     PREMIUM_FLOW,
     USED_UP,
     Basis,
     ModelPoint,
     ModelPoints,
     Timeline,
+    chance_of_death,
     claim_shares,
     empty_timeline,
+    held_on_entering,
     set_chances,
     set_weights,
 )
 
 u64 = np.uint64
-# The columns of a profile [step, column]: the chances of being in force and on claim, and the expected shares of the
-# step's benefit that is paid and of its premium that a waiver excuses.
-_IN_FORCE, _ON_CLAIM, _PAID, _WAIVED = range(4)
+# The columns of a profile [step, column]: the chances of being in force and on claim, the expected shares of the
+# step's benefit that is paid and of its premium that a waiver excuses, and the chance of dying in force.
+_IN_FORCE, _ON_CLAIM, _PAID, _WAIVED, _DYING = range(5)
 _NEGLIGIBLE = 1e-15  # the chance of a number of claims that is not followed further
-_PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2))  # of flows
+_PAIRS = ((0, 0), (0, 1), (0, 2), (1, 1), (1, 2), (2, 2), (0, 3), (1, 3), (2, 3), (3, 3))  # of flows
 
 
 class ExpectedFlows(NamedTuple):
@@ -66,14 +72,16 @@ def expected_flows(basis: Basis, points: ModelPoints, runs: Ints, years: int) ->
     ends = np.zeros(len(points), np.int64)
     entry_discounts = np.zeros(len(points))
     timeline = empty_timeline(steps)
-    profile = np.zeros((steps, 4))
+    profile = np.zeros((steps, 5))
     for run in range(len(runs) - 1):
         shared = points[runs[run]]
         end = shared.entry  # not a literal 0, for which Numba would compile `_follow` once more
+        counts_deaths = shared.pays_on_death
         for i in range(runs[run], runs[run + 1]):
             end = max(end, min(points[i].end, steps))
+            counts_deaths = max(counts_deaths, points[i].pays_on_death)
         set_chances(basis, shared, end, timeline)
-        end = _follow(basis, shared, end, timeline, profile)
+        end = _follow(basis, shared, end, counts_deaths, timeline, profile)
         for i in range(runs[run], runs[run + 1]):
             ends[i] = min(points[i].end, end)
             set_weights(basis, points[i], ends[i], timeline)
@@ -84,7 +92,7 @@ def expected_flows(basis: Basis, points: ModelPoints, runs: Ints, years: int) ->
 
 
 @kernel
-def _follow(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profile: Floats) -> int:
+def _follow(basis: Basis, point: ModelPoint, end: int, counts_deaths: int, timeline: Timeline, profile: Floats) -> int:
     """Fill `profile` by the forward recursion, and return the step at which it stops.
 
     It carries the chance of each *place*, by the whole steps of benefit that are used. A place numbers four things:
@@ -135,7 +143,8 @@ def _follow(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profi
         now = u64((t - point.entry) % 2)
         then = u64((t - point.entry + 1) % 2)
         cell = u64(timeline.cells[t])
-        in_force = on_claim = paid = waived = 0.0
+        in_force = on_claim = paid = waived = dying = 0.0
+        held_on_recovery = held_on_entering(basis, point, 0, t + 1)
         occupied_count[then] = 0
         for place in occupied[now, : occupied_count[now]]:
             here = u64(place)
@@ -173,11 +182,15 @@ def _follow(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profi
             if present > least_followed:
                 kept = timeline.kept[int(is_claiming), t]
                 duration = _duration(basis, held, t - point.entry)
+                if counts_deaths:  # of those whose cover has not just ended at its limit
+                    chance = chance_of_death(moves, cell, duration, u64(state))
+                    for used in range(layers):
+                        dying += chance * chances[now, here, u64(used)]
                 for to_state in range(states):
                     chance = kept * moves[cell, duration, u64(state), u64(to_state)]
                     if chance <= 0:
                         continue
-                    next_held = min(held + 1, tracked[state]) if to_state == state else 0
+                    next_held = _next_held(tracked[state], state, held, to_state, held_on_recovery)
                     history = fractions * clocks + (next_clock if benefit[u64(to_state)] > 0 else 0)
                     there = u64((history * holds + next_held) * states + to_state)
                     if not is_occupied[then, there]:
@@ -198,7 +211,16 @@ def _follow(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profi
         profile[t, _ON_CLAIM] = on_claim
         profile[t, _PAID] = paid
         profile[t, _WAIVED] = waived
+        profile[t, _DYING] = dying
     return end
+
+
+@inlined
+def _next_held(tracked: int, state: int, held: int, to_state: int, held_on_recovery: int) -> int:
+    """The time in `to_state` at the next step, for a life that has `held` its `state`, of which `tracked` matters."""
+    if to_state == state:
+        return min(held + 1, tracked)
+    return held_on_recovery if to_state == 0 else 0
 
 
 @inlined
@@ -252,20 +274,21 @@ def _use_benefit(point: ModelPoint, chances: Floats, left: float, claimed: float
 
 @inlined
 def _weigh(basis: Basis, point: ModelPoint, end: int, timeline: Timeline, profile: Floats, ledger: Floats) -> None:
-    """Fill a point's ledger from the profile that it shares, under its own interest, indexation and premium term."""
+    """Fill a point's ledger from the profile that it shares, under its own interest, indexation and premiums."""
     step_length = 1 / basis.steps_per_year
     for t in range(point.entry, end):
         year = basis.whole_years[t]
         if t == year * basis.steps_per_year:
             ledger[year, IN_FORCE] = profile[t, _IN_FORCE]
             ledger[year, ON_CLAIM] = profile[t, _ON_CLAIM]
-        paying = 0.0
-        if t < point.premium_end:
-            paying = max(profile[t, _IN_FORCE] - point.waiver * profile[t, _WAIVED], 0.0)
+        paying = timeline.due[t] * max(profile[t, _IN_FORCE] - point.waiver * profile[t, _WAIVED], 0.0)
         flows = (profile[t, _PAID] * timeline.growth[t], profile[t, _IN_FORCE], paying)
         for flow in range(3):
             ledger[year, BENEFITS + flow] += step_length * flows[flow]
             ledger[year, BENEFITS_VALUE + flow] += step_length * flows[flow] * timeline.discount[t]
+        if point.pays_on_death:
+            ledger[year, DEATHS] += profile[t, _DYING]
+            ledger[year, DEATHS_VALUE] += profile[t, _DYING] * timeline.discount[t + 1]
 
 
 @kernel
@@ -273,13 +296,13 @@ def plain_moments(basis: Basis, points: ModelPoints, years: int) -> PlainMoments
     """The exact moments, as if the points had no wait and no limit. Each must end within `years`."""
     states = len(basis.benefit)
     step_length = 1 / basis.steps_per_year
-    mean = np.zeros((len(points), 3))
-    covariance = np.zeros((len(points), 3, 3))
-    largest = np.zeros((len(points), 3))
-    future = np.zeros((years, states, 3))
+    mean = np.zeros((len(points), POINT_FLOW_COUNT))
+    covariance = np.zeros((len(points), POINT_FLOW_COUNT, POINT_FLOW_COUNT))
+    largest = np.zeros((len(points), POINT_FLOW_COUNT))
+    future = np.zeros((years, states, POINT_FLOW_COUNT))
     timeline = empty_timeline(years * basis.steps_per_year)
-    # [now or next, time in the state, state, column]: the three means, and then the means of the products of `_PAIRS`
-    moments = np.zeros((2, _holds(basis), states, 9))
+    # [now or next, time in the state, state, column]: the flows' means, and then the means of the products of `_PAIRS`
+    moments = np.zeros((2, _holds(basis), states, POINT_FLOW_COUNT + len(_PAIRS)))
     for i in range(len(points)):
         point = points[i]
         set_chances(basis, point, point.end, timeline)
@@ -287,28 +310,39 @@ def plain_moments(basis: Basis, points: ModelPoints, years: int) -> PlainMoments
         moments[:] = 0
         for t in range(point.end - 1, point.entry - 1, -1):
             _step_back(basis, point, t, timeline, moments)
+            if point.pays_on_death:
+                _step_deaths_back(basis, point, t, timeline, moments)
+                largest[i, DEATH_FLOW] = max(largest[i, DEATH_FLOW], timeline.discount[t + 1])
             discount = timeline.discount[t]
             largest[i, BENEFIT_FLOW] += step_length * discount * timeline.growth[t]
             largest[i, COVER_FLOW] += step_length * discount
-            if t < point.premium_end:
-                largest[i, PREMIUM_FLOW] += step_length * discount
+            largest[i, PREMIUM_FLOW] += step_length * discount * timeline.due[t]
             if i == len(points) - 1 and t % basis.steps_per_year == 0:
                 for state in range(states):
-                    for flow in range(3):
+                    for flow in range(POINT_FLOW_COUNT):
                         future[basis.whole_years[t], state, flow] = moments[t % 2, 0, state, flow] / discount
         held = min(point.time_in_state, basis.tracked[point.state])
         at_entry = moments[point.entry % 2, held, point.state]
         for pair in range(len(_PAIRS)):
             one, other = _PAIRS[pair]
             mean[i, one] = at_entry[one]
-            covariance[i, one, other] = at_entry[3 + pair] - at_entry[one] * at_entry[other]
+            covariance[i, one, other] = at_entry[POINT_FLOW_COUNT + pair] - at_entry[one] * at_entry[other]
             covariance[i, other, one] = covariance[i, one, other]
     return PlainMoments(mean, covariance, largest, future)
 
 
 @inlined
+def _paid_now(basis: Basis, point: ModelPoint, t: int, timeline: Timeline, state: int) -> tuple[float, float, float]:
+    """The present values of a plain point's benefit, cover and premium in the step `t`."""
+    cover = timeline.discount[t] / basis.steps_per_year
+    is_waived = basis.benefit[state] > 0 and point.waiver
+    premium = 0.0 if is_waived else cover * timeline.due[t]
+    return cover * timeline.growth[t] * basis.benefit[state], cover, premium
+
+
+@inlined
 def _step_back(basis: Basis, point: ModelPoint, t: int, timeline: Timeline, moments: Floats) -> None:
-    """The moments of the present values from the step `t` on, from those of the next step.
+    """The moments of the present values from the step `t` on, from those of the next step. Deaths are left out.
 
     With x and y paid now, and X and Y later, E[(x + X)(y + Y)] = E[XY] + x (y + E[Y]) + y E[X].
     """
@@ -316,37 +350,70 @@ def _step_back(basis: Basis, point: ModelPoint, t: int, timeline: Timeline, mome
     now = u64(t % 2)
     then = u64((t + 1) % 2)
     cell = u64(timeline.cells[t])
-    cover = timeline.discount[t] / basis.steps_per_year
+    held_on_recovery = held_on_entering(basis, point, 0, t + 1)
     for state in range(len(basis.benefit)):
-        on_claim = basis.benefit[state] > 0
-        kept = timeline.kept[int(on_claim), t]
-        benefit = cover * timeline.growth[t] * basis.benefit[state]
-        pays_premium = t < point.premium_end and not (on_claim and point.waiver)
-        premium = cover if pays_premium else 0.0
-        for held in range(basis.tracked[state] + 1):
+        kept = timeline.kept[int(basis.benefit[state] > 0), t]
+        benefit, cover, premium = _paid_now(basis, point, t, timeline, state)
+        tracked = basis.tracked[state]
+        for held in range(tracked + 1):
             duration = _duration(basis, held, t - point.entry)
             # Of what comes after this step: b, c and p are benefits, cover and premiums, and two letters a product.
             b = c = p = bb = bc = bp = cc = cp = pp = 0.0
             for to_state in range(len(basis.benefit)):
                 chance = kept * moves[cell, duration, u64(state), u64(to_state)]
-                next_held = min(held + 1, basis.tracked[state]) if to_state == state else 0
+                next_held = _next_held(tracked, state, held, to_state, held_on_recovery)
                 later = moments[then, u64(next_held), u64(to_state)]
                 b += chance * later[0]
                 c += chance * later[1]
                 p += chance * later[2]
-                bb += chance * later[3]
-                bc += chance * later[4]
-                bp += chance * later[5]
-                cc += chance * later[6]
-                cp += chance * later[7]
-                pp += chance * later[8]
+                bb += chance * later[4]
+                bc += chance * later[5]
+                bp += chance * later[6]
+                cc += chance * later[7]
+                cp += chance * later[8]
+                pp += chance * later[9]
             from_now = moments[now, held, state]
             from_now[0] = benefit + b
             from_now[1] = cover + c
             from_now[2] = premium + p
-            from_now[3] = bb + benefit * (benefit + 2 * b)
-            from_now[4] = bc + benefit * (cover + c) + cover * b
-            from_now[5] = bp + benefit * (premium + p) + premium * b
-            from_now[6] = cc + cover * (cover + 2 * c)
-            from_now[7] = cp + cover * (premium + p) + premium * c
-            from_now[8] = pp + premium * (premium + 2 * p)
+            from_now[4] = bb + benefit * (benefit + 2 * b)
+            from_now[5] = bc + benefit * (cover + c) + cover * b
+            from_now[6] = bp + benefit * (premium + p) + premium * b
+            from_now[7] = cc + cover * (cover + 2 * c)
+            from_now[8] = cp + cover * (premium + p) + premium * c
+            from_now[9] = pp + premium * (premium + 2 * p)
+
+
+@kernel
+def _step_deaths_back(basis: Basis, point: ModelPoint, t: int, timeline: Timeline, moments: Floats) -> None:
+    """The moments that `_step_back` leaves out. A death in this step pays at its end, and nothing follows it."""
+    now = u64(t % 2)
+    then = u64((t + 1) % 2)
+    cell = u64(timeline.cells[t])
+    on_death = timeline.discount[t + 1]
+    held_on_recovery = held_on_entering(basis, point, 0, t + 1)
+    for state in range(len(basis.benefit)):
+        kept = timeline.kept[int(basis.benefit[state] > 0), t]
+        benefit, cover, premium = _paid_now(basis, point, t, timeline, state)
+        tracked = basis.tracked[state]
+        for held in range(tracked + 1):
+            duration = _duration(basis, held, t - point.entry)
+            # The letters are those of `_step_back`, and d is the death benefit.
+            d = chance_of_death(basis.moves, cell, duration, u64(state)) * on_death
+            dd = d * on_death
+            bd = cd = pd = 0.0
+            for to_state in range(len(basis.benefit)):
+                chance = kept * basis.moves[cell, duration, u64(state), u64(to_state)]
+                next_held = _next_held(tracked, state, held, to_state, held_on_recovery)
+                later = moments[then, u64(next_held), u64(to_state)]
+                d += chance * later[3]
+                bd += chance * later[10]
+                cd += chance * later[11]
+                pd += chance * later[12]
+                dd += chance * later[13]
+            from_now = moments[now, held, state]
+            from_now[3] = d
+            from_now[10] = bd + benefit * d
+            from_now[11] = cd + cover * d
+            from_now[12] = pd + premium * d
+            from_now[13] = dd

@@ -8,9 +8,11 @@ import numpy as np
 
 from microltc.base.axes import Floats, Ints
 from microltc.base.compiled import inlined
+from microltc.engines.policies.model_points import chance_of_death
 from microltc.engines.streams import YEAR_GAMMA, inline_mix
 
 ENDED = 255  # in place of a state, once a life has died or left
+DIED = 254  # the same, at the end of a spell, where the life has died and not left
 u64 = np.uint64
 
 
@@ -24,7 +26,7 @@ def spell_draw(key: np.uint64, spell: int) -> float:
 def end_of_spell(
     moves: Floats, cells: Ints, kept: Floats, duration_at: Ints, state: int, held: int, step: int, end: int, draw: float
 ) -> tuple[int, int]:
-    """The first step at which a life that is in `state` at `step` is no longer there, and its state then, or ENDED.
+    """The first step at which a life in `state` at `step` is no longer there, and its state then, DIED or ENDED.
 
     `cells` and `kept` are by step; `kept` is the chance of escaping any decrement beside those in `moves`. The life has
     been in its state for `held` steps, and `duration_at` turns those into a `duration`.
@@ -35,6 +37,7 @@ def end_of_spell(
     for t in range(step, end):
         cell = u64(cells[u64(t)])
         duration = u64(min(duration_at[u64(held + t - step)], last_duration))
+        before_lapses = staying
         present = staying * kept[u64(t)]
         staying = present * moves[cell, duration, from_state, from_state]
         if draw >= staying:
@@ -44,5 +47,6 @@ def end_of_spell(
                 left -= present * moves[cell, duration, from_state, u64(to_state)] * (to_state != state)
                 if left < 0:
                     return t + 1, to_state
-            return t + 1, ENDED
+            has_died = left < before_lapses * chance_of_death(moves, cell, duration, from_state)
+            return t + 1, DIED if has_died else ENDED
     return end, ENDED

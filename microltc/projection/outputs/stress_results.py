@@ -70,11 +70,11 @@ def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
             f"These change nothing, since the scenario has nothing for them to act on in their years: {listed(idle)}."
         )
     chosen = [variant.name for variant in job.variants[1:]]
-    for_prices = [
-        name for name, keys in scenario.stresses.items() if name in chosen and (keys.lapse != 1 or keys.interest)
-    ]
+    for_prices = [name for name, keys in scenario.stresses.items() if name in chosen and keys.policy_keys]
     if for_prices:
-        notes.append(f"lapse and interest act only in `price --stress`, and are left out here: {listed(for_prices)}.")
+        notes.append(
+            f"Lapses, expenses and interest act only in `price --stress`, and are left out here: {listed(for_prices)}."
+        )
     if not scenario.stresses:
         notes.append("The sizes of the default stresses are illustrations, not forecasts.")
     if job.engine == "counts":

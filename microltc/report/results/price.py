@@ -55,13 +55,17 @@ def _policy_in_words(record: PriceRecord) -> list[str]:
     def written(value: Any) -> str:
         if isinstance(value, list):
             return f"by year ({', '.join(map(written, value))})"
+        if isinstance(value, dict):
+            return f"({', '.join(f'x {written(factor)} from {year}' for year, factor in value.items())})"
+        if isinstance(value, str):
+            return value
         return "" if value is True else f"{value:,.10g}"
 
     policy = record.scenario["policy"]
     terms = [
         f"{key.replace('_', ' ')} {written(value)}".strip()
         for key, value in policy.items()
-        if value and key not in ("benefit", "waiver", "valuation_date")
+        if value and value != "compound" and key not in ("benefit", "waiver", "valuation_date")
     ]
     whose = "The policy, where a row gives no term of its own" if record.policies else "The policy"
     about = [

@@ -36,6 +36,19 @@ class StressSection(Section):
         None, description="Another yearly rise in unit costs, or one by service, which takes over from the first year."
     )
     lapse: Factor = Field(1, description="For `price --stress`: a factor on the chance of lapsing.")
+    mass_lapse: float = Field(
+        0,
+        ge=0,
+        le=1,
+        description="For `price --stress`: the share of holders with no benefit who lapse as its first year begins.",
+    )
+    expenses: Factor = Field(1, description="For `price --stress`: a factor on every expense.")
     interest: float = Field(
         0, ge=-0.25, le=0.25, description="For `price --stress`: added to every rate of interest; 0.01 is one point."
     )
+
+    @property
+    def policy_keys(self) -> list[str]:
+        """Those of its keys that act in `price --stress` alone, and that change anything."""
+        keys = ("lapse", "mass_lapse", "expenses", "interest")
+        return [key for key in keys if getattr(self, key) != StressSection.model_fields[key].default]

@@ -89,4 +89,5 @@ def _stacked(source: Source, sheets: list[RecordSheet]) -> Records:
     all_rows = pl.concat(rows)
     columns = [replace(column, cells=frame[key], rows=all_rows) for key, column in first_columns.items()]
     separator = max(sheet.records.separator for sheet in sheets)
-    return replace(sheets[0].records, columns=columns, rows=all_rows, separator=separator)
+    titles = tuple(title for sheet in sheets for title in sheet.records.titles)
+    return replace(sheets[0].records, columns=columns, rows=all_rows, separator=separator, titles=titles)

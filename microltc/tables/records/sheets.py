@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import takewhile, zip_longest
 from pathlib import Path
 
 import polars as pl
@@ -169,7 +169,8 @@ def _sheet(
             name = f"{heading} ({units[index]})"
         shown = heading or f"column {position}"
         columns.append(RecordColumn(source, shown, name, _unguarded(series), rows, position, kind.role_of(name)))
-    records = Records(source, kind, columns, rows, grid.separator)
+    titles = tuple(" ".join(cells).strip() for _, cells in takewhile(lambda row: row[1] != headings, grid.rows))
+    records = Records(source, kind, columns, rows, grid.separator, titles)
     records = records.only_rows(records.filled_cells() > 0)
 
     left_out = find_stray_rows(records, headings)

@@ -31,6 +31,7 @@ class Records:
     columns: list[RecordColumn]
     rows: pl.Series  # each record's row in the file
     separator: str = ""  # empty where cells are typed
+    titles: tuple[str, ...] = ()  # the lines above the headings
 
     def get(self, role: str) -> RecordColumn | None:
         return next((column for column in self.columns if column.role == role), None)

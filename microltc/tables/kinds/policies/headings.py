@@ -24,6 +24,7 @@ YEARLY_AMOUNTS = {
     "benefit": "(?:max(?:imum)? )?ben(?:efits?)?(?: amount| amt| max(?:imum)?)?",
     "premium": "(?:gross )?prem(?:iums?)?(?: amount| amt)?",
     "yearly_expense": "(?:maintenance |renewal |running |policy )?expenses?",
+    "annuity": "(?:life )?annuity(?: amount| amt| income| payment)?",
 }
 TIMES = {
     "waiting_period": "(?:wait|waiting|elimination|elim|deferred|deferral|deferment)(?: period)?|ep",
@@ -31,7 +32,7 @@ TIMES = {
     "claim_limit_years": "(?:per )?claim limit|(?:benefit )?(?:limit|period) (?:per|each) claim",
     "time_on_claim": "(?:time |duration )?(?:on|in) claim|claim duration|duration of claim|time in state",
     "years_used": "(?:of )?(?:benefits? )?(?:already )?(?:used|paid)",
-    "policy_duration": "policy duration|(?:time |duration )?in force|(?:time )?since issue",
+    "policy_duration": "(?:policy |elapsed )?dur(?:ation)?(?: if)?|(?:time |duration )?in force|(?:time )?since issue",
     "premium_term": "premium(?: paying| payment)?(?: term| period)?",
     "term": "(?:policy |cover |coverage )?term",
 }
@@ -41,6 +42,7 @@ SUMS = {
     "claim_limit_amount": "(?:per )?claim limit amount|limit amount per claim",
     "benefit_used": "(?:benefits?|amount|claims?) (?:already )?(?:used|paid)(?: to date| amount)?"
     "|used (?:benefit|amount)",
+    "death_benefit": "death (?:ben(?:efit)?|cover)(?: amount| amt)?|(?:benefit|sum|sum (?:as|in)sured) on death",
     "initial_expense": "(?:initial|acquisition) (?:expenses?|costs?)",
     "modal_premium": "(?:modal|instal?lment) premium",
 }
@@ -65,22 +67,31 @@ DATES = {
     "issue_date": "(?:policy )?(?:issue|start|inception|commencement|effective|entry) (?:date|year|dt)|issued"
     "|(?:date|year) of (?:issue|entry|commencement)",
     "claim_date": "claim (?:start|date|start date)|date of (?:claim|disability)|(?:incurred|disability) date",
+    "end_date": "(?:(?:policy|cover|coverage) )?(?:termination|terminated|end|exit|expiry|expiration|maturity|lapse"
+    "|cancellation|surrender|death) (?:date|dt)|date of (?:termination|exit|expiry|lapse|death)",
     "valuation_date": "valuation date|as (?:at|of)(?: date)?",
 }
-FLAGS = {"waiver": "(?:premium )?waiver(?: of premium)?|wop", "ends_at_limit": "ends at limit", "on_claim": "on claim"}
+FLAGS = {
+    "waiver": "(?:premium )?waiver(?: of premium)?|wop",
+    "ends_at_limit": "ends at limit",
+    "on_claim": "on claim",
+    "limit_indexed": "(?:limit|pool|max(?:imum)?) (?:is )?(?:indexed|inflates)|indexed (?:limit|pool)",
+}
 LABELS = {
     "sex": f"{_HOLDER}(?:sex|gender)(?: cd| code)?",
     "id": "(?:policy|pol|contract|certificate|cert)(?: ?(?:id|no|nr|num|number|ref|reference))?|id",
     "person_id": "(?:person|member|life|insured|holder|policyholder) ?(?:id|no|number|ref)",
     "state": "(?:policy|claim) (?:status|state)",
     "premium_frequency": "(?:premium |payment )?(?:frequency|freq|mode)",
+    "indexation_type": "(?:indexation|inflation|escalation)(?: protection)? (?:type|kind|method|basis)",
+    "premium_changes": "premium changes?",
     "benefit_frequency": "benefit (?:frequency|freq|mode)",
 }
 # For the headings that only `role_of` knows, in its many languages.
 _SHARED_ROLES: dict[str | None, str] = {"sex": "sex", "ages": "age", "state": "state", "year": "year"}
 _FILLERS = r"\b(?:current|gbp|usd|eur|aud|cad|chf|jpy|pct|percent)\b"
 # Names that could be a sum of money as well as a time, or that say too little, unless they have a unit.
-_NEEDS_A_UNIT = re.compile("benefit|premium|used|paid|in force|on claim|in claim")
+_NEEDS_A_UNIT = re.compile("benefit|premium|used|paid|in force|on claim|in claim|dur(?:ation)?")
 
 
 class Meaning(NamedTuple):

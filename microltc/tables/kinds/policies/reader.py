@@ -1,14 +1,14 @@
 """A policy file: one row for each policy, or for several equal ones, with whatever terms are its own."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables.kinds.policies.headings import AGE_KEYS, KEYS_OF_COUNTS, Meaning, meaning_of
+from microltc.tables.kinds.policies.headings import AGE_KEYS, KEYS_OF_COUNTS, SUMS, YEARLY_AMOUNTS, Meaning, meaning_of
 from microltc.tables.kinds.policies.terms import read_terms
 from microltc.tables.labels import is_total_of_records
 from microltc.tables.numbers import written
@@ -19,8 +19,9 @@ from microltc.tables.records.options import column_for, refuse_options, unused_h
 from microltc.tables.records.reader import read_records
 from microltc.tables.records.table import RecordKind, Records
 from microltc.tables.source import Source
-from microltc.tables.words import ROWS_AS_PEOPLE, is_able, measure_of
+from microltc.tables.words import ROWS_AS_PEOPLE, is_able, measure_of, unit_in
 
+_MONEY_UNITS = {"count": 1, "thousands": 1000, "millions": 1_000_000}
 _MOST_TOTALS = 100  # rows without a sex that are searched for the word total
 
 
@@ -35,6 +36,13 @@ class PolicyFile:
     policies: pl.DataFrame
     columns: dict[str, RecordColumn]  # where each key came from, for messages
 
+    def only_rows(self, kept: pl.Series) -> "PolicyFile":
+        columns = {
+            key: replace(column, cells=column.cells.filter(kept), rows=column.rows.filter(kept))
+            for key, column in self.columns.items()
+        }
+        return PolicyFile(self.source, self.policies.filter(kept), columns)
+
 
 def policy_kind(states: Sequence[str]) -> RecordKind:
     """Declare a book to the reader. A table with a column for each of the model's `states` holds counts."""
@@ -47,8 +55,7 @@ def read_policies(source: Source, states: Sequence[str], dates: DateOrder | None
     if records is None:
         return None
     refuse_options(records, "weight", "states", "able")
-    if source.options.unit not in (None, "count"):
-        raise source.error("the option unit does not apply to policies. Name a unit in its column's heading.")
+    money_unit = _money_unit(records)
     if source.options.column not in (None, ROWS_AS_PEOPLE):
         column_for(records, str(source.options.column), "column")
     known, unknown = _sorted_columns(records)
@@ -58,9 +65,33 @@ def read_policies(source: Source, states: Sequence[str], dates: DateOrder | None
 
     known, _ = _sorted_columns(_without_totals(records))
     terms, columns = read_terms(known, records.separator, dates)
+    if money_unit != 1:
+        in_money = [key for key in terms if key in YEARLY_AMOUNTS | SUMS]
+        terms |= {key: terms[key] * money_unit for key in in_money}
+        source.note(f"these amounts are multiplied by {money_unit:,}: {listed(in_money)}.")
     terms["id"] = _ids(terms, columns)
     terms.pop("person_id", None)
     return PolicyFile(source, pl.DataFrame(terms), columns)
+
+
+def _money_unit(records: Records) -> int:
+    """Return what the file's sums of money are counted in. A title that names such a unit is asked about."""
+    source = records.source
+    unit = source.options.unit
+    if unit in _MONEY_UNITS:
+        return _MONEY_UNITS[str(unit)]
+    if unit is not None:
+        raise source.error(
+            "for policies, the option unit is that of the money: thousands, millions or count. Name any other unit in "
+            "its column's heading."
+        )
+    for title in records.titles:
+        if named := unit_in(title, ("thousands", "millions")):
+            raise source.error(
+                f"its title says '{title[:80]}'. If every sum of money is in {named}, give the option unit as {named}. "
+                "If they are to be taken as they stand, give it as count."
+            )
+    return 1
 
 
 def _role_of(name: str) -> str | None:

@@ -6,6 +6,7 @@ from microltc.base.axes import SEXES
 from microltc.base.errors import listed
 from microltc.base.text import plain
 from microltc.tables.kinds.policies import headings
+from microltc.tables.kinds.policies.contract_words import indexation_types_in, premium_changes_in
 from microltc.tables.kinds.policies.headings import Meaning
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.dates import DateOrder, dates_in, settle_date_order
@@ -29,6 +30,8 @@ _USUAL_WAITS_IN_DAYS = [0.0, 20.0, 30.0, 45.0, 60.0, 90.0, 100.0, 120.0, 180.0, 
 _LARGEST_USUAL_SHARE = {"mortality_multiplier": 10, "claim_expense": 1}
 _AGREEMENT = 0.02  # a month of 30 days is 1.4% short of a twelfth of a year
 _FREQUENCY_LETTERS = {"a": 1.0, "y": 1.0, "s": 2.0, "h": 2.0, "q": 4.0, "m": 12.0}
+_IN_WORDS = {"indexation_type": indexation_types_in, "premium_changes": premium_changes_in}
+_NEVER = r"\b[29]999\b|^[29]9991231$"  # the year in which systems end a policy that has no end
 
 
 def read_terms(
@@ -39,20 +42,38 @@ def read_terms(
     def among(keys: dict[str, str]) -> list[RecordColumn]:
         return [column for meaning, column in known if meaning.key in keys]
 
+    known = [(meaning, _without_never(column) if meaning.key == "end_date" else column) for meaning, column in known]
     mark = settle_decimal_mark(among(_NUMERIC), separator, money=among(_MONEY))
     if order is None:
         order = settle_date_order(among(headings.DATES), "Give the option dates, as day-first or month-first.")
     terms: dict[str, pl.Series] = {}
     columns: dict[str, RecordColumn] = {}
     for meaning, column in known:
-        if meaning.key in headings.LABELS and meaning.key not in ("id", "person_id"):
+        if meaning.key in headings.LABELS and meaning.key not in ("id", "person_id", *_IN_WORDS):
             column = column.without_missing()
         _add_term(terms, columns, meaning.key, column, _values(meaning, column, mark, order))
     keys_with_a_unit = {meaning.key for meaning, _ in known if meaning.scale}
     _apply_frequencies(terms, columns, keys_with_a_unit)
+    _apply_indexation_types(terms, columns)
     if conversions := [_conversion(meaning, column) for meaning, column in known if meaning.scale not in (None, 1)]:
         columns["sex"].source.note(f"read {listed(conversions)}.")
     return terms, columns
+
+
+def _without_never(column: RecordColumn) -> RecordColumn:
+    return column.having(column.text.set(column.text.str.contains(_NEVER).fill_null(False), None))
+
+
+def _apply_indexation_types(terms: dict[str, pl.Series], columns: dict[str, RecordColumn]) -> None:
+    """Replace the kinds of indexation by `is_simple`, and by a rate of 0 where there is none."""
+    if "indexation_type" not in terms:
+        return
+    kinds = terms.pop("indexation_type")
+    has_none = (kinds == "none").fill_null(False)
+    rates = terms.get("indexation", pl.repeat(None, len(kinds), dtype=pl.Float64, eager=True))
+    columns["indexation_type"].refuse(has_none & (rates != 0), "stands beside a rate of indexation. Mend one.")
+    terms["indexation"] = rates.set(has_none, 0.0)
+    terms["is_simple"] = kinds == "simple"
 
 
 def _conversion(meaning: Meaning, column: RecordColumn) -> str:
@@ -70,6 +91,9 @@ def _add_term(
         columns[key] = column
         return
     earlier = terms[key]
+    if key == "end_date":  # a policy ends at the first of its expiry, its lapse and its holder's death
+        terms[key] = pl.select(pl.min_horizontal(earlier.alias("earlier"), values.alias("later"))).to_series()
+        return
     differs = (values - earlier).abs() > _AGREEMENT * earlier.abs() if key in _MONEY else values != earlier
     column.refuse(
         differs,
@@ -89,6 +113,8 @@ def _values(meaning: Meaning, column: RecordColumn, mark: str, order: DateOrder)
         return dates_in(column, order)
     if key in headings.FLAGS:
         return flags_in(column)
+    if key in _IN_WORDS:
+        return _IN_WORDS[key](column)
     if key not in _NUMERIC:
         return column.text
 
@@ -135,7 +161,13 @@ def _unit_of_bare_times(key: str, column: RecordColumn, numbers: pl.Series) -> f
         units.append("amount")
     names = listed(f"{key.removesuffix('_years')}_{unit}" for unit in units)
     column.refuse(is_doubtful, f"has no unit. Name the column one of {names}, in the file or with the option rename.")
-    if is_given.any() and heading.replace(" ", "_") not in ("waiting_period", "term", "premium_term"):
+    if key == "waiting_period" and (is_given & (numbers >= 1)).any():
+        wait = numbers.filter(is_given & (numbers >= 1))[0]
+        column.source.note(
+            f"Warning: the wait of {wait:g} under '{column.heading}' has no unit, and is read as years. For months, "
+            "name the column waiting_period_months with the option rename; waiting_period_years confirms years."
+        )
+    elif is_given.any() and heading.replace(" ", "_") not in ("waiting_period", "term", "premium_term"):
         column.source.note(f"read '{column.heading}' as {key}, in years.")
     return 1.0
 
@@ -147,6 +179,8 @@ def _apply_frequencies(terms: dict[str, pl.Series], columns: dict[str, RecordCol
             continue
         column = columns[f"{key}_frequency"]
         times_a_year = column.converted(_times_a_year, pl.Float64)
+        if key == "premium":
+            terms["premiums_in_a_year"] = times_a_year
         if key == "premium" and "modal_premium" in terms:
             payment = terms.pop("modal_premium")
             is_unclear = times_a_year.is_null() & (payment > 0)
@@ -158,9 +192,13 @@ def _apply_frequencies(terms: dict[str, pl.Series], columns: dict[str, RecordCol
                 column.cells.is_not_null() & times_a_year.ne_missing(1),
                 f"may be one payment or a year's. With the option rename, call it annual_{key} or {one_payment}.",
             )
-        else:
+        elif key == "benefit":
             column.source.note(
                 f"the valuation does not use the column {column.heading}: steps_per_year sets the timing."
+            )
+        elif unknown := column.having(column.text.filter(times_a_year.is_null())).distinct():
+            column.source.note(
+                f"these modes are not known, and count as blank: {listed(unknown)}. Use the option recode."
             )
         del terms[f"{key}_frequency"]
     if "modal_premium" in terms:
