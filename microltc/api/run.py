@@ -11,6 +11,7 @@ from microltc.execution.options import ExecutionOptions
 from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget
 from microltc.projection.memory import require_memory
+from microltc.projection.outputs.capacity import require_replicates_for
 from microltc.projection.outputs.runs import simulate
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
 from microltc.storage.results import require_writable
@@ -121,6 +122,9 @@ def run(
     wanted = PrecisionTarget.of(precision, max_replicates, count)
     require_memory(job.axes, wanted.max_replicates if wanted else count, execution.threads, histories=histories)
     capacity = resolved.capacity()
+    if capacity:
+        with resolved.loaded.about("capacity.confidence"):
+            require_replicates_for(capacity, wanted.counts(count)[0] if wanted else count)
     parts = Parts.of(resolved.loaded, job)
     tables = ["expected", "summary", "replicates", "validation", "flows", "variance", "costs"]
     if capacity:

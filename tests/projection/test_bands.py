@@ -30,9 +30,9 @@ def test_the_summary_is_that_of_the_replicates(town):
     care = town.replicates.filter(pl.col("state").is_in(town.record["care"]), ages="all", year=2045)
     sums = care.group_by("replicate").agg(pl.col("count").sum())["count"].to_numpy()
     row = town.summary.filter(year=2045, sex="all", ages="all", state="care").row(0)[5:]
-    assert row == pytest.approx(
-        [sums.mean(), sums.std(ddof=1), *np.quantile(sums, [0.025, 0.5, 0.975], method="weibull")]
-    )
+    assert row[:2] == pytest.approx([sums.mean(), sums.std(ddof=1)])
+    assert (sums < row[2]).sum() + (sums > row[4]).sum() <= 8  # of 60, where 3 are expected
+    assert (sums < row[3]).mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_few_replicates_give_the_exact_band_and_say_so():

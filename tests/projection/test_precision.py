@@ -8,8 +8,6 @@ import microltc
 from microltc.projection.driver.preparing import Batch
 from microltc.projection.resolved import resolve_scenario
 from microltc.projection.result_axes import expected_in_care
-from microltc.projection.statistics.band_errors import SobolDesign
-from microltc.projection.statistics.bands import simulated_band
 from microltc.schedules.building import build_schedule
 from microltc.schedules.changes import changed
 from tests.support import assert_same_tables, closed_scenario, total
@@ -25,28 +23,8 @@ SMALL = {
 }
 
 
-def test_the_reported_error_is_the_spread_between_seeds():
-    def outcomes(z, rng):
-        """One input alone; two with a curve; and mostly noise."""
-        return np.column_stack(
-            [np.exp(0.4 * z[:, 0]), np.exp(0.3 * z[:, 0] + 0.15 * z[:, 1]), 0.3 * z[:, 0] + rng.normal(size=len(z))]
-        )
-
-    seeds, ends, errors, independent = 120, [], [], []
-    for seed in range(seeds):
-        design = SobolDesign(seed, (0, 1, 3))
-        values = outcomes(design.normals(200, 0), np.random.default_rng(seed))
-        band = simulated_band(values)
-        ends.append(band.select("low", "high").to_numpy())
-        independent.append(band.select("low_error", "high_error").to_numpy())
-        errors.append(independent[-1] * design.error_ratio(values, np.arange(3))[:, None])
-    spread = np.std(ends, axis=0)
-    np.testing.assert_allclose(np.sqrt(np.mean(np.square(errors), axis=0)), spread, rtol=0.1 + 4 / (2 * seeds) ** 0.5)
-    assert (np.mean(independent, axis=0)[0] > 2.5 * spread[0]).all()
-
-
 def test_a_run_stops_at_the_first_count_that_is_precise_enough(tmp_path):
-    result = microltc.run("uk", replicates=40, precision=0.08, workers=1, **SMALL)
+    result = microltc.run("uk", replicates=40, precision=0.02, workers=1, **SMALL)
     count = result.record["replicates"]
     assert count in (64, 128, 256, 512)
 
@@ -57,7 +35,7 @@ def test_a_run_stops_at_the_first_count_that_is_precise_enough(tmp_path):
         ).item()
 
     assert reached(result) == pytest.approx(result.record["precision_reached"], rel=1e-4)
-    assert reached(result) <= 0.08 < reached(microltc.run("uk", replicates=max(count // 2, 40), **SMALL))
+    assert reached(result) <= 0.02 < reached(microltc.run("uk", replicates=max(count // 2, 40), **SMALL))
     assert f"reached: with {count} replicates" in result.notes[1]
     assert_same_tables(result, microltc.run("uk", replicates=count, **SMALL))
 
@@ -65,7 +43,7 @@ def test_a_run_stops_at_the_first_count_that_is_precise_enough(tmp_path):
         if done >= 50:
             raise KeyboardInterrupt
 
-    arguments = {"replicates": 40, "precision": 0.08, "workers": 3, "out": tmp_path, **SMALL}
+    arguments = {"replicates": 40, "precision": 0.02, "workers": 3, "out": tmp_path, **SMALL}
     with pytest.raises(KeyboardInterrupt):
         microltc.run("uk", progress=stop, **arguments)
     resumed = microltc.run("uk", resume=True, **arguments)
@@ -97,7 +75,6 @@ def test_the_replicates_file_is_the_frame_however_many_batches_it_takes(tmp_path
     assert microltc.load(tmp_path / "out").replicates.schema == result.tables["replicates"].schema
     need = result.replicates.filter(state="ill", ages="all", sex="female")["count"].to_numpy().reshape(45, -1)
     np.testing.assert_allclose(need.mean(0), total(result.summary, "mean"))
-    np.testing.assert_allclose(np.quantile(need, [0.25, 0.75], axis=0).T, result.quartiles.select("low", "high"))
 
 
 def test_the_variance_splits_shortcut_gives_each_stages_exact_need():

@@ -41,7 +41,7 @@ def test_an_area_has_the_band_that_it_would_have_alone_under_the_same_draws(tmp_
     for area_table, table, where in ((together.areas, alone.summary, {}), (together.area_costs, alone.costs, COST)):
         for column in BAND:
             found = total(rows_of(area_table, name), column, **where)
-            np.testing.assert_allclose(found, total(table, column, **where), rtol=2e-3)
+            np.testing.assert_allclose(found, total(table, column, **where), rtol=4e-3)
     if mix.drift:  # which they share, so that their bands add
         highs = sum(total(rows_of(together.areas, area), "high") for area in SIZES)
         np.testing.assert_allclose(total(together.summary, "high"), highs, rtol=0.01)
@@ -149,7 +149,7 @@ def test_places_are_set_against_the_replicates_of_their_own_measure(tmp_path, me
     places = {area: users * total(rows_of(exact, area), state=state)[-1] for area in SIZES}
     write(tmp_path, "places.csv", "area,places\n" + "".join(f"{area},{number}\n" for area, number in places.items()))
     keys |= {"capacity.places": "places.csv", "capacity.measure": measure, "capacity.confidence": 0.975}
-    result = microltc.run(scenario, settings=keys, replicates=64, lives="all")
+    result = microltc.run(scenario, settings=keys, replicates=64, lives="all", chance_only=True)
     need = result.replicates.filter(year=2028, ages="all", state=state).group_by("replicate").agg(pl.sum("count"))
     shortfall = (users * need["count"] - sum(places.values())).clip(0)
     assert result.capacity["expected_shortfall"][-1] == pytest.approx(shortfall.mean())

@@ -17,6 +17,7 @@ from microltc.projection.driver.replicates import Simulated, produce_replicates
 from microltc.projection.driver.sources import pooled_need_by_source
 from microltc.projection.spending.amounts import MEASURES
 from microltc.projection.statistics.check import CheckStatistics
+from microltc.projection.statistics.designs import LocalWalks
 
 
 def _no_tables(part: Part, outcomes: list[Outcome]) -> Results:
@@ -70,8 +71,8 @@ class _Plan:
             numbers += len(self.tables.rows)
         return 8 * numbers * self.counts[-1] * len(self.job.variants)
 
-    def is_precise(self, figures: Figures) -> bool:
-        return precision_reached(self.job, figures) <= self.precision
+    def is_precise(self, figures: Figures, local: LocalWalks | None) -> bool:
+        return precision_reached(self.job, figures, local) <= self.precision
 
 
 def _all_parts(plan: _Plan, accumulator: CheckpointedAccumulator) -> Results:
@@ -93,8 +94,8 @@ def _until_precise(plan: _Plan, accumulator: CheckpointedAccumulator) -> Results
         for_count = within(accumulator, f"replicates-{count}", accumulator.progress)
         results = _all_parts(replace(plan, counts=[count]), for_count)
         resumed += results.resumed
-        figures = results.outcomes[0].figures
-        if figures and plan.is_precise(figures):
+        total = results.outcomes[0]
+        if total.figures and plan.is_precise(total.figures, total.local_walks):
             break
     return replace(results, resumed=resumed)
 
@@ -117,7 +118,8 @@ def _simulated_batch(plan: _Plan, names: Sequence[str], accumulator: Checkpointe
     batch = Batch(plan.job, parts, plan.parts.common_emigration, plan.tables.rows, splits_variance)
 
     def is_enough(so_far: Accumulated) -> bool:
-        return plan.is_precise(Simulated.of(so_far).figures.at(slice(None), 0, 0))
+        figures = Simulated.of(so_far).figures.at(slice(None), 0, 0)
+        return plan.is_precise(figures, plan.job.local_walks(parts[0], so_far.done))
 
     simulated = Simulated.of(accumulator.accumulate_until(partial(produce_replicates, batch), plan.counts, is_enough))
     tasks = (

@@ -2,13 +2,18 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from microltc.engines.sampling import Sample, choose_sample, sample_at
 from microltc.projection.result_axes import ResultAxes
-from microltc.projection.statistics.band_errors import SobolDesign
+from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
+from microltc.projection.statistics.designs import MOST_REPLICATES, Design, DrawnScores, LocalWalks
+from microltc.scenario.changes.draws import local_walk
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs
 from microltc.schedules.changes import Change, changed
+from microltc.schedules.entrants import people_at_start
 from microltc.schedules.inputs import Inputs
 
 
@@ -53,15 +58,30 @@ class Job:
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     costs: Costs | None = None
     variants: tuple[Variant, ...] = (BASE,)  # the base is first
+    _scores: dict[int, DrawnScores] = field(default_factory=dict, init=False, repr=False)  # by number of replicates
 
     @property
     def is_paired(self) -> bool:
         """Whether it is the differences from the base that are wanted."""
         return len(self.variants) > 1
 
-    @property
-    def design(self) -> SobolDesign:
-        return SobolDesign(self.seed, self.uncertainty.dimensions)
+    def design(self, replicates: int, local: LocalWalks | None = None) -> Design | None:
+        """What the figures of so many replicates are regressed on, for people who have these `local` walks."""
+        if replicates < REPLICATES_FOR_BANDS or not self.uncertainty.sources:
+            return None
+        count = min(replicates, MOST_REPLICATES)
+        return self._scores.setdefault(count, DrawnScores(self.uncertainty, self.inputs, self.seed, count)).design(
+            local
+        )
+
+    def local_walks(self, part: Part, replicates: int) -> LocalWalks | None:
+        if not (self.uncertainty.local_sd and replicates):
+            return None
+        inputs = part.inputs
+        numbers = range(min(replicates, MOST_REPLICATES))
+        walks = np.array([local_walk(self.seed, number, inputs.area, self.inputs.drift_times) for number in numbers])
+        weight = float(max(people_at_start(inputs.entrants), 1))
+        return LocalWalks(weight * walks, weight, weight**2)
 
     def costs_under(self, variant: Variant) -> Costs | None:
         return changed_costs(self.costs, variant.change, self.axes.start)

@@ -11,6 +11,7 @@ from microltc.projection.spending.sparse import redraw_sparse_costs
 from microltc.projection.spending.variance import spending_variance
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.check import CheckStatistics
+from microltc.projection.statistics.designs import Design, LocalWalks
 from microltc.schedules.building import build_schedule
 from microltc.schedules.entrants import people_at_start
 
@@ -57,6 +58,7 @@ class Outcome(Additive):
     detail: Detail | None = None
     cost_variance: Floats | None = None  # [year, service, measure], exact; only where replicates are too few for a band
     explanation: Explanation | None = None  # only where it is worked out part by part
+    local_walks: LocalWalks | None = None
 
     @property
     def replicates(self) -> int:
@@ -66,6 +68,9 @@ class Outcome(Additive):
     def costs(self) -> Floats | None:
         """[replicate, year, service, measure]."""
         return None if self.figures is None else self.figures.costs
+
+    def design(self, job: Job) -> Design | None:
+        return job.design(self.replicates, self.local_walks)
 
 
 def outcome_of(
@@ -77,6 +82,8 @@ def outcome_of(
     entrants = part.inputs.entrants
     lives = people_at_start(entrants.with_count(part.sample.count))
     outcome = Outcome(central, people_at_start(entrants), lives, figures, check)
+    if variant is job.variants[0]:  # all variants have the same draws
+        outcome = replace(outcome, local_walks=job.local_walks(part, outcome.replicates))
     costs = job.costs_under(variant)
     if costs is None or job.is_paired:
         return outcome

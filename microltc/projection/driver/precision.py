@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
+import polars as pl
+
 from microltc.base.arguments import whole_number
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_REPLICATES
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.outcomes import Figures
-from microltc.projection.statistics.band_errors import relative_error
-from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
+from microltc.projection.statistics.bands import ERRORS, REPLICATES_FOR_BANDS, smoothed_band
+from microltc.projection.statistics.designs import LocalWalks
 
 DEFAULT_MAX_REPLICATES = 4096
 
@@ -50,6 +52,9 @@ class PrecisionTarget:
         return f"Warning: the precision of {self.share:g} was not reached: {known}. Raise max-replicates."
 
 
-def precision_reached(job: Job, figures: Figures) -> float:
+def precision_reached(job: Job, figures: Figures, local: LocalWalks | None) -> float:
     """The largest error of either end of the band on those in care, as a share of its width."""
-    return relative_error(figures.everyone[..., job.axes.index("care")], job.design)
+    need = figures.everyone[..., job.axes.index("care")]
+    band = smoothed_band(need, job.design(len(need), local))
+    shares = pl.max_horizontal(ERRORS) / (pl.col("high") - pl.col("low"))
+    return float(band.select(shares.filter(shares.is_finite()).max().fill_null(0)).item())

@@ -17,7 +17,8 @@ from microltc.projection.outputs.capacity import capacity_table, need_of
 from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import parts_of_change
 from microltc.projection.outputs.prevalence_method import baseline_columns
-from microltc.projection.statistics.bands import band_columns
+from microltc.projection.outputs.run_tables import everyones
+from microltc.projection.statistics.bands import ERRORS, FEWER_DRAWS, band_columns
 from microltc.projection.statistics.check import check_table
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.capacity import Capacity
@@ -69,11 +70,17 @@ class _AreaTables:
         costs = self.job.costs
         mean = axes.cells(outcome.central.mean).ravel()[self.rows]
         variance = axes.cells(outcome.central.variance).ravel()[self.rows]
-        band = band_columns(mean, variance, outcome.figures.rows if outcome.figures else None)
-        tables = {"areas": self.labels.hstack(band.drop("low_error", "high_error"))}
+        design = outcome.design(self.job)
+        values = None
+        if outcome.figures and outcome.figures.rows is not None:
+            values = outcome.figures.rows.reshape(outcome.replicates, len(axes.years), -1)
+        band = band_columns(mean, variance, values, design, is_headline=everyones(self.labels), draws=FEWER_DRAWS)
+        tables = {"areas": self.labels.hstack(band.drop(ERRORS, strict=False))}
         if costs:
-            tables |= {f"area_{name}": table for name, table in cost_tables(costs, axes, outcome).items()}
+            tables |= {
+                f"area_{name}": table for name, table in cost_tables(costs, axes, outcome, design, FEWER_DRAWS).items()
+            }
         if self.capacity and self.capacity.by_area:
-            need = need_of(self.capacity, axes, costs, outcome)
+            need = need_of(self.capacity, axes, costs, outcome, design, FEWER_DRAWS)
             tables["area_capacity"] = capacity_table(self.capacity, axes.years, self.capacity.by_area[area.name], need)
         return tables

@@ -1,15 +1,24 @@
 """Need against places: the shortfall to expect, its chance, and the places that would be enough."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from microltc.base.axes import Floats, Ints
+from microltc.base.errors import InputError
+from microltc.base.limits import MAX_REPLICATES
 from microltc.projection.driver.outcomes import Outcome
 from microltc.projection.result_axes import ResultAxes
 from microltc.projection.spending.amounts import MEASURES, spending
-from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, count_quantile, matching_binomial
+from microltc.projection.statistics.bands import (
+    REPLICATES_FOR_BANDS,
+    count_quantile,
+    futures_by_year,
+    matching_binomial,
+)
+from microltc.projection.statistics.designs import CHEAP_DRAWS, Design
 from microltc.scenario.money.capacity import Capacity
 from microltc.scenario.money.costs import Costs
 
@@ -21,35 +30,40 @@ class Need:
     """Those who need a place."""
 
     mean: Floats  # [year], exact at the central inputs
-    variance: Floats  # [year], from chance alone; not used where there are `draws`
-    draws: Floats | None  # [replicate, year], where they are enough for a band
+    variance: Floats  # [year], from chance alone; not used where there are `futures`
+    futures: list[Floats] | None  # by year, where the replicates are enough for a band
     largest_share: float = 1.0  # the most that one person adds
 
 
-def need_of(capacity: Capacity, axes: ResultAxes, costs: Costs | None, outcome: Outcome) -> Need:
+def need_of(
+    capacity: Capacity,
+    axes: ResultAxes,
+    costs: Costs | None,
+    outcome: Outcome,
+    design: Design | None,
+    draws: int = CHEAP_DRAWS,
+) -> Need:
     central = outcome.central
     figures = outcome.figures if outcome.replicates >= REPLICATES_FOR_BANDS else None
     if capacity.service is None or costs is None:
         tally = axes.index(capacity.measure)
         mean = central.mean[..., tally].sum(axis=(0, 1))
         variance = central.variance[..., tally].sum(axis=(0, 1))
-        return Need(mean, variance, figures.everyone[..., tally] if figures else None)
+        return Need(mean, variance, futures_by_year(figures.everyone[..., tally], design, draws) if figures else None)
     users = np.s_[..., :-1, capacity.service, MEASURES.index("users")]
     mean = spending(costs, axes, central.mean)[users]
     variance = np.zeros_like(mean) if outcome.cost_variance is None else outcome.cost_variance[users]
-    draws = figures.costs[users] if figures and figures.costs is not None else None
+    futures = futures_by_year(figures.costs[users], design, draws) if figures and figures.costs is not None else None
     share = float(costs.services[capacity.service].per_person[0].max())
-    return Need(mean, variance, draws, share or 1.0)
+    return Need(mean, variance, futures, share or 1.0)
 
 
 def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need) -> pl.DataFrame:
-    if need.draws is None:
+    if need.futures is None:
         shortfall, chance, enough = _from_moments(need, places, capacity.confidence)
     else:
-        short = need.draws > places + _SLACK
-        shortfall = ((need.draws - places) * short).mean(axis=0)
-        chance = short.mean(axis=0)
-        enough = np.quantile(need.draws, capacity.confidence, axis=0, method="weibull")  # as for a band's ends
+        by_year = [_from_futures(*pair, capacity.confidence) for pair in zip(need.futures, places, strict=True)]
+        shortfall, chance, enough = np.transpose(by_year)
     columns = {
         "year": years,
         "measure": capacity.measure,
@@ -62,6 +76,24 @@ def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need)
     return pl.DataFrame(columns).with_columns(
         first_year_short=pl.col("year").filter(pl.col("chance_short") > 0.5).min()
     )
+
+
+def _from_futures(need: Floats, places: float, confidence: float) -> tuple[float, float, float]:
+    """The expected shortfall in one year, its chance, and the quantile of need, ranked as a band's ends are."""
+    is_short = need > places + _SLACK
+    return ((need - places) * is_short).mean(), is_short.mean(), float(np.quantile(need, confidence, method="weibull"))
+
+
+def require_replicates_for(capacity: Capacity, replicates: int) -> None:
+    """The largest of n replicates is enough with a chance of n / (n + 1), and nothing tells what lies far beyond it."""
+    fewest = math.ceil(round(capacity.confidence / (1 - capacity.confidence), 6))
+    if REPLICATES_FOR_BANDS <= replicates < fewest:
+        most = math.floor(1000 * replicates / (replicates + 1)) / 1000
+        advice = f"Run at least {fewest:,} replicates, or set" if fewest <= MAX_REPLICATES else "Set"
+        raise InputError(
+            f"to be {100 * capacity.confidence:.10g}% sure of the places takes {fewest:,} replicates, and there are "
+            f"{replicates:,}. {advice} a confidence of at most {most:g}."
+        )
 
 
 def _from_moments(need: Need, places: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:

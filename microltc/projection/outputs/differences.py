@@ -14,8 +14,9 @@ from microltc.projection.driver.outcomes import Outcome
 from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import kept_rows, nearest_to_failing
 from microltc.projection.spending.amounts import MEASURES, spending
-from microltc.projection.statistics.bands import QUANTILES, REPLICATES_FOR_BANDS, simulated_band
+from microltc.projection.statistics.bands import FEWER_DRAWS, QUANTILES, REPLICATES_FOR_BANDS, smoothed_band
 from microltc.projection.statistics.check import check_table
+from microltc.projection.statistics.designs import Design
 from microltc.scenario.loading import LoadedScenario
 
 
@@ -24,19 +25,20 @@ class _Compared:
     """The figures of one variant that are set against the base's."""
 
     exact: Floats  # [figure], at the central inputs
-    simulated: Floats  # [replicate, figure]
+    simulated: Floats  # [replicate, period, ...]
 
 
 def difference_tables(job: Job, outcomes: list[Outcome]) -> Tables:
     """`stress` and, where there are costs, `stress_costs`, from the outcomes [variant] of a part or of the total."""
     axes = job.axes
+    design = outcomes[0].design(job)
     stocks = [_stocks(job, outcome) for outcome in outcomes]
-    tables = {"stress": _against_the_base(job, grid(year=axes.years, state=axes.stock_names), stocks)}
+    tables = {"stress": _against_the_base(job, grid(year=axes.years, state=axes.stock_names), stocks, design)}
     if job.costs:
         measures = ["cost"] * len(axes.years) + ["present_value"]
         periods = pl.DataFrame({"year": [*axes.years, axes.years[-1]], "measure": measures})
         costs = [_total_cost(job, *pair) for pair in zip(job.variants, outcomes, strict=True)]
-        tables["stress_costs"] = _against_the_base(job, periods, costs)
+        tables["stress_costs"] = _against_the_base(job, periods, costs, design)
     return tables
 
 
@@ -55,7 +57,7 @@ def _stocks(job: Job, outcome: Outcome) -> _Compared:
     assert outcome.figures is not None
     stocks = job.axes.tallies.stock_count
     exact = outcome.central.mean.sum(axis=(0, 1))[:, :stocks]
-    return _Compared(exact.ravel(), outcome.figures.everyone[..., :stocks].reshape(outcome.replicates, -1))
+    return _Compared(exact.ravel(), outcome.figures.everyone[..., :stocks])
 
 
 def _total_cost(job: Job, variant: Variant, outcome: Outcome) -> _Compared:
@@ -71,25 +73,25 @@ def _total_cost(job: Job, variant: Variant, outcome: Outcome) -> _Compared:
     return _Compared(picked(spending(costs, job.axes, outcome.central.mean)), picked(outcome.costs))
 
 
-def _against_the_base(job: Job, labels: pl.DataFrame, compared: list[_Compared]) -> pl.DataFrame:
+def _against_the_base(job: Job, labels: pl.DataFrame, compared: list[_Compared], design: Design | None) -> pl.DataFrame:
     base = compared[0]
     tables = []
     for variant, stressed in zip(job.variants[1:], compared[1:], strict=True):
         difference = stressed.exact - base.exact
         table = labelled(labels, stress=variant.name)
         table = table.with_columns(base=base.exact, stressed=stressed.exact, difference=difference)
-        tables.append(table.hstack(_paired_band(difference, stressed.simulated - base.simulated)))
+        tables.append(table.hstack(_paired_band(difference, stressed.simulated - base.simulated, design)))
     return pl.concat(tables)
 
 
-def _paired_band(exact: Floats, paired: Floats) -> pl.DataFrame:
-    """low and high, from the differences [replicate, figure]."""
+def _paired_band(exact: Floats, paired: Floats, design: Design | None) -> pl.DataFrame:
+    """low and high, from the differences [replicate, period, ...]."""
     if len(paired) >= REPLICATES_FOR_BANDS:
-        return simulated_band(paired).select("low", "high")
+        return smoothed_band(paired, design, FEWER_DRAWS).select("low", "high")
     from scipy.special import stdtrit
 
     # Too few for quantiles: Student's t, from the spread about the exact difference.
-    reach = stdtrit(len(paired), QUANTILES["high"]) * np.sqrt(((paired - exact) ** 2).mean(0))
+    reach = stdtrit(len(paired), QUANTILES["high"]) * np.sqrt(((paired.reshape(len(paired), -1) - exact) ** 2).mean(0))
     return pl.DataFrame({"low": exact - reach, "high": exact + reach})
 
 

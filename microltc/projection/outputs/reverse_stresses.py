@@ -12,6 +12,7 @@ import numpy as np
 import polars as pl
 from pydantic import ValidationError
 
+from microltc.base.searching import as_far_as
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.parts import Parts
 from microltc.projection.result_axes import expected_in_care
@@ -96,7 +97,7 @@ def _search(need_at: Callable[[float], float], stress: Stress, target: float) ->
     inner = {1: 0.0, -1: 0.0} if stress.changes_lives else {}  # by direction, the size that has been tried so far
     for reach in np.geomspace(0.25, LARGEST_SIZE, 17):
         for direction in list(inner):
-            outer = _as_far_as(is_allowed, inner[direction], direction * reach)
+            outer = as_far_as(is_allowed, inner[direction], direction * reach)
             need = need_at(outer)
             if (need - target) * (unstressed - target) <= 0:
                 size = brentq(lambda size: need_at(size) - target, inner[direction], outer, xtol=1e-9)
@@ -107,16 +108,3 @@ def _search(need_at: Callable[[float], float], stress: Stress, target: float) ->
             if outer != direction * reach:
                 del inner[direction]
     return nearest
-
-
-def _as_far_as(is_allowed: Callable[[float], bool], inside: float, wanted: float) -> float:
-    """`wanted`, or else the last allowed size on the way to it."""
-    if is_allowed(wanted):
-        return wanted
-    for _ in range(40):
-        middle = (inside + wanted) / 2
-        if is_allowed(middle):
-            inside = middle
-        else:
-            wanted = middle
-    return inside

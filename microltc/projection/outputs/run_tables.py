@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import AGES, ALL_SEXES, OLDEST, SEXES, Floats, ratio
+from microltc.base.axes import AGES, ALL_SEXES, OLDEST, SEXES, Bools, Floats, ratio
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
 from microltc.engines.histories import trace_lives
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.outcomes import Detail
 from microltc.projection.result_axes import FLOW_MARK, FLOWS, ResultAxes, by_age
-from microltc.projection.statistics.band_errors import SobolDesign
-from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS, band_columns
+from microltc.projection.statistics.bands import ERRORS, band_columns, futures_by_year
+from microltc.projection.statistics.designs import Design
 from microltc.schedules.building import build_schedule
 from microltc.storage.array_tables import ArrayTable
 
@@ -29,23 +29,26 @@ def expected_table(axes: ResultAxes, central: Moments) -> pl.DataFrame:
 
 
 def band_tables(
-    axes: ResultAxes, central: Moments, values: Floats | None, design: SobolDesign | None = None
+    axes: ResultAxes, central: Moments, values: Floats | None, design: Design | None = None
 ) -> dict[str, pl.DataFrame]:
     """The bands of the stocks and of the flows, and how well the replicates fix the stocks' ends."""
-    band = band_columns(axes.cells(central.mean), axes.cells(central.variance), values)
-    table = grid(year=axes.years, sex=ALL_SEXES, ages=axes.age_bands, state=axes.tallies.names).hstack(band)
+    labels = grid(year=axes.years, sex=ALL_SEXES, ages=axes.age_bands, state=axes.tallies.names)
+    mean = axes.cells(central.mean)
+    variance = axes.cells(central.variance)
+    table = labels.hstack(band_columns(mean, variance, values, design, is_headline=everyones(labels)))
     stocks = table.filter(pl.col("state").is_in(axes.stock_names))
     flows = table.filter(pl.col("state").is_in([FLOW_MARK + flow for flow in FLOWS]), pl.col("year") < axes.years[-1])
     flows = flows.with_columns(pl.col("state").str.strip_prefix(FLOW_MARK)).rename({"state": "flow"})
-    errors = ("low_error", "high_error")
-    tables = {"summary": stocks.drop(errors), "flows": flows.drop(errors)}
-    if values is not None and design is not None and len(values) >= REPLICATES_FOR_BANDS:
-        cells = table["state"].is_in(axes.stock_names).arg_true().to_numpy()
-        stocks = stocks.with_columns(
-            pl.col(errors) * pl.Series(design.error_ratio(values.reshape(len(values), -1), cells))
-        )
-        tables["band_error"] = stocks.select("year", "sex", "ages", "state", "low", errors[0], "high", errors[1])
+    tables = {"summary": stocks.drop(ERRORS, strict=False), "flows": flows.drop(ERRORS, strict=False)}
+    if ERRORS[0] in table.columns:
+        tables["band_error"] = stocks.select("year", "sex", "ages", "state", "low", "low_error", "high", "high_error")
     return tables
+
+
+def everyones(labels: pl.DataFrame) -> Bools:
+    """Which of one year's rows are of both sexes and all ages."""
+    one_year = labels.filter(year=labels["year"][0])
+    return ((one_year["sex"] == "all") & (one_year["ages"] == "all")).to_numpy()
 
 
 def replicates_table(axes: ResultAxes, counts: Floats) -> ArrayTable:
@@ -59,9 +62,9 @@ def replicates_table(axes: ResultAxes, counts: Floats) -> ArrayTable:
     return ArrayTable(labels, "count", counts)
 
 
-def quartiles_table(axes: ResultAxes, need: Floats) -> pl.DataFrame:
+def quartiles_table(axes: ResultAxes, need: Floats, design: Design | None) -> pl.DataFrame:
     """The 50% band of those in care, from `need` [replicate, year]."""
-    low, high = np.quantile(need, [0.25, 0.75], axis=0)
+    low, high = np.transpose([np.quantile(futures, [0.25, 0.75]) for futures in futures_by_year(need, design)])
     return pl.DataFrame({"year": axes.years, "low": low, "high": high})
 
 

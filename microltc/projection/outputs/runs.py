@@ -55,7 +55,7 @@ def simulate(
     tables["variance"] = variance_table(axes, job.uncertainty.sources, total.central, total.detail)
     tables["validation"] = check_table(axes, total.check, total.replicates, parts.total_alarm_rate)
     if not is_exact:
-        tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")])
+        tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")], total.design(job))
     if histories:
         tables["histories"] = histories_table(job, histories)
 
@@ -64,7 +64,7 @@ def simulate(
         notes += narrow_drift_notes(job)
     reached = None
     if precision:
-        reached = precision_reached(job, total.figures)
+        reached = precision_reached(job, total.figures, total.local_walks)
         notes.insert(1, precision.note(total.replicates, reached))
     record = RunRecord(
         **_description(resolved, capacity, notes, is_exact),
@@ -108,7 +108,8 @@ def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | No
     """The total's tables that a run and a projection share."""
     axes = job.axes
     (total,) = results.outcomes
-    tables = band_tables(axes, total.central, total.detail.cells if total.detail else None, job.design)
+    design = total.design(job)
+    tables = band_tables(axes, total.central, total.detail.cells if total.detail else None, design)
     tables["expected"] = expected_table(axes, total.central)
     tables["baseline"] = baseline_table(
         job.inputs, axes, total.central, resolved.loaded.scenario.output.baseline_change
@@ -117,9 +118,9 @@ def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | No
     if total.explanation:
         tables |= _explained_by_area(tables, total.explanation)
     if job.costs:
-        tables |= cost_tables(job.costs, axes, total)
+        tables |= cost_tables(job.costs, axes, total, design)
     if capacity:
-        need = need_of(capacity, axes, job.costs, total)
+        need = need_of(capacity, axes, job.costs, total, design)
         tables["capacity"] = total_capacity_table(capacity, axes.years, need, results.tables.get("area_capacity"))
     return tables
 

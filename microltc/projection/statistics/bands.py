@@ -7,11 +7,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from microltc.base.axes import Floats, Ints, ratio
+from microltc.base.axes import Bools, Floats, Ints, ratio
 from microltc.base.compiled import kernel
 from microltc.engines.expected import Moments
+from microltc.projection.statistics.designs import CHEAP_DRAWS, Design
+from microltc.projection.statistics.regression import regression_futures, regression_quantiles
 
 QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
+ERRORS = ("low_error", "high_error")
+FEWER_DRAWS = 8192  # cheap draws, for each of many areas or stresses
+_FEWEST_DRAWS = 1024
 REPLICATES_FOR_BANDS = 40  # with fewer, no replicate is expected to lie beyond either end
 # A sample's count with less variance than this is too lumpy and skewed to stand for a larger one.
 SPARSE_VARIANCE = 100.0
@@ -142,11 +147,62 @@ def simulated_band(values: Floats) -> pl.DataFrame:
     return pl.concat((_band_of(flat[:, first : first + size]) for first in range(0, flat.shape[1], size)), rechunk=True)
 
 
-def band_columns(mean: Floats, variance: Floats, values: Floats | None, counts: bool = True) -> pl.DataFrame:
-    """expected, mean, sd, low, median, high and their errors; the band is exact if replicates are few."""
+def smoothed_band(values: Floats, design: Design | None, draws: int = CHEAP_DRAWS) -> pl.DataFrame:
+    """`simulated_band` for `values` [replicate, period, ...], with quantiles by regression on so many cheap `draws`.
+
+    The replicates' own quantile stands where the fit is poor, and at an end that it fixes better, as against a cap.
+    """
+    band = simulated_band(values)
+    if design is None:
+        return band
+    fitted = regression_quantiles(values, design, list(QUANTILES.values()), draws)
+    low, median, high = fitted.values
+    low_error, _, high_error = fitted.errors
+    takes_low = pl.lit(low_error < band["low_error"].to_numpy())
+    takes_high = pl.lit(high_error < band["high_error"].to_numpy())
+    return band.with_columns(
+        low=pl.when(takes_low).then(low).otherwise("low"),
+        median=pl.when(takes_low & takes_high).then(median).otherwise("median"),
+        high=pl.when(takes_high).then(high).otherwise("high"),
+        low_error=pl.when(takes_low).then(low_error).otherwise("low_error"),
+        high_error=pl.when(takes_high).then(high_error).otherwise("high_error"),
+    )
+
+
+def futures_by_year(values: Floats, design: Design | None, draws: int = CHEAP_DRAWS) -> list[Floats]:
+    """For each year of `values` [replicate, year]: the futures behind its `smoothed_band`."""
+    if design is None:
+        return list(values.T)
+    is_smoothed = smoothed_band(values, design, draws)["median"] != simulated_band(values)["median"]
+    futures = regression_futures(values, design, draws)
+    return [futures[year] if is_smoothed[year] else values[:, year] for year in range(values.shape[1])]
+
+
+def band_columns(
+    mean: Floats,
+    variance: Floats,
+    values: Floats | None,
+    design: Design | None = None,
+    *,
+    counts: bool = True,
+    is_headline: Bools,
+    draws: int = CHEAP_DRAWS,
+) -> pl.DataFrame:
+    """expected, mean, sd, low, median, high and the ends' errors, from `values` [replicate, period, ...].
+
+    With few replicates the band is exact, and has no errors.
+    `is_headline` marks the few of a period's cells that take all the cheap `draws`; the others take a sixteenth.
+    """
     expected = pl.DataFrame({"expected": mean.ravel()})
-    if values is not None and len(values) >= REPLICATES_FOR_BANDS:
-        return expected.hstack(simulated_band(values))
-    simulated = mean if values is None else values.mean(axis=0)
-    band = expected.with_columns(mean=simulated.ravel()).hstack(exact_band(mean, variance, counts))
-    return band.with_columns(low_error=pl.lit(None, pl.Float64), high_error=pl.lit(None, pl.Float64))
+    if values is None or len(values) < REPLICATES_FOR_BANDS:
+        simulated = mean if values is None else values.mean(axis=0)
+        return expected.with_columns(mean=simulated.ravel()).hstack(exact_band(mean, variance, counts))
+    values = values.reshape(*values.shape[:2], -1)
+    headlines = smoothed_band(values[:, :, is_headline], design, draws)
+    band = headlines
+    if not is_headline.all():
+        details = smoothed_band(values[:, :, ~is_headline], design, max(draws // 16, _FEWEST_DRAWS))
+        headlines_first = np.argsort(~np.tile(is_headline, values.shape[1]), kind="stable")
+        band = pl.concat([headlines, details])[np.argsort(headlines_first)]
+    # Neither people nor money can be fewer than none, though a fit can.
+    return expected.hstack(band.with_columns(pl.col(list(QUANTILES)).clip(pl.min_horizontal(0, "mean"))))

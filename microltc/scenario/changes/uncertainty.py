@@ -1,8 +1,9 @@
 """Uncertain inputs, which are drawn once for each replicate. Each source of doubt gives a Change."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from statistics import NormalDist
 from typing import TypeVar
 
 import numpy as np
@@ -10,17 +11,13 @@ from pydantic import ValidationError
 
 from microltc.base.axes import Floats
 from microltc.base.errors import InputError
+from microltc.base.searching import as_far_as
 from microltc.disability.files import FITTED
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
 from microltc.engines.streams import Stream
 from microltc.mortality.risk import MortalityRisk
 from microltc.scenario.changes.draws import (
-    DISTRIBUTIONS,
-    MORTALITY_NORMALS,
-    MORTALITY_WALK,
-    PREVALENCE_WALK,
-    TREND_SPAN,
     Draws,
     local_walk,
 )
@@ -31,6 +28,7 @@ from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
 
 Drawn = TypeVar("Drawn")
+_FURTHEST = 1e-6  # of the quantiles that matter to a band
 
 
 @dataclass(frozen=True)
@@ -84,17 +82,27 @@ class Uncertainty:
         }
         return [source for source, is_drawn in drawn.items() if is_drawn]
 
-    @property
-    def dimensions(self) -> tuple[int, ...]:
-        """Those of the Sobol sequence that the inputs take."""
-        dimensions: list[int] = []
-        if self.drift_sd:
-            dimensions += PREVALENCE_WALK
-        if self.mortality:
-            dimensions += [*MORTALITY_NORMALS, *MORTALITY_WALK]
-        if self.span:
-            dimensions.append(TREND_SPAN)
-        return (*dimensions, *DISTRIBUTIONS[: len(self.trend) + len(self.parameters)])
+    def distributions(self, inputs: Inputs) -> list[tuple[Callable[[float], float], float, float]]:
+        """For each in turn: its values by quantile, and the lowest and highest quantile that the model allows.
+
+        A normal or lognormal one gives standard normal scores in place of its values.
+        """
+        trend = inputs.assumptions.trend
+        described: list[tuple[Callable[[float], float], float, float]] = []
+        for key in self.trend:
+            value_at = partial(_value, key.distribution, getattr(trend, key.key))
+            described.append((value_at, *_allowed_quantiles(partial(key.at, trend))))
+        for parameter in self.parameters:
+            sex, name = parameter.parameters[0]
+            value_at = partial(_value, parameter.distribution, inputs.model.numbers(sex)[name])
+            described.append((value_at, *_allowed_quantiles(partial(parameter.at, inputs.model))))
+        return described
+
+    def quantiles(self, draws: Draws, position: int) -> Iterator[float]:
+        """Those that a replicate tries in turn, for the one of `distributions` at this position."""
+        if position < len(self.trend):
+            return draws.quantiles(position, Stream.TREND, self.trend[position].key)
+        return draws.quantiles(position, Stream.PARAMETERS, self.parameters[position - len(self.trend)].name)
 
     def draw(self, inputs: Inputs, seed: int, replicate: int) -> Inputs:
         """One replicate's inputs. They depend on the seed and the replicate's number alone."""
@@ -105,12 +113,10 @@ class Uncertainty:
         if not self.sources:
             return []
         draws = Draws(seed, replicate)
-        population = inputs.population
         model = inputs.model.refitted(draws.generator(Stream.PARAMETERS)) if self.fitted else inputs.model
         changes = []
         if self.mortality:
-            walk = draws.walk(MORTALITY_WALK, Stream.MORTALITY, 0, population.steps)
-            changes.append(Change(mortality_path=self.mortality.path(walk, draws.normals(MORTALITY_NORMALS))))
+            changes.append(Change(mortality_path=self.mortality.path(*draws.mortality(inputs.population.steps))))
         if "trend" in self.sources:
             central = model.trends[FITTED] if self.fitted_trend else inputs.assumptions.trend
             changes.append(Change(trend=self._drawn_trend(central, draws)))
@@ -123,18 +129,18 @@ class Uncertainty:
     def _drift(self, inputs: Inputs, draws: Draws) -> Floats:
         """[year]. The shared walk has the median 1 as a factor, and a part's own walk has the mean 1."""
         times = inputs.drift_times
-        drift = self.drift_sd * draws.walk(PREVALENCE_WALK, Stream.PREVALENCE, int(times[0]), len(times))
+        drift = self.drift_sd * draws.prevalence_walk(times)
         if self.local_sd:
-            walk = local_walk(draws.seed, draws.replicate, inputs.area, int(times[0]), len(times))
+            walk = local_walk(draws.seed, draws.replicate, inputs.area, times)
             drift += self.local_sd * walk - self.local_sd**2 * np.abs(times) / 2
         return drift
 
     def _drawn_trend(self, trend: Trend, draws: Draws) -> Trend:
         if self.span:
-            position = 2 * float(draws.uniforms[TREND_SPAN]) - 1
+            position = draws.span_position()
             trend = trend.toward(self.span[position > 0], abs(position))
         for number, drawn in enumerate(self.trend):
-            trend = _first_valid(partial(drawn.at, trend), draws.quantiles(number, Stream.TREND, drawn.key))
+            trend = _first_valid(partial(drawn.at, trend), self.quantiles(draws, number))
         return trend
 
     def _drawn_parameters(self, inputs: Inputs, model: Model, draws: Draws) -> Change:
@@ -150,10 +156,28 @@ class Uncertainty:
             if inputs.assumptions.alignment is not None:
                 alignment = alignment_factors(model, inputs.population, shares)
         for number, drawn in enumerate(self.parameters, start=len(self.trend)):
-            model = _first_valid(partial(drawn.at, model), draws.quantiles(number, Stream.PARAMETERS, drawn.name))
+            model = _first_valid(partial(drawn.at, model), self.quantiles(draws, number))
         if inputs.starts_stationary:
             shares = inputs.stationary_prevalence(model, inputs.assumptions.trend)
         return Change(model=model, starting_prevalence=shares, alignment=alignment)
+
+
+def _value(distribution: Distribution, central: float, p: float) -> float:
+    p = min(max(p, _FURTHEST), 1 - _FURTHEST)
+    return distribution.quantile(p, central) if distribution.bounded else NormalDist().inv_cdf(p)
+
+
+def _allowed_quantiles(at: Callable[[float], object]) -> tuple[float, float]:
+    def is_allowed(p: float) -> bool:
+        try:
+            at(p)
+        except ValidationError:
+            return False
+        return True
+
+    lowest = as_far_as(is_allowed, 0.5, _FURTHEST)
+    highest = as_far_as(is_allowed, 0.5, 1 - _FURTHEST)
+    return 0.0 if lowest == _FURTHEST else lowest, 1.0 if highest == 1 - _FURTHEST else highest
 
 
 def _first_valid(at: Callable[[float], Drawn], quantiles: Iterable[float]) -> Drawn:

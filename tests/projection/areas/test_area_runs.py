@@ -165,12 +165,12 @@ def test_a_shared_schedule_is_the_one_that_the_area_would_build(more):
 
 def test_the_total_is_run_to_a_precision_even_if_the_first_guess_is_too_low(tmp_path, monkeypatch):
     table, more = people({"North": 30_000, "South": 9_000}), {"population.end": 2026, "costs.package": "none"}
-    result = run(table, more=more, precision=0.06, max_replicates=256)
+    result = run(table, more=more, precision=0.02, max_replicates=256)
     count, care = result.record["replicates"], result.band_error.filter(sex="all", ages="all", state="care")
     reached = care.select(pl.max_horizontal("low_error", "high_error") / (pl.col("high") - pl.col("low"))).max().item()
     assert count > 40
     assert result.record["precision_reached"] == pytest.approx(reached, rel=1e-4)
-    assert reached <= 0.06
+    assert reached <= 0.02
     assert result.areas.equals(run(table, count, more).areas)
 
     def stop(done, whole):
