@@ -51,15 +51,14 @@ Producer = Callable[[range, Workers], Iterator[ReplicateResult | float]]
 
 @dataclass
 class CheckpointedAccumulator:
-    """Accumulates `batches` sets of replicates, one after another. With a `folder`, it resumes from there."""
+    """Accumulates sets of replicates, one after another. With a `folder`, it resumes from there."""
 
     workers: Workers
     progress: Progress | None = None
     folder: Path | None = None
-    batches: int = 1
     resumed: int = 0  # replicates that were found saved
-    _batch: int = 0
-    _saved: int = 0  # replicates of this batch
+    _set: int = 0
+    _saved: int = 0  # replicates of this set
     _due: float = field(default_factory=lambda: time.monotonic() + SECONDS_BETWEEN_SAVES)
     _is_long: bool = False
 
@@ -74,7 +73,7 @@ class CheckpointedAccumulator:
 
         They are judged at those counts alone, so neither the workers nor an interruption can change where this stops.
         """
-        self._batch += 1
+        self._set += 1
         accumulated = self._restore(counts[-1])
         self._saved = accumulated.done
         self.resumed += accumulated.done
@@ -97,8 +96,7 @@ class CheckpointedAccumulator:
                     if time.monotonic() > self._due or (self._is_long and accumulated.done == count):
                         self._saved = self._save(accumulated, self._saved)
                     if self.progress:
-                        in_earlier_batches = (self._batch - 1) * count
-                        self.progress(in_earlier_batches + accumulated.done + share_of_next, self.batches * count)
+                        self.progress(accumulated.done + share_of_next, count)
         except (KeyboardInterrupt, InputError, MemoryError):
             with suppress(OSError, MemoryError):
                 self._save(accumulated, self._saved)
@@ -107,7 +105,7 @@ class CheckpointedAccumulator:
 
     def _file(self, name: object) -> Path:
         assert self.folder is not None
-        return self.folder / f"{self._batch}-{name}.npz"
+        return self.folder / f"{self._set}-{name}.npz"
 
     def _save(self, accumulated: Accumulated, saved: int) -> int:
         """The new replicates get a file of their own. They count as saved once the file of sums names them."""
@@ -131,7 +129,7 @@ class CheckpointedAccumulator:
             done = int(summed.pop("done"))
             per_replicate: Arrays = {}
             missing = np.arange(count) < done
-            for path in self.folder.glob(f"{self._batch}-[0-9]*.npz"):
+            for path in self.folder.glob(f"{self._set}-[0-9]*.npz"):
                 first = int(path.stem.partition("-")[2])
                 for name, rows in read_arrays(path).items():
                     if name not in per_replicate:

@@ -12,7 +12,7 @@ from microltc.projection.result_axes import ResultAxes
 
 BATCH_BYTES = 350e6  # for the replicates of a batch of parts
 KEPT_SCHEDULES_BYTES = 100_000_000  # for those that serve every replicate, because nothing is drawn
-_LIBRARIES = 200e6  # what is yet to be loaded
+LIBRARIES_BYTES = 200e6  # what is yet to be loaded
 _RESERVED = 300e6  # addresses that threads and libraries will take without using them, which `ulimit` counts
 _ROW = 100  # bytes for a row of a long table, while it is made and written
 _HISTORY = 2000  # for one life's
@@ -55,7 +55,7 @@ class _Demand:
         if self.paired_variants:
             for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)
         repeated = self.threads * for_a_thread + self.replicates * for_a_replicate + self.histories * _HISTORY
-        return _LIBRARIES + once + repeated
+        return LIBRARIES_BYTES + once + repeated
 
     def most_that_fit(self, size: str, free: float) -> int:
         """The largest value of one of its sizes at which it needs no more than `free`; 0 if there is none."""

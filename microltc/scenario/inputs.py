@@ -15,7 +15,7 @@ from microltc.scenario.health.alignment_notes import factor_notes, gap_note, lev
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people.area_tables import stands_for_no_area
+from microltc.scenario.people.area_tables import stands_for_no_area, tables_that_part_areas
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.scenario.people.own_deaths import under_own_deaths
 from microltc.schedules.alignment import aligned_to_table
@@ -73,12 +73,15 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     loaded.notes.extend(_model_notes(model, people))
     if stands_for_no_area(loaded):  # how near the model comes to its table is then told area by area
         return inputs
+    fit_notes = []
     if aligned is not None and alignment is not None:
         general_people = population.stock if known is None else survey.standard[None]
-        loaded.notes.append(gap_note(model, aligned, survey.shares, general_people))
-        loaded.notes.extend(factor_notes(model, alignment, survey))
+        fit_notes = [gap_note(model, aligned, survey.shares, general_people), *factor_notes(model, alignment, survey)]
     elif known is None:
-        loaded.notes.extend(level_notes(model, population.stock[0], survey.shares, stationary))
+        fit_notes = level_notes(model, population.stock[0], survey.shares, stationary)
+    if loaded.by_area and loaded.area is None and tables_that_part_areas(loaded):
+        fit_notes = [f"For the areas that take the national rows: {note}" for note in fit_notes]
+    loaded.notes.extend(fit_notes)
     return inputs
 
 

@@ -156,3 +156,32 @@ def test_places_are_set_against_the_replicates_of_their_own_measure(tmp_path, me
     for area in SIZES:
         high = users * total(rows_of(result.areas, area), "high", state=state)
         np.testing.assert_allclose(rows_of(result.area_capacity, area)["places_needed"], high, atol=1)
+
+
+def test_few_replicates_give_a_stress_students_band(tmp_path):
+    more = "[stresses.worse]\nonset = 1.5"
+    scenario = closed_scenario(
+        tmp_path, "from,to,probability\nwell,ill,0.2", "female,60,well,10000", years=1, more=more
+    )
+    need = [
+        microltc.run(scenario, settings={"what_if.onset": onset}, replicates=5).replicates.filter(
+            year=2021, sex="female", ages="all", state="ill"
+        )["count"]
+        for onset in (1, 1.5)
+    ]
+    reach = stats.t.ppf(0.975, 5) * np.sqrt(((need[1] - need[0] - 1000) ** 2).mean())
+    row = microltc.stress(scenario, replicates=5).stress.filter(year=2021, state="ill")
+    assert row.select("low", "high").row(0) == pytest.approx((1000 - reach, 1000 + reach))
+
+
+def test_areas_that_share_their_emigration_take_a_stress_on_it():
+    keys = by_district(people({"North": 3 * 10**6, "South": 10**6}), population__country="ROU", costs__package="none")
+    result = microltc.stress("uk", settings=keys, only="no_migration", replicates=40, lives=20_000, chance_only=True)
+    alive = result.area_stress.filter(year=2029, state="alive")
+    assert alive.select(pl.col("difference").is_between("low", "high") & (pl.col("low") > 0)).to_series().all()
+
+
+def test_a_cost_for_each_person_has_the_variance_of_their_number_with_deaths_and_newcomers():
+    keys = {"population.end": 2035, "costs.package": "none", "costs.services.any": {"unit_cost": 1}}
+    result = microltc.project("town", settings=keys)
+    np.testing.assert_allclose(total(result.costs, "sd", **COST), total(result.summary, "sd"), rtol=1e-9)

@@ -28,3 +28,12 @@ def test_deaths_are_kept_and_a_note_says_so(tmp_path, kind, factor, ill_share):
     ill, alive, notes = under(kind, factor, scenario)
     assert (ill, alive) == pytest.approx((ill_share * 1e8, 0.55e8), abs=20_000)  # four standard deviations
     assert any("leaving 'well' add up to more than 1 at age 70" in note for note in notes) == (factor > 1.1)
+
+
+@pytest.mark.parametrize("what_if", [{"deaths": 3}, {"parameters.well -> dead": 3}], ids=str)
+def test_a_chance_of_dying_is_held_at_1_and_a_note_says_so(tmp_path, what_if):
+    result = microltc.project(
+        closed_scenario(tmp_path, NEAR, "female,70,well,1000", years=1), settings={"what_if": what_if}
+    )
+    assert total(result.summary, state="alive")[1] == 0
+    assert any("dying in 'well' reaches 1 at age 70" in note for note in result.notes)

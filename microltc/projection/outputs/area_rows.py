@@ -4,7 +4,7 @@ import polars as pl
 
 from microltc.base.errors import InputError
 from microltc.base.frames import labelled
-from microltc.projection.memory import BATCH_BYTES, available_memory
+from microltc.projection.memory import BATCH_BYTES, LIBRARIES_BYTES, available_memory
 from microltc.projection.statistics.check import verdict
 from microltc.scenario.loading import LoadedScenario
 
@@ -24,9 +24,9 @@ def kept_rows(
             '"full" under [output].'
         )
     kept = labels.with_columns(kept=is_brief if detail == "brief" else pl.lit(True))["kept"]
-    needed = float(areas * int(kept.sum()) * _BYTES_FOR_A_ROW)
-    if areas > 10:
-        needed += 2 * BATCH_BYTES
+    rows = areas * int(kept.sum())
+    replicates_of_a_batch = min(8 * rows * loaded.scenario.simulation.replicates, BATCH_BYTES)
+    needed = LIBRARIES_BYTES + rows * _BYTES_FOR_A_ROW + 2 * replicates_of_a_batch
     free = available_memory()
     if needed > free:
         advice = "Use fewer areas or years." if detail == "brief" else 'Set area_detail = "brief" under [output].'

@@ -37,7 +37,7 @@ def area_tables(loaded: LoadedScenario, job: Job, parts: Parts, capacity: Capaci
     labels = labels.filter(kept_rows(loaded, len(parts.names), labels, is_brief, words))
     rows = labels["cell"].to_numpy().astype(np.int64)
     baseline_change = None
-    if PREVALENCE in tables_that_part_areas(loaded):
+    if PREVALENCE in tables_that_part_areas(loaded) or job.inputs.known is not None:
         baseline_change = loaded.scenario.output.baseline_change
     maker = _AreaTables(job, labels.drop("cell"), rows, capacity, parts.part_alarm_rate, baseline_change)
     return PartTables(maker.results, rows)

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from microltc.base.axes import Floats, describe_runs
+from microltc.base.axes import Bools, Floats, describe_runs
 from microltc.base.errors import listed
 from microltc.schedules.building import general_course
 from microltc.schedules.changes import Change, changed
@@ -29,45 +29,55 @@ class FullRows:
         changes = [change for change in changes if _can_fill_a_row(change)]
         if not changes:
             return []
-        space = self.inputs.model.space
-        leavers = np.max([self._leavers_in_full_rows(change) for change in changes], axis=0)  # [age, state]
-        all_leavers = space.by_state(self._leavers.sum(axis=(0, 1, 2)))
-        is_notable = leavers.sum(0) > _NOTABLE_SHARE * all_leavers
+        courses = [general_course(changed(self.inputs, change)) for change in changes]
+        none_stay = np.any([self._staying(course) <= _NOBODY for course in courses], axis=0)
+        all_die = np.any([self._dying(course) >= 1 for course in courses], axis=0)
+        staying = self._staying(self._unchanged)
+        dying = self._dying(self._unchanged)
+        notes = []
+        where = self._where(none_stay & ~all_die & (staying > _NOBODY), 1 - staying)
+        if where:
+            notes.append(
+                f"{cause}, the chances of leaving {where[0]} add up to more than 1 at {where[1]}. Deaths are kept "
+                "there, and the other moves share the rest, so the effect is smaller than was asked for."
+            )
+        where = self._where(all_die & (dying < 1), dying)
+        if where:
+            notes.append(f"{cause}, the chance of dying in {where[0]} reaches 1 at {where[1]}, and is held there.")
+        return notes
+
+    def _where(self, is_full: Bools, chance: Floats) -> tuple[str, str] | None:
+        """The states and the ages, in words, if the full rows hold a notable share of a move with this `chance`."""
+        model = self.inputs.model
+        shares = self._unchanged.general.substate_shares[:-1, :, 1:] + _LEAST_SHARE
+        movers: Floats = self.inputs.population.stock[:-1, :, :, None] * shares * chance
+        in_full_rows = model.space.by_state((movers * is_full).sum(axis=(0, 1)))  # [age, state]
+        is_notable = in_full_rows.sum(0) > _NOTABLE_SHARE * model.space.by_state(movers.sum(axis=(0, 1, 2)))
         if not is_notable.any():
-            return []
-        states = listed(f"'{self.inputs.model.states[state]}'" for state in np.flatnonzero(is_notable))
-        ages = np.flatnonzero(leavers[:, is_notable].any(axis=1))
-        return [
-            f"{cause}, the chances of leaving {states} add up to more than 1 at {'ages' if len(ages) > 1 else 'age'} "
-            f"{describe_runs(ages)}. Deaths are kept there, and the other moves share the rest, so the effect is "
-            "smaller than was asked for."
-        ]
+            return None
+        states = listed(f"'{model.states[state]}'" for state in np.flatnonzero(is_notable))
+        ages = np.flatnonzero(in_full_rows[:, is_notable].any(axis=1))
+        return states, f"{'ages' if len(ages) > 1 else 'age'} {describe_runs(ages)}"
 
     @cached_property
     def _unchanged(self) -> Course:
         return general_course(self.inputs)
-
-    @cached_property
-    def _leavers(self) -> Floats:
-        """[step, sex, age, substate]: about how many move to another living state, where some stay too."""
-        staying = self._staying(self._unchanged)
-        shares = self._unchanged.general.substate_shares[:-1, :, 1:] + _LEAST_SHARE
-        people = self.inputs.population.stock[:-1, :, :, None] * shares
-        return np.asarray(people * (1 - staying) * (staying > _NOBODY))
-
-    def _leavers_in_full_rows(self, change: Change) -> Floats:
-        is_full = self._staying(general_course(changed(self.inputs, change))) <= _NOBODY
-        leavers: Floats = (self._leavers * is_full).sum(axis=(0, 1))
-        return self.inputs.model.space.by_state(leavers)
 
     def _staying(self, course: Course) -> Floats:
         """[step, sex, age, substate], among survivors."""
         space = self.inputs.model.space
         return np.asarray(course.transitions.moves[:, :, 1:, np.arange(space.substates), space.state])
 
+    def _dying(self, course: Course) -> Floats:
+        """[step, sex, age, substate]."""
+        return course.general.deaths[:, :, 1:]
+
 
 def _can_fill_a_row(change: Change) -> bool:
     stress = change.stress
     if change.model or change.trend:
         return True
-    return stress is not None and bool(stress.trend or max(stress.onset, stress.recovery, stress.moves.max()) > 1)
+    if stress is None:
+        return False
+    factors = (stress.onset, stress.recovery, stress.extra_mortality, stress.moves.max(), stress.deaths.max())
+    return stress.trend is not None or bool(max(factors) > 1)

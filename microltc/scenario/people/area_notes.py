@@ -23,6 +23,9 @@ def area_notes(by_area: Mapping[str, Sequence[str]], said: Sequence[str]) -> lis
 def _merged(areas_by_note: dict[str, list[str]], all_areas: int) -> str:
     """The note that has the largest figure is given in full, and of the others only the figures that differ."""
     figures = _differing_figures(list(areas_by_note))
+    are_ages = any(" ages " in note.lower() for note in areas_by_note) and any(map(_has_ranges, figures.values()))
+    if are_ages and len(areas_by_note) > 1:
+        return _with_other_ages(areas_by_note, figures)
     first, *others = sorted(areas_by_note, key=lambda note: _size(figures[note]), reverse=True)
     if len(areas_by_note[first]) == all_areas > 1:
         return first
@@ -35,6 +38,20 @@ def _merged(areas_by_note: dict[str, list[str]], all_areas: int) -> str:
     if left_out:
         text += f" These have lower figures still: {listed(left_out, _MOST_NAMES)}."
     return text
+
+
+def _has_ranges(figures: list[str]) -> bool:
+    return any("-" in figure or ", " in figure for figure in figures)
+
+
+def _with_other_ages(areas_by_note: dict[str, list[str]], figures: dict[str, list[str]]) -> str:
+    """Lists of ages have no order of size, so the note that most areas have comes first."""
+    first, *others = sorted(areas_by_note, key=lambda note: -len(areas_by_note[note]))
+    shown = [f"{listed(areas_by_note[note], _MOST_NAMES)} ({' and '.join(figures[note])})" for note in others]
+    text = f"For {listed(areas_by_note[first], _MOST_NAMES)}: {first} It holds at other ages for "
+    text += "; ".join(shown[:_MOST_FIGURES])
+    left_out = sum(len(areas_by_note[note]) for note in others[_MOST_FIGURES:])
+    return f"{text}; and {left_out:,} more." if left_out else f"{text}."
 
 
 def _differing_figures(notes: list[str]) -> dict[str, list[str]]:

@@ -37,3 +37,10 @@ def test_the_largest_figure_leads_and_no_area_is_lost():
     assert gaps.startswith("For A16: In 2025 it is off by 16%. In place of 16%, read 15% for A15; 14% for A14; ")
     assert gaps.endswith("8% for A8. These have lower figures still: A7, A6.")
     assert same == "The same."
+
+
+def test_lists_of_ages_stay_apart():
+    by_area = {"A": ["At ages 89-110, it is off."]} | {name: ["At ages 79, 89-110, it is off."] for name in "BC"}
+    assert area_notes(by_area, []) == [
+        "For B, C: At ages 79, 89-110, it is off. It holds at other ages for A (89-110)."
+    ]

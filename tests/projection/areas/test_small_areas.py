@@ -105,3 +105,10 @@ def test_a_target_is_that_of_the_areas_themselves_where_their_national_rows_woul
     size, need, _ = reverse(in_areas=0.1, national=0)
     assert need == pytest.approx(4.5 * areas)
     assert 0 < size < 1
+
+
+def test_areas_whose_states_are_given_each_keep_their_own_prevalence_in_the_baseline(tmp_path):
+    scenario = closed_scenario(tmp_path, "from,to,probability\nwell,ill,0.1\nwell,dead,0.1\nill,dead,0.3")
+    write(tmp_path, "people.csv", "area,sex,age,state,count\nA,female,70,well,1000\nB,female,72,ill,2000")
+    result = microltc.project(scenario, settings={"population.by": "area"})
+    assert total(result.baseline, "static")[-1] == pytest.approx(2000 * 0.7**3)
