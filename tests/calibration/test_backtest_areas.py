@@ -69,8 +69,8 @@ def test_services_give_each_area_a_walk_of_its_own():
     result = microltc.backtest(series(), drift="services", settings={"uncertainty.mortality": False}, **QUICK)
     widths = [(table["high"] / table["low"]).log().to_numpy() for table in (result.area_backtest, result.backtest)]
     in_the_total = 0.06 * np.hypot(2 / 3, 1 / 3)  # North has two thirds of those in care
-    assert widths[0] == pytest.approx(3.92 * np.hypot(0.07, 0.06) * 4**0.5, rel=0.2)
-    assert widths[1] == pytest.approx(3.92 * np.hypot(0.07, in_the_total) * 4**0.5, rel=0.2)
+    assert widths[0] == pytest.approx(3.92 * np.hypot(0.07, 0.06) * 4**0.5, rel=0.07)
+    assert widths[1] == pytest.approx(3.92 * np.hypot(0.07, in_the_total) * 4**0.5, rel=0.07)
 
 
 def test_no_later_people_or_prevalence_reach_a_forecast(tested):

@@ -26,7 +26,7 @@ from microltc.projection.driver.outcomes import Outcome
 from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import nearest_to_failing
 from microltc.projection.resolved import resolve_scenario
-from microltc.projection.statistics.bands import simulated_band
+from microltc.projection.statistics.bands import band_columns
 from microltc.projection.statistics.check import check_table
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.loading import joined
@@ -169,8 +169,9 @@ def _at_constant_prevalence(table: pl.DataFrame, care: list[str], ages: AgeBand,
 
 
 def _forecast_table(job: Job, outcome: Outcome, simulated: Floats, constant: Floats) -> pl.DataFrame:
-    """`simulated` is [replicate, year]."""
-    band = simulated_band(simulated)
-    expected = _compared(job, job.axes.cells(outcome.central.mean))
-    table = pl.DataFrame({"year": list(job.axes.years), "expected": expected})
-    return table.with_columns(band["low"], band["high"], constant=constant)
+    """Return the band that a run would give from the counts `simulated` [replicate, year]."""
+    axes = job.axes
+    mean = _compared(job, axes.cells(outcome.central.mean))
+    variance = _compared(job, axes.cells(outcome.central.variance))
+    band = band_columns(mean, variance, simulated, outcome.design(job), is_headline=np.array([True]))
+    return band.select(pl.Series("year", axes.years), "expected", "low", "high", constant=constant)
