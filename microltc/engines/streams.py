@@ -9,6 +9,7 @@ what happens, so a kernel works out the low half only for the few lives that may
 
 from collections.abc import Callable
 from enum import IntEnum
+from itertools import takewhile
 from typing import Any, cast
 
 import numpy as np
@@ -60,9 +61,19 @@ inline_mix: Callable[[np.uint64], np.uint64] = inlined(cast(Any, mix))  # for on
 
 def hashed(*numbers: ArrayLike) -> Keys:
     """Return one key for each combination of whole numbers, which may be arrays."""
-    key = np.zeros(1, dtype=np.uint64)
-    for number in numbers:
+    leading = list(takewhile(lambda number: isinstance(number, int), numbers))
+    key = _absorb_in_turn(np.array(leading, dtype=np.int64).view(np.uint64))
+    for number in numbers[len(leading) :]:
         key = _absorb(key, np.atleast_1d(number).astype(np.uint64))
+    return key
+
+
+@kernel
+def _absorb_in_turn(numbers: Keys) -> Keys:
+    """Return the one key of single `numbers`, in one call."""
+    key = np.zeros(1, np.uint64)
+    for number in numbers:
+        key[0] = inline_mix(inline_mix(key[0] + GAMMA) + (number + np.uint64(1)) * GAMMA)
     return key
 
 

@@ -13,6 +13,8 @@ from microltc.schedules.entrants import Rounding, make_entrants
 from microltc.schedules.inputs import Anchor, Assumptions, Inputs
 from microltc.schedules.stresses import CostStress, Stress
 
+_FIELDS = [field.name for field in fields(Assumptions)]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
@@ -38,12 +40,9 @@ class Change:
 
 def changed(inputs: Inputs, *changes: Change) -> Inputs:
     """The inputs under these changes. Where two give the same field, the later prevails."""
-    for change in changes:
-        values = {field.name: getattr(change, field.name) for field in fields(Assumptions)}
-        given = {name: value for name, value in values.items() if value is not None}
-        entrants = _entrants_under(inputs, change.stress) if change.stress else inputs.entrants
-        inputs = replace(inputs, assumptions=replace(inputs.assumptions, **given), entrants=entrants)
-    return inputs
+    given = {name: getattr(change, name) for change in changes for name in _FIELDS if getattr(change, name) is not None}
+    entrants = _entrants_under(inputs, given["stress"]) if "stress" in given else inputs.entrants
+    return replace(inputs, assumptions=replace(inputs.assumptions, **given), entrants=entrants)
 
 
 def _entrants_under(inputs: Inputs, stress: Stress) -> Entrants:

@@ -17,6 +17,7 @@ from microltc.projection.statistics.designs import Design
 from microltc.schedules.building import build_schedule
 from microltc.storage.array_tables import ArrayTable
 
+_DRAWS_FOR_QUARTILES = 2048  # they lie among far more futures than a band's ends do
 SOURCES = ("mortality", "trend", "parameters", "prevalence", "chance")
 
 
@@ -64,7 +65,9 @@ def replicates_table(axes: ResultAxes, counts: Floats) -> ArrayTable:
 
 def quartiles_table(axes: ResultAxes, need: Floats, design: Design | None) -> pl.DataFrame:
     """The 50% band of those in care, from `need` [replicate, year]."""
-    low, high = np.transpose([np.quantile(futures, [0.25, 0.75]) for futures in futures_by_year(need, design)])
+    low, high = np.transpose(
+        [np.quantile(futures, [0.25, 0.75]) for futures in futures_by_year(need, design, _DRAWS_FOR_QUARTILES)]
+    )
     return pl.DataFrame({"year": axes.years, "low": low, "high": high})
 
 
