@@ -7,6 +7,7 @@ from microltc.base.arguments import whole_number
 from microltc.projection.outputs.estimation_error import with_expectancy_limits
 from microltc.projection.outputs.expectancy import expectancy_result
 from microltc.projection.resolved import Settings, resolve_scenario
+from microltc.scenario.health.transition_model import match_states
 
 
 def expectancy(
@@ -14,6 +15,7 @@ def expectancy(
     *,
     year: int | None = None,
     cohort: bool = False,
+    state: str | None = None,
     out: str | Path | None = None,
     settings: Settings | None = None,
     country: str | None = None,
@@ -28,6 +30,8 @@ def expectancy(
         A year of the scenario. By default its start.
     cohort : bool
         Follow those of each age through the later years. Otherwise that year's rates hold for life.
+    state : str, optional
+        The state in which the person starts. By default the years are those of everyone, in the model's mix of states.
     out : str or pathlib.Path, optional
         The folder for the result's files. Nothing is written without it.
     settings : dict, optional
@@ -53,5 +57,7 @@ def expectancy(
     resolved = resolve_scenario(scenario, settings, country=country, with_costs=False)
     start, end = resolved.inputs.population.start, resolved.inputs.population.end
     year = start if year is None else whole_number("year", year, start, end)
-    central = expectancy_result(resolved, year, bool(cohort))
-    return deliver(with_expectancy_limits(resolved, central, year, bool(cohort)), out)
+    with resolved.loaded.about("disability"):
+        first_state = None if state is None else match_states([str(state)], resolved.inputs.model)[0]
+    central = expectancy_result(resolved, year, bool(cohort), first_state)
+    return deliver(with_expectancy_limits(resolved, central, year, bool(cohort), first_state), out)

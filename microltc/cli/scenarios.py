@@ -117,6 +117,9 @@ def expectancy(
     scenario: o.ScenarioName,
     year: Annotated[int | None, typer.Option(help="A year of the scenario. [default: the start]")] = None,
     cohort: Annotated[bool, typer.Option("--cohort/--period", help="Follow lives through the years, or not.")] = False,
+    state: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The state to start from. [default: the model's mix]")
+    ] = None,
     out: o.Out = None,
     settings: o.Set = None,
     country: o.Country = None,
@@ -124,7 +127,9 @@ def expectancy(
     """The years still to be lived in each state."""
     folder = o.folder_for(out, scenario)
     keys = o.settings_from(settings)
-    return microltc.expectancy(scenario, year=year, cohort=cohort, out=folder, settings=keys, country=country)
+    return microltc.expectancy(
+        scenario, year=year, cohort=cohort, state=state, out=folder, settings=keys, country=country
+    )
 
 
 @app.command()

@@ -13,6 +13,7 @@ from microltc.base.compiled import kernel
 from microltc.base.rate_matrices import exponential, logarithm, rate_of
 from microltc.base.state_space import StateSpace
 from microltc.disability.model import StateMortality
+from microltc.disability.monthly import MonthlyRates
 from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.trends import TrendLevels
 
@@ -27,6 +28,10 @@ class RateModel(NamedMoveModel):
 
         The last `to` is death, and a state's rate to itself is not read. `year` and `sex` may have length 1.
         """
+
+    def by_month(self, years: Ints) -> MonthlyRates | None:
+        """Return the rates whose yearly means `rates` gives, or None if they go by whole years in a state."""
+        return None
 
     def possible_moves(self) -> Bools:
         return np.asarray(self.rates(np.array(self.years)).any(axis=(0, 1, 2)))

@@ -1,7 +1,7 @@
 """Any model from a table of transitions, of probabilities or of rates."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,10 +12,12 @@ from microltc.base.state_space import MAX_MOVES, StateSpace
 from microltc.base.text import plain
 from microltc.demography.graduation import between_years
 from microltc.disability.model import scale_moves
+from microltc.disability.monthly import MonthlyRates, coarser
 from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.rates import RateModel
 from microltc.disability.trends import TrendLevels
 from microltc.tables.arrays import age_bands_of, by_year
+from microltc.tables.kinds.transitions.durations import IN_MONTHS
 from microltc.tables.kinds.transitions.rates import durations_of, substates_of
 from microltc.tables.kinds.transitions.reader import DEAD, living_states
 from microltc.tables.severity import by_severity
@@ -57,12 +59,18 @@ class RateTableModel(RateModel):
     """A table of yearly rates."""
 
     leaving: Floats  # as that of `TableModel`
+    monthly: MonthlyRates | None = None  # where the table's durations are months. `leaving` has their yearly means
 
     def possible_moves(self) -> Bools:
         return np.asarray(self.leaving.any(axis=(0, 1, 2)))
 
     def rates(self, years: Ints) -> Floats:
         return _in_years(self.years, self.leaving, years)
+
+    def by_month(self, years: Ints) -> MonthlyRates | None:
+        if self.monthly is None:
+            return None
+        return replace(self.monthly, rates=_in_years(self.years, self.monthly.rates, years))
 
 
 def _in_years(listed_years: tuple[int, ...], leaving: Floats, years: Ints) -> Floats:
@@ -93,6 +101,12 @@ def order_states(table: pl.DataFrame, care: list[str], able: str | None, notes: 
 
 def table_model(table: pl.DataFrame, name: str, states: tuple[str, ...], care: tuple[str, ...]) -> NamedMoveModel:
     """Return the model of a tidy table of transitions."""
+    if IN_MONTHS in table.columns:
+        by_month = table_model(table.rename({IN_MONTHS: "duration"}), name, states, care)
+        assert isinstance(by_month, RateTableModel)
+        monthly = MonthlyRates(by_month.space, by_month.leaving)
+        last_durations = coarser(monthly.space, 12).last
+        return replace(by_month, last_durations=last_durations, leaving=monthly.means(12), monthly=monthly)
     years = list(by_year(table))
     space = durations_of(table, states)
     measure = "probability" if "probability" in table.columns else "rate"

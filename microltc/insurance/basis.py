@@ -47,7 +47,8 @@ def valuation_basis(
     stressed = changed(inputs, Change(stress=stress.lives))
     transitions = person_transitions(stressed, mortality_multiplier, per_year, youngest)
     steps = np.arange((LONGEST_VALUATION + MAX_YEARS + AGES) * per_year)
-    moves, duration_at = _moves_by_time_in_state(transitions.moves, steps, per_year)
+    per_duration = per_year * transitions.duration_months // 12  # steps
+    moves, duration_at = _moves_by_time_in_state(transitions.moves, steps, per_year, per_duration)
     years = product.first_year + np.arange(LONGEST_VALUATION)
     first_stressed = stress.section.first or years[0]
     last_stressed = stress.section.until or years[-1]
@@ -58,7 +59,7 @@ def valuation_basis(
     basis = Basis(
         moves=moves.reshape(-1, *moves.shape[3:]),
         duration_at=duration_at,
-        tracked=per_year * _last_durations(transitions.moves),
+        tracked=per_duration * _last_durations(transitions.moves),
         benefit=product.shares,
         steps_per_year=per_year,
         whole_years=steps // per_year,
@@ -75,19 +76,19 @@ def valuation_basis(
     return basis, transitions.notes
 
 
-def _moves_by_time_in_state(moves: Floats, steps: Ints, per_year: int) -> tuple[Floats, Ints]:
+def _moves_by_time_in_state(moves: Floats, steps: Ints, per_year: int, per_duration: int) -> tuple[Floats, Ints]:
     """`moves` [year, sex, age, duration, from, to] and `duration_at`, as a Basis has them.
 
-    A life that moves enters its state in the middle of a step on average. So the last step of each of its years there
-    lies half in the next duration, and takes the mean of the two. Yearly probabilities allow for that already.
+    A life that moves enters its state in the middle of a step on average. So the last step of each of its durations
+    lies half in the next, and takes the mean of the two. Yearly probabilities allow for that already.
     """
-    years = steps // per_year
+    durations = steps // per_duration
     if per_year == 1 or moves.shape[3] == 1:
-        return np.ascontiguousarray(moves), np.stack([years, years])
+        return np.ascontiguousarray(moves), np.stack([durations, durations])
     with_means = np.repeat(moves, 2, axis=3)[:, :, :, :-1].copy()
     with_means[:, :, :, 1::2] = (moves[:, :, :, :-1] + moves[:, :, :, 1:]) / 2
-    is_last_of_year = steps % per_year == per_year - 1
-    return with_means, np.stack([2 * years, 2 * years + is_last_of_year])
+    is_last_of_duration = steps % per_duration == per_duration - 1
+    return with_means, np.stack([2 * durations, 2 * durations + is_last_of_duration])
 
 
 def _last_durations(moves: Floats) -> Ints:

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import OLDEST, Floats
+from microltc.disability.rates import RateModel
 from microltc.engines.persons import EXTINCTION_PROBABILITY, occupancy, simulate_paths, transitions_along_life
 from microltc.engines.policies.spells import ENDED
 from microltc.insurance.person import (
@@ -15,7 +16,7 @@ from microltc.insurance.person import (
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.check import MeanCheck, mean_checks, means_verdict
 from microltc.scenario.money.costs import Costs
-from microltc.schedules.persons import person_transitions
+from microltc.schedules.persons import moves_until_care, person_transitions
 from microltc.storage.records.insurance import LifetimeRecord
 from microltc.storage.results import ResultData
 
@@ -45,10 +46,15 @@ def _spent(costs: Costs, person: Person, paths: np.ndarray, states: int) -> Floa
 
 
 def lifetime_tables(
-    moves: Floats, care: list[int], person: Person, costs: Costs | None, cap: float | None, lives: int, seed: int
-) -> dict[str, pl.DataFrame]:
+    moves: Floats, until_care: Floats | None, care: list[int], person: Person, costs: Costs | None, cap: float | None,
+    lives: int, seed: int,
+) -> dict[str, pl.DataFrame]:  # fmt: skip
+    """Where need can come and go between two birthdays, `until_care` has the moves in which nobody leaves care."""
     states = moves.shape[-1]
     chances = transitions_along_life(moves, person.sex, person.age, years_until_extinct(moves, person))
+    to_onset = chances
+    if until_care is not None:
+        to_onset = transitions_along_life(until_care, person.sex, person.age, len(chances))
     needs = np.isin(np.arange(ENDED + 1), care)
     durations = np.arange(len(chances))
     # Changes happen half way between two birthdays, so the first birthday stands for half a year only.
@@ -56,12 +62,15 @@ def lifetime_tables(
     onset_age = person.age + np.maximum(durations - 0.5, 0)
     pieces = []
     for first in range(0, lives, _BATCH_SIZE):
-        paths = simulate_paths(chances, person.state, person.key(seed), first, min(_BATCH_SIZE, lives - first))
-        in_care = needs[paths]
-        ever = in_care.any(1)
+        size = min(_BATCH_SIZE, lives - first)
+        paths = simulate_paths(chances, person.state, person.key(seed), first, size)
+        in_care = has_needed = needs[paths]
+        if until_care is not None:
+            has_needed = needs[simulate_paths(to_onset, person.state, person.key(seed), first, size)]
+        ever = has_needed.any(1)
         piece = {
             "ever_needs_care": ever.astype(float),
-            "age_at_onset": np.where(ever, onset_age[in_care.argmax(1)], np.nan),
+            "age_at_onset": np.where(ever, onset_age[has_needed.argmax(1)], np.nan),
             "years_alive": (paths != ENDED) @ lasting,
             "years_in_care": in_care @ lasting,
         }
@@ -74,7 +83,7 @@ def lifetime_tables(
     simulated = pl.concat(pieces)
 
     present = occupancy(chances, person.state)
-    onsets = occupancy(chances * ~needs[:states, None], person.state)[:, care].sum(1)  # a path stops at its first need
+    onsets = occupancy(to_onset * ~needs[:states, None], person.state)[:, care].sum(1)  # a path stops at first need
     ever_exact = min(float(onsets.sum()), 1.0)
     exact = {
         "ever_needs_care": ever_exact,
@@ -119,14 +128,18 @@ def _summary(column: pl.Series, exact: float | None) -> list[object]:
 def lifetime_result(resolved: ResolvedScenario, person: Person, cap: float | None, lives: int) -> ResultData:
     seed = resolved.loaded.scenario.simulation.seed
     moves = person_transitions(resolved.inputs).moves
+    model = resolved.inputs.model
+    until_care = moves_until_care(resolved.inputs) if isinstance(model, RateModel) else None
     with resolved.loaded.about("disability"):
-        tables = lifetime_tables(moves, resolved.inputs.model.groups["care"], person, resolved.costs, cap, lives, seed)
+        tables = lifetime_tables(moves, until_care, model.groups["care"], person, resolved.costs, cap, lives, seed)
     notes = [
         "The spread is between lives, at the central inputs. A value with no standard error is exact.",
         "A life is seen on each birthday; a change of state or a death counts half way between two. A year's cost "
         "falls on the birthday that begins it.",
         after_the_end_note(resolved),
     ]
+    if until_care is not None:
+        notes.append("The chance of ever needing care, and the age at onset, count spells between birthdays too.")
     record = LifetimeRecord(
         **resolved.description(notes),
         verdict=means_verdict(tables["lifetime_validation"]),

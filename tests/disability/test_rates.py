@@ -35,8 +35,8 @@ def test_a_benefit_on_anniversaries_has_its_closed_form(tmp_path):
     published("Closed forms", "Constant rates: benefit on anniversaries", ["36,500"], [20040.17], [found], gap=0.005)
 
 
-@pytest.mark.published
 def test_the_disability_income_model_after_ten_years(tmp_path):
+    """The basis is that of Dickson, Hardy and Waters. The figures are an exact solution, and not those of the book."""
     rows = ["age,from,to,rate"]
     for age in range(60, 70):
         onset = 4e-4 + 3.4674e-6 * np.exp(0.138155 * (age + 0.5))
@@ -45,8 +45,7 @@ def test_the_disability_income_model_after_ten_years(tmp_path):
         rows += [f"{age},well,dead,{death}", f"{age},ill,dead,{death}"]
     summary = microltc.project(closed_scenario(tmp_path, "\n".join(rows), years=10)).summary
     found = [total(summary, state=state)[-1] / 1000 for state in ("well", "ill")]
-    source, cases = "Disability income (Dickson, Hardy and Waters' basis)", ["healthy", "sick"]
-    published(source, "At 70, on mid-age rates", cases, [0.587051, 0.202725], found, gap=1e-6)
+    assert found == pytest.approx([0.587051, 0.202725], abs=1e-6)
     assert found == pytest.approx([0.586873, 0.202844], abs=2e-4)  # with rates that change within the year
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from microltc.base.axes import Floats
 from microltc.disability.fitted import FittedRateModel
-from microltc.projection.outputs.expectancy import cohort_years, expectancy_table, period_years
+from microltc.projection.outputs.expectancy import expectancy_table, expected_years
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.schedules.inputs import Inputs
@@ -33,16 +33,15 @@ def estimation_error(resolved: ResolvedScenario, figures: Callable[[Inputs], Flo
     return pl.DataFrame({"standard_error": drawn.std(axis=0, ddof=1), "low": low, "high": high}).fill_nan(None)
 
 
-def with_expectancy_limits(resolved: ResolvedScenario, result: ResultData, year: int, cohort: bool) -> ResultData:
+def with_expectancy_limits(
+    resolved: ResolvedScenario, result: ResultData, year: int, cohort: bool, state: int | None
+) -> ResultData:
     if not has_covariance(resolved):
         return result
     groups = resolved.inputs.model.groups
 
     def figures(inputs: Inputs) -> Floats:
-        years = cohort_years(inputs, year) if cohort else period_years(inputs, year)
-        if inputs.not_covered is not None:
-            years[inputs.not_covered] = np.nan
-        return expectancy_table(years, groups)["years"].to_numpy()
+        return expectancy_table(expected_years(inputs, year, cohort, state), groups)["years"].to_numpy()
 
     with resolved.loaded.about("disability"):
         limits = estimation_error(resolved, figures)

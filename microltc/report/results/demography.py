@@ -25,6 +25,8 @@ def expectancy_summary(record: ExpectancyRecord, tables: Tables) -> Iterator[Sum
         .with_columns(years.filter(state=state)["years"].alias(name) for state, name in states.items())
     )
     title = f"{record.name}: years to be lived, {'cohort' if record.cohort else 'period'} of {record.year}"
+    if record.state:
+        title += f", from {record.state}"
     yield summary_table(title, wide, sex="", age="d", **dict.fromkeys(states.values(), ".2f"))
     if "low" in years.columns:
         limits = dict.fromkeys(("years", "standard_error", "low", "high"), ".2f")

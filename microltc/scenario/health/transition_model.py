@@ -17,6 +17,7 @@ from microltc.disability.trends import Trend
 from microltc.scenario.health.covariates import with_held_covariates
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.demography import Demography
+from microltc.tables.kinds.transitions.durations import IN_MONTHS
 from microltc.tables.kinds.transitions.rates import with_one_move
 from microltc.tables.kinds.transitions.reader import living_states, read_given_transitions
 from microltc.tables.words import is_able
@@ -71,6 +72,8 @@ def _model_from_table(loaded: LoadedScenario) -> tuple[Model, list[str]]:
     assert section.transitions is not None
     source = loaded.source("disability.transitions", section.transitions)
     table = read_given_transitions(source)
+    if IN_MONTHS in table.columns and section.conversion == "one_move":
+        raise loaded.document.error("disability.conversion", "one_move cannot follow durations in months. Remove it.")
     if "rate" in table.columns:
         source.note(_CONVERSIONS[section.conversion])
         table = with_one_move(table) if section.conversion == "one_move" else table

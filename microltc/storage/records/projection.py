@@ -43,6 +43,7 @@ class ExpectancyRecord(ScenarioRecord):
     kind: str = "expectancy"
     year: int
     cohort: bool
+    state: str | None = None  # that in which everyone starts, if one was given
 
 
 class ComparisonRecord(Record):

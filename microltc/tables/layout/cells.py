@@ -140,11 +140,19 @@ def _with_shared_labels(parts: list[Cells]) -> list[Cells]:
     return [replace(part, role_headings=headings) for part in parts]
 
 
+def _with_duration_heading(part: Cells) -> Cells:
+    """One part may count durations in years and another in months, so each row keeps its own heading."""
+    if not part.has("duration"):
+        return part
+    return part.having(part.frame.with_columns(duration_heading=pl.lit(part.role_headings.get("duration", ""))))
+
+
 def _joined(tables: list[LocatedTable], parts: list[Cells]) -> Cells:
     """Parts with different headings are one table if they have the same kinds of label."""
     source = parts[0].source
     if len(parts) == 1:
         return parts[0]
+    parts = [_with_duration_heading(part) for part in parts]
     if _hold_different_moves(parts):
         parts = _with_shared_labels(parts)
     if any(part.has("ages") for part in parts):

@@ -15,8 +15,10 @@ from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.tidying import finished, tidy
 from microltc.tables.kinds.common.units import require_unit, scaled
 from microltc.tables.kinds.transitions.durations import (
+    IN_MONTHS,
     at_attained_ages,
     at_every_duration,
+    is_in_months,
     to_the_oldest_age,
     with_durations,
 )
@@ -156,13 +158,16 @@ def _question_of_death(cells: Cells) -> str | None:
 def read_transitions(source: Source) -> pl.DataFrame:
     """Return the columns [year], [sex], ages, from, to, [duration], [rate], probability.
 
-    They are the yearly moves, with staying left out.
+    They are the yearly moves, with staying left out. Durations in months are `duration_months`.
     """
     table = read_given_transitions(source)
     if "rate" not in table.columns:
         return table
     source.note("read as yearly rates. The probabilities are those of a year in continuous time, exp(Q).")
-    return with_exact_probabilities(table, (*living_states(table), DEAD))
+    ends = (*living_states(table), DEAD)
+    if IN_MONTHS in table.columns:
+        return with_exact_probabilities(table.rename({IN_MONTHS: "duration"}), ends).rename({"duration": IN_MONTHS})
+    return with_exact_probabilities(table, ends)
 
 
 @advising
@@ -186,12 +191,24 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
     row = [key for key in ("year", "sex", "low", "from", "duration") if cells.has(key)]
     if kind not in _VALUES:
         kind = _kind_by_values(cells, row)
+    if is_in_months(cells) and kind != "rate":
+        raise source.error(
+            "durations in months need yearly rates, in a column named rate. A month's probability p of one move is "
+            "the rate -12 log(1 - p). Or give durations in whole years."
+        )
     frame = _VALUES[kind](cells, row)
     # A row for staying is kept only where it alone names its state, or shows what a C stands for.
     shown = ~_STAYING | (pl.len().over(row) == 1) | (pl.col("complement") & (kind == "probability"))
     frame = frame.filter(shown).sort("from", "to", maintain_order=True)
     column = "rate" if kind == "rate" else "probability"
-    return finished(cells.having(frame), (*KEYS, "from", "to", "duration"), **{column: "value"})
+    table = finished(cells.having(frame), (*KEYS, "from", "to", "duration"), **{column: "value"})
+    if not is_in_months(cells):
+        return table
+    source.note(
+        "its durations are in months, and its rates are for a year. A policy with shorter steps follows the months; "
+        "whatever steps by the year takes each year's mean rates."
+    )
+    return table.rename({"duration": IN_MONTHS})
 
 
 def _kind_by_values(cells: Cells, row: list[str]) -> str:
