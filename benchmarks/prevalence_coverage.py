@@ -1,7 +1,7 @@
 """Back-test the bands on real series, under both drifts: python benchmarks/prevalence_coverage.py FOLDER
 
 FOLDER holds the series as tables of year, sex, ages, prevalence and population; docs/backtests.md names their
-publishers. It takes about ten minutes of one core.
+publishers. It takes about eight minutes of one core.
 """
 
 import sys

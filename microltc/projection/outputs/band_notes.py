@@ -15,10 +15,11 @@ _SOURCES = {
 }
 _RECORD = (
     "In back-tests on surveys and censuses of three countries, such a band held over 90% of what followed; for the use "
-    "of institutions it held less."
+    "of institutions in the Netherlands it held about 80%."
 )
 _RECORD_FOR_SERVICES = (
-    "In back-tests on the use of institutions and benefits, such a band held over 90% of what followed."
+    "In back-tests on the use of institutions and benefits in three countries, such a band held over 90% of what "
+    "followed; its width was chosen with those series in view."
 )
 _LIMITS = (
     "It does not cover a change in the definition of need, and past about 15 years from the survey it is extrapolation."
