@@ -11,25 +11,24 @@ from microltc.base.paths import given_path
 from microltc.report.files import write_views
 from microltc.report.kinds import has_page
 from microltc.report.page import altair_charts, notebook_view
-from microltc.storage.array_tables import ArrayTable
 from microltc.storage.records.common import Record
 from microltc.storage.records.kinds import RECORDS, typed_record
-from microltc.storage.results import ResultData, check_passed, read_result, write_result
+from microltc.storage.results import LongTable, ResultData, check_passed, read_result, write_result
 
 
 class _LazyTables:
-    """`Result.tables`. The longest, a run's replicates, becomes a frame only when it is first asked for."""
+    """`Result.tables`. The longest, a run's replicates and person-years, become frames only when first asked for."""
 
     def __get__(self, result: "Result | None", _: object = None) -> dict[str, pl.DataFrame]:
         if result is None:
             raise AttributeError("tables")  # which tells the dataclass that the field has no default
-        if result._array_tables:
-            result.tables = data_of(result).all_tables()
+        for name in list(result._long_tables):
+            result._unpack(name)
         return result._frames
 
     def __set__(self, result: "Result", tables: dict[str, pl.DataFrame]) -> None:
         result._frames = tables
-        result._array_tables = {}
+        result._long_tables = {}
 
 
 @dataclass(repr=False, eq=False)
@@ -55,15 +54,21 @@ class Result:
 
     if TYPE_CHECKING:
         _frames: dict[str, pl.DataFrame] = field(init=False)
-        _array_tables: dict[str, ArrayTable] = field(init=False)
+        _long_tables: dict[str, LongTable] = field(init=False)
 
     def _table_names(self) -> list[str]:
-        return [*self.__dict__.get("_frames", ()), *self.__dict__.get("_array_tables", ())]
+        return [*self.__dict__.get("_frames", ()), *self.__dict__.get("_long_tables", ())]
 
     def __getattr__(self, name: str) -> pl.DataFrame:
         if name not in self._table_names():
             raise AttributeError(f"This result has no table '{name}'. {suggest(name, self._table_names())}")
-        return self._frames[name] if name in self._frames else self.tables[name]
+        if name in self._long_tables:
+            self._unpack(name)
+        return self._frames[name]
+
+    def _unpack(self, name: str) -> None:
+        self._frames = self._frames | {name: self._long_tables[name].frame()}
+        self._long_tables = {other: table for other, table in self._long_tables.items() if other != name}
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self._table_names()]
@@ -131,13 +136,18 @@ class CheckError(MicroltcError):
 
 
 def data_of(result: Result) -> ResultData:
-    return ResultData(result.typed_record, result._frames, result.texts, result._array_tables)
+    return ResultData(result.typed_record, result._frames, result.texts, result._long_tables)
+
+
+def _result_of(data: ResultData, folder: Path | None = None) -> Result:
+    result = Result(data.record.as_mapping(), data.tables, data.texts, folder)
+    result._long_tables = data.long_tables
+    return result
 
 
 def deliver(data: ResultData, out: str | Path | None) -> Result:
     """Save if asked to, and never hand back a failed simulation as if it were good."""
-    result = Result(data.record.as_mapping(), data.tables, data.texts)
-    result._array_tables = data.array_tables
+    result = _result_of(data)
     if out is not None:
         result.save(out)
     if result.passed is False:
@@ -174,5 +184,4 @@ def load(folder: str | Path, kind: str | None = None) -> Result:
     if kind is not None and kind not in RECORDS:
         raise InputError(f"'{kind}' is no kind of result. {suggest(kind, RECORDS)}")
     folder = given_path(folder)
-    data = read_result(folder, kind)
-    return Result(data.record.as_mapping(), data.tables, data.texts, folder)
+    return _result_of(read_result(folder, kind), folder)

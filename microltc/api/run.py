@@ -5,13 +5,14 @@ from pathlib import Path
 from microltc.api.result import Result, deliver
 from microltc.base.arguments import whole_number
 from microltc.base.errors import InputError
-from microltc.base.limits import MAX_HISTORIES
+from microltc.base.limits import MAX_FOLLOWED_LIVES
 from microltc.execution.checkpoints import Progress
 from microltc.execution.options import ExecutionOptions
 from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget
 from microltc.projection.memory import require_memory
 from microltc.projection.outputs.capacity import require_replicates_for
+from microltc.projection.outputs.followed import Following
 from microltc.projection.outputs.runs import simulate
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
 from microltc.storage.results import require_writable
@@ -35,6 +36,7 @@ def run(
     progress: Progress | None = None,
     precision: float | None = None,
     max_replicates: int | None = None,
+    person_years: int = 0,
 ) -> Result:
     """Simulate a scenario, and check the simulation against the exact projection.
 
@@ -72,6 +74,8 @@ def run(
         Add replicates until the ends of the band on those in care are known to this share of its width.
     max_replicates : int, optional
         The most replicates that `precision` may take; 4,096 by default.
+    person_years : int
+        Also give every year of this many of the first replicate's lives, with weights, as the table `person_years`.
 
     Returns
     -------
@@ -114,24 +118,29 @@ def run(
     )
     job = resolved.job(chance_only)
     execution = ExecutionOptions(workers, cluster, resume, progress, out)
-    if whole_number("histories", histories, 0, MAX_HISTORIES) and job.engine != "lives":
-        raise InputError("option histories: the counts engine has no individual lives. Use the engine lives.")
-    if histories and resolved.loaded.area_names:
-        raise InputError("option histories: lives are not traced by area. Run one area, with a filter in place of by.")
+    histories = whole_number("histories", histories, 0, MAX_FOLLOWED_LIVES)
+    person_years = whole_number("person-years", person_years, 0, MAX_FOLLOWED_LIVES)
+    for option, is_given in (("histories", histories), ("person-years", person_years)):
+        if is_given and job.engine != "lives":
+            raise InputError(f"option {option}: the counts engine has no individual lives. Use the engine lives.")
     count = resolved.loaded.scenario.simulation.replicates
     wanted = PrecisionTarget.of(precision, max_replicates, count)
-    require_memory(job.axes, wanted.max_replicates if wanted else count, execution.threads, histories=histories)
+    most_replicates = wanted.max_replicates if wanted else count
+    require_memory(job.axes, most_replicates, execution.threads, histories=histories, person_years=person_years)
     capacity = resolved.capacity()
     if capacity:
         with resolved.loaded.about("capacity.confidence"):
             require_replicates_for(capacity, wanted.counts(count)[0] if wanted else count)
     parts = Parts.of(resolved.loaded, job)
+    following = Following.of(parts, histories, person_years)
     tables = ["expected", "summary", "replicates", "validation", "flows", "variance", "costs"]
     if capacity:
         tables.append("capacity")
     if parts.are_areas:
         tables.append("areas")
+    if person_years:
+        tables.append("person_years")
     require_writable(out, "run", tables)
     identity = resolved.loaded.identity(chance_only=chance_only, precision=wanted)
     with execution.accumulating("run", identity, resolved.loaded.notes) as accumulator:
-        return deliver(simulate(resolved, job, parts, capacity, accumulator, histories, wanted), out)
+        return deliver(simulate(resolved, job, parts, capacity, accumulator, following, wanted), out)

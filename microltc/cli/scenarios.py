@@ -28,6 +28,7 @@ def run(
     resume: o.Resume = False,
     chance_only: o.ChanceOnly = False,
     histories: Annotated[int, typer.Option(metavar="N", help="Also write the histories of N counted lives.")] = 0,
+    person_years: Annotated[int, typer.Option(metavar="N", help="Also write every year of N lives.")] = 0,
     precision: Annotated[
         float | None,
         typer.Option(metavar="SHARE", help="Run until the band's ends are known to this share of its width."),
@@ -52,6 +53,7 @@ def run(
             resume=resume,
             chance_only=chance_only,
             histories=histories,
+            person_years=person_years,
             precision=precision,
             max_replicates=max_replicates,
             progress=progress,

@@ -1,34 +1,17 @@
-"""The histories of some of the lives that a replicate counted: the changes along their paths."""
-
-from dataclasses import dataclass
+"""The histories of lives: the changes of state along their paths."""
 
 import numpy as np
 
 from microltc.base.axes import Ints
-from microltc.engines.paths import Paths, replay_lives
-from microltc.engines.sampling import spread_lives
-from microltc.engines.schedule import Schedule
+from microltc.engines.paths import Paths
 
 
-@dataclass(frozen=True)
-class LifeHistories:
-    """Some lives' changes of state, in order of life and time.
+def changes_along(paths: Paths) -> Ints:
+    """Return [change, (life, year, from, to)], in order of life and time.
 
     The year is that of the first count to show the change, counted from the start. A life enters from -1, and a
     survivor ends with a change to its own state.
     """
-
-    group: Ints  # [life]
-    changes: Ints  # [change, (life, year, from, to)]
-
-
-def trace_lives(schedule: Schedule, sample: Ints, seed: int, replicate: int, wanted: int) -> LifeHistories:
-    """Return the histories of up to `wanted` lives, evenly spread over the `sample` [group]."""
-    group, index = spread_lives(sample, wanted)
-    return LifeHistories(group, _changes(replay_lives(schedule, group, index, seed, replicate)))
-
-
-def _changes(paths: Paths) -> Ints:
     states = paths.states()
     last_year = states.shape[1] - 1
     # With a column for the time before the start, and one for the time after the end, each change lies between two.

@@ -37,15 +37,3 @@ def sample_at(entrants: Entrants, fraction: Floats) -> Sample:
     # Rounding the running total keeps a cohort's small groups of migrants from being lost.
     totals = entrants.running_total(entrants.count.astype(float)) * fraction[entrants.sex, entrants.cohort]
     return Sample(entrants.increments(np.floor(totals + 0.5).astype(np.int64)), fraction)
-
-
-def spread_lives(sample: Ints, wanted: int) -> tuple[Ints, Ints]:
-    """Return the group and the index in it of up to `wanted` lives, evenly spread over the `sample` [group]."""
-    ends = np.cumsum(sample)
-    count = min(wanted, int(ends[-1]))
-    if count == 0:
-        return np.zeros(0, np.int64), np.zeros(0, np.int64)
-    chosen = ((np.arange(count) + 0.5) * (ends[-1] / count)).astype(np.int64)
-    group = np.searchsorted(ends, chosen, side="right")
-    begins = ends - sample
-    return group, chosen - begins[group]

@@ -16,7 +16,15 @@ LIBRARIES_BYTES = 200e6  # what is yet to be loaded
 _RESERVED = 300e6  # addresses that threads and libraries will take without using them, which `ulimit` counts
 _ROW = 100  # bytes for a row of a long table, while it is made and written
 _HISTORY = 2000  # for one life's
-_SIZES = {"replicates": "replicates", "threads": "workers", "histories": "histories", "steps": "years"}
+_FOLLOWED_LIFE = 400  # for its weight, and its row in one year's frame
+_PERSON_YEAR = 6  # in a path, and in the packed table
+_SIZES = {
+    "replicates": "replicates",
+    "threads": "workers",
+    "histories": "histories",
+    "person_years": "lives in the person-years",
+    "steps": "years",
+}
 
 
 def available_memory() -> float:
@@ -40,6 +48,7 @@ class _Demand:
     threads: int
     histories: int
     paired_variants: int
+    person_years: int
 
     @property
     def bytes(self) -> float:
@@ -55,7 +64,8 @@ class _Demand:
         if self.paired_variants:
             for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)
         repeated = self.threads * for_a_thread + self.replicates * for_a_replicate + self.histories * _HISTORY
-        return LIBRARIES_BYTES + once + repeated
+        followed = self.person_years * (_FOLLOWED_LIFE + years * _PERSON_YEAR)
+        return LIBRARIES_BYTES + once + repeated + followed
 
     def most_that_fit(self, size: str, free: float) -> int:
         """The largest value of one of its sizes at which it needs no more than `free`; 0 if there is none."""
@@ -64,10 +74,15 @@ class _Demand:
 
 
 def require_memory(
-    axes: ResultAxes, replicates: int = 0, threads: int = 0, histories: int = 0, paired_variants: int = 0
+    axes: ResultAxes,
+    replicates: int = 0,
+    threads: int = 0,
+    histories: int = 0,
+    paired_variants: int = 0,
+    person_years: int = 0,
 ) -> None:
     """A run keeps each replicate's cells. With `paired_variants`, only everyone's totals are kept, for each of them."""
-    demand = _Demand(axes, axes.steps, replicates, threads, histories, paired_variants)
+    demand = _Demand(axes, axes.steps, replicates, threads, histories, paired_variants, person_years)
     free = available_memory()
     if demand.bytes <= free:
         return

@@ -14,7 +14,7 @@ def write_views(folder: Path, data: ResultData, with_page: bool, xlsx: bool) -> 
     if with_page:
         (folder / PAGE).write_bytes(page(record, tables, check_passed(tables) is False).encode())
     if xlsx:
-        (folder / f"{record.kind}.xlsx").write_bytes(workbook(record, data.all_tables()))
+        (folder / f"{record.kind}.xlsx").write_bytes(workbook(record, data.tables_for_sheets()))
 
 
 def add_views(folder: Path, data: ResultData, with_page: bool, xlsx: bool) -> Record:

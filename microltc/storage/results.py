@@ -15,12 +15,15 @@ from microltc.base.memory import is_out_of_memory
 from microltc.base.paths import given_path
 from microltc.storage.array_tables import ArrayTable
 from microltc.storage.folder import changed_files, commit, locked, read_record, require_free
+from microltc.storage.packed_tables import PackedTable
 from microltc.storage.records.common import Record
 from microltc.storage.records.kinds import RECORDS, typed_record
 
 PAGE = "report.html"
-_PARQUET_ONLY = ("expected", "replicates", "histories")
+PERSON_YEARS = "person_years"
+_PARQUET_ONLY = ("expected", "replicates", "histories", PERSON_YEARS)
 _TYPES = {"String": pl.String, "Int64": pl.Int64, "Float64": pl.Float64, "Boolean": pl.Boolean}
+LongTable = ArrayTable | PackedTable
 
 
 def file_names(table: str) -> list[str]:
@@ -56,10 +59,12 @@ class ResultData:
     record: Record
     tables: dict[str, pl.DataFrame]
     texts: dict[str, str] = field(default_factory=dict)  # by file name
-    array_tables: dict[str, ArrayTable] = field(default_factory=dict)  # those too long to hold as frames unasked
+    long_tables: dict[str, LongTable] = field(default_factory=dict)  # those too long to hold as frames unasked
 
-    def all_tables(self) -> dict[str, pl.DataFrame]:
-        return self.tables | {name: table.frame() for name, table in self.array_tables.items()}
+    def tables_for_sheets(self) -> dict[str, pl.DataFrame]:
+        """Return all the tables as frames, but for the person-years."""
+        frames = {name: table for name, table in self.tables.items() if name != PERSON_YEARS}
+        return frames | {name: table.frame() for name, table in self.long_tables.items() if name != PERSON_YEARS}
 
 
 def check_passed(tables: Mapping[str, pl.DataFrame]) -> bool | None:
@@ -72,7 +77,7 @@ def check_passed(tables: Mapping[str, pl.DataFrame]) -> bool | None:
 
 def write_result(folder: Path, data: ResultData, write_views: Callable[[Path], None]) -> Record:
     """Replace the folder's result of this kind, and return the record as it was saved."""
-    tables: dict[str, pl.DataFrame | ArrayTable] = {**data.array_tables, **data.tables}
+    tables: dict[str, pl.DataFrame | LongTable] = {**data.long_tables, **data.tables}
     columns = {name: {column: str(kind) for column, kind in table.schema.items()} for name, table in tables.items()}
 
     def write_tables(draft: Path) -> None:
@@ -88,11 +93,11 @@ def write_result(folder: Path, data: ResultData, write_views: Callable[[Path], N
             write_views(draft)
             written.result()
 
-    in_order = {name: columns[name] for name in [*data.tables, *data.array_tables]}
+    in_order = {name: columns[name] for name in [*data.tables, *data.long_tables]}
     return commit(folder, data.record.model_copy(update={"tables": in_order, "texts": list(data.texts)}), write)
 
 
-def _write_table(path: Path, table: pl.DataFrame | ArrayTable) -> None:
+def _write_table(path: Path, table: pl.DataFrame | LongTable) -> None:
     if path.suffix == ".csv" and isinstance(table, pl.DataFrame):
         path.write_bytes(safe_csv(table).encode())
         return
@@ -135,12 +140,18 @@ def read_result(folder: Path, kind: str | None) -> ResultData:
         record = typed_record(chosen.as_mapping())
         if not record.tables:
             raise ValueError("its record lists no tables")
-        tables = {name: _read_table(folder / file_names(name)[0], columns) for name, columns in record.tables.items()}
+        tables = {}
+        long_tables: dict[str, LongTable] = {}
+        for name, columns in record.tables.items():
+            path = folder / file_names(name)[0]
+            if name == PERSON_YEARS:
+                long_tables[name] = PackedTable.read(path)
+            else:
+                tables[name] = _read_table(path, columns)
         texts = {name: (folder / name).read_text("utf-8") for name in record.texts if name in record.files}
         edited = [name for name in changed_files(folder, record) if not name.endswith((".html", ".xlsx"))]
     except (OSError, KeyError, ValueError, pl.exceptions.PolarsError) as error:
         cause = str(error).splitlines()[0]
         raise InputError(f"{folder} is damaged or incomplete ({cause}). Run the command again.") from None
-    return ResultData(
-        record.with_notes(f"{name} has been edited since microltc wrote it." for name in edited), tables, texts
-    )
+    record = record.with_notes(f"{name} has been edited since microltc wrote it." for name in edited)
+    return ResultData(record, tables, texts, long_tables)

@@ -44,7 +44,7 @@ def repeated(**arguments):
 
 
 FLAGS = {
-    ("run", "run s.toml"): SIMULATION | same_names(histories=5),
+    ("run", "run s.toml"): SIMULATION | same_names(histories=5, person_years=7),
     ("project", "project s.toml"): SCENARIO | same_names(workers=3, cluster="ADDRESS", resume=True),
     ("transitions", "transitions s.toml"): SCENARIO | same_names(area="North"),
     ("verify", "verify s.toml"): SCENARIO | SEED | same_names(cases=30, workers=3),

@@ -11,7 +11,7 @@ from microltc.base.state_space import StateSpace
 from microltc.engines import paths, persons
 from microltc.engines.counts import simulate_counts
 from microltc.engines.expected import exact_moments
-from microltc.engines.histories import trace_lives
+from microltc.engines.histories import changes_along
 from microltc.engines.lives import simulate_lives
 from microltc.engines.policies.spells import ENDED
 from microltc.engines.schedule import Entrants, Schedule, Tallies
@@ -69,7 +69,7 @@ def test_any_lives_are_replayed_in_any_order(schedule, monkeypatch):
 def test_histories_give_back_the_stocks_and_flows_of_each_year(last):
     schedule = schedule_in(last)
     counted = simulate_lives(schedule, TALLIES, schedule.entrants.count, 3, 1).sum(axis=(0, 1))
-    _, year, from_state, to_state = trace_lives(schedule, schedule.entrants.count, 3, 1, 10**6).changes.T
+    _, year, from_state, to_state = changes_along(paths.replay_lives(schedule, *every_life(schedule.entrants), 3, 1)).T
 
     def by_year(chosen):
         return np.bincount(year[chosen], minlength=STEPS + 1)
@@ -83,7 +83,8 @@ def test_histories_give_back_the_stocks_and_flows_of_each_year(last):
 
 
 def test_a_sample_of_nobody_has_no_histories(schedule):
-    assert trace_lives(schedule, 0 * schedule.entrants.count, 3, 1, 10).changes.shape == (0, 4)
+    nobody = np.zeros(0, np.int64)
+    assert changes_along(paths.replay_lives(schedule, nobody, nobody, 3, 1)).shape == (0, 4)
 
 
 @pytest.mark.parametrize("engine", ["lives", "counts"])

@@ -8,7 +8,9 @@ from scipy.integrate import quad
 import microltc
 from microltc.engines import lives
 from microltc.engines.expected import exact_moments
-from microltc.engines.histories import trace_lives
+from microltc.engines.following import follow_lives
+from microltc.engines.histories import changes_along
+from microltc.engines.paths import replay_lives
 from microltc.projection.resolved import resolve_scenario
 from microltc.schedules.building import build_schedule
 from microltc.schedules.persons import person_transitions
@@ -178,7 +180,8 @@ def test_histories_are_those_of_the_lives_that_were_counted(twins):
     job = resolve_scenario(twins[0], None, lives="all").job(chance_only=True)
     schedule, sample = build_schedule(job.inputs), job.pooled().sample.count
     counted = lives.simulate_lives(schedule, job.axes.tallies, sample, 1, 0).sum(axis=(0, 1))
-    _, _, origin, to = trace_lives(schedule, sample, 1, 0, 10**6).changes.T
+    followed = follow_lives(schedule.entrants, job.pooled().sample, 10**6)
+    _, _, origin, to = changes_along(replay_lives(schedule, followed.group, followed.index, 1, 0)).T
     assert ((origin == 1) & (to == 1)).sum() == counted[-1, job.axes.index("ill")]
     assert ((origin == 1) & (to == 0)).sum() == counted[:, job.axes.index("flow:recoveries")].sum()
 

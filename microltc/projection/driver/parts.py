@@ -65,7 +65,7 @@ def _area_part(job: Job, area: Area, people: float) -> Part:
         share = area.inputs.population.stock[0].sum() / people
         lives = max(round(job.lives * share), min(job.lives, FEWEST_LIVES))
     sample = choose_sample(area.inputs.entrants, job.axes.steps, lives)
-    return Part(area.name, area.inputs, sample, seed_for(job.seed, area.name), area.follows_pooled)
+    return Part(area.name, area.inputs, sample, seed_for(job.seed, area.name), area.follows_pooled, {"area": area.name})
 
 
 def _people_who_share_the_lives(loaded: LoadedScenario, job: Job) -> float:

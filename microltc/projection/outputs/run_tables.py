@@ -5,16 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from microltc.base.axes import AGES, ALL_SEXES, OLDEST, SEXES, Bools, Floats, ratio
+from microltc.base.axes import AGES, ALL_SEXES, SEXES, Bools, Floats, ratio
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
-from microltc.engines.histories import trace_lives
-from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.outcomes import Detail
 from microltc.projection.result_axes import FLOW_MARK, FLOWS, ResultAxes, by_age
 from microltc.projection.statistics.bands import ERRORS, band_columns, futures_by_year
 from microltc.projection.statistics.designs import Design
-from microltc.schedules.building import build_schedule
 from microltc.storage.array_tables import ArrayTable
 
 _DRAWS_FOR_QUARTILES = 2048  # they lie among far more futures than a band's ends do
@@ -84,26 +81,3 @@ def variance_table(axes: ResultAxes, sources: list[str], central: Moments, detai
     shares = ratio(variances, variances.sum(axis=1, keepdims=True))
     shares[variances.sum(axis=1) == 0, -1] = 1
     return grid(year=axes.years, source=SOURCES).with_columns(share=pl.Series(shares.ravel()).fill_nan(None))
-
-
-def histories_table(job: Job, wanted: int) -> pl.DataFrame:
-    """Lives of replicate 0. `year` is that of the first count to show the change, and `age` the age then."""
-    axes = job.axes
-    schedule = build_schedule(job.uncertainty.draw(job.inputs, job.seed, 0))
-    traced = trace_lives(schedule, job.pooled().sample.count, job.seed, 0, wanted)
-    life, year, from_state, to_state = traced.changes.T
-    states = len(axes.states)
-    group = traced.group[life]
-    names = pl.Series([None, *axes.states, "emigrated", "dead"])
-    events = pl.Series(["entered", "survived", "emigrated", "died", "changed"])
-    event = np.select([from_state < 0, from_state == to_state, to_state == states, to_state > states], range(4), 4)
-    columns = {
-        "life": life,
-        "sex": pl.Series(SEXES).gather(schedule.entrants.sex[group]),
-        "year": axes.start + year,
-        "age": np.minimum(schedule.entrants.cohort[group] - axes.steps + year, OLDEST),
-        "from": names.gather(from_state + 1),
-        "to": names.gather(to_state + 1),
-        "event": events.gather(event),
-    }
-    return pl.DataFrame(columns)

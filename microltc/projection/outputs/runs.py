@@ -17,11 +17,11 @@ from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes, narr
 from microltc.projection.outputs.capacity import capacity_note, need_of, total_capacity_table
 from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import decomposition_tables
+from microltc.projection.outputs.followed import Following, histories_table, person_years_table
 from microltc.projection.outputs.prevalence_method import baseline_table
 from microltc.projection.outputs.run_tables import (
     band_tables,
     expected_table,
-    histories_table,
     quartiles_table,
     replicates_table,
     variance_table,
@@ -31,7 +31,7 @@ from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.check import check_table
 from microltc.scenario.money.capacity import Capacity
 from microltc.storage.records.projection import RunRecord
-from microltc.storage.results import ResultData
+from microltc.storage.results import LongTable, ResultData
 
 
 def simulate(
@@ -40,7 +40,7 @@ def simulate(
     parts: Parts,
     capacity: Capacity | None,
     accumulator: CheckpointedAccumulator,
-    histories: int = 0,
+    following: Following,
     precision: PrecisionTarget | None = None,
 ) -> ResultData:
     axes = job.axes
@@ -56,8 +56,12 @@ def simulate(
     tables["validation"] = check_table(axes, total.check, total.replicates, parts.total_alarm_rate)
     if not is_exact:
         tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")], total.design(job))
-    if histories:
-        tables["histories"] = histories_table(job, histories)
+    if following.histories is not None:
+        tables["histories"] = histories_table(job, parts, following.histories)
+    long_tables: dict[str, LongTable] = {"replicates": replicates_table(axes, total.detail.counts)}
+    if following.person_years is not None:
+        with resolved.timed("person_years"):
+            long_tables["person_years"] = person_years_table(job, parts, following.person_years)
 
     notes = band_notes(job, is_exact)
     if capacity and not is_exact:
@@ -80,8 +84,7 @@ def simulate(
         precision=precision.share if precision else None,
         precision_reached=reached,
     )
-    replicates = replicates_table(axes, total.detail.counts)
-    return ResultData(record, tables | results.tables, array_tables={"replicates": replicates})
+    return ResultData(record, tables | results.tables, long_tables=long_tables)
 
 
 def project_exactly(

@@ -184,8 +184,3 @@ def test_the_total_is_run_to_a_precision_even_if_the_first_guess_is_too_low(tmp_
     resumed = run(table, resume=True, **arguments)
     assert (resumed.record["replicates"], resumed.record["resumed"]) == (64, 21)
     assert has_note(resumed, "was not reached")
-
-
-def test_histories_are_refused():
-    with pytest.raises(microltc.InputError, match="not traced by area"):
-        run(histories=5)

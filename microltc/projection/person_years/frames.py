@@ -1,0 +1,92 @@
+"""The people of each year, as a frame with a row for each followed life that is there at the count."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from microltc.base.axes import OLDEST, SEXES, Floats, Ints
+from microltc.engines.following import FollowedLives
+from microltc.engines.paths import Paths, replay_lives
+from microltc.engines.schedule import Schedule
+from microltc.projection.result_axes import ResultAxes
+
+
+@dataclass(frozen=True)
+class Traced:
+    """Followed lives of one part in one replicate. Each array is [life]."""
+
+    person: Ints  # its number, in rising order
+    weight: Floats
+    sex: Ints
+    age_at_start: Ints  # negative for the unborn
+    paths: Paths
+    lasting: pl.DataFrame  # [life]: the columns that never change, such as its area; there may be none
+
+    @classmethod
+    def of(
+        cls,
+        schedule: Schedule,
+        lives: FollowedLives,
+        seed: int,
+        replicate: int,
+        labels: dict[str, str],
+        first_person: int = 0,
+    ) -> "Traced":
+        """Replay the `lives`, each of which gets the part's `labels` as columns."""
+        count = len(lives.group)
+        return cls(
+            person=first_person + np.arange(count),
+            weight=lives.weight,
+            sex=schedule.entrants.sex[lives.group],
+            age_at_start=schedule.entrants.cohort[lives.group] - schedule.steps,
+            paths=replay_lives(schedule, lives.group, lives.index, seed, replicate),
+            lasting=pl.DataFrame({name: pl.repeat(label, count, eager=True) for name, label in labels.items()}),
+        )
+
+    def lasting_columns(self, life: Ints) -> list[pl.Series]:
+        """Return the columns that never change, with a row for each `life`."""
+        return [column.gather(life) for column in self.lasting]
+
+
+@dataclass(frozen=True)
+class YearOfPeople:
+    """One year's `frame`, and as arrays [row] what it takes to add it up."""
+
+    step: int  # the years since the start
+    frame: pl.DataFrame
+    weight: Floats
+    age: Ints
+    state: Ints
+
+
+def yearly_people(axes: ResultAxes, traced: Traced) -> Iterator[YearOfPeople]:
+    """Yield each year in turn, even one in which nobody is there."""
+    paths = traced.paths
+    space = paths.space
+    first_count = paths.first_count
+    sex_names = pl.Series(SEXES)
+    state_names = pl.Series(axes.states)
+    last_state = np.full(len(first_count), -1)
+    entered_state = np.zeros(len(first_count), np.int64)  # the step at which each life's present spell began
+    for step, year in enumerate(axes.years):
+        places = paths.places[:, step]
+        life = np.flatnonzero((places < space.substates) & (first_count <= step))
+        substate = places[life]
+        state = space.state[substate]
+        has_moved = state != last_state[life]
+        entered_state[life[has_moved]] = step - space.years[substate[has_moved]]
+        last_state[life] = state
+        age = np.minimum(traced.age_at_start[life] + step, OLDEST)
+        weight = traced.weight[life]
+        columns = {
+            "person": traced.person[life],
+            "weight": weight,
+            "year": np.full(len(life), year),
+            "sex": sex_names.gather(traced.sex[life]),
+            "age": age,
+            "state": state_names.gather(state),
+            "years_in_state": step - entered_state[life],
+        }
+        yield YearOfPeople(step, pl.DataFrame(columns).hstack(traced.lasting_columns(life)), weight, age, state)
