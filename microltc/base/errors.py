@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+WARNING = "Warning: "  # begins a note that stands above the answer
+
 
 class MicroltcError(Exception):
     """The base of every error that microltc raises on purpose."""

@@ -17,6 +17,7 @@ from microltc.demography.population import Population
 from microltc.demography.tabulated import TYPICAL_PATTERN, counts_by_age
 from microltc.scenario.loading import scenario_from
 from microltc.scenario.people.demography import resolve_demography
+from microltc.tables.advice import PopulationNeeded
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic.counts import read_counts
 from microltc.tables.source import Source
@@ -98,7 +99,7 @@ class SurveyedPopulation:
             if len(counts) == 1:
                 return next(iter(counts.values()))
         if year is None or not (self.country or len(self.files) == 2):
-            raise InputError(
+            raise PopulationNeeded(
                 "Cases need a population to divide by. Give the options country and year, or counts; or add a column "
                 "population to the table."
             )

@@ -45,7 +45,7 @@ States = Annotated[list[str] | None, typer.Option(metavar="A,B", help="The disab
 Able = Annotated[str | None, typer.Option(metavar="NAME", help="The state of those with no disability.")]
 
 Reading = dict[str, Any]
-_READING = {
+_READING: dict[str, tuple[str | None, str]] = {
     "sheet": ("NAME", "The sheet of a workbook; repeat it for sheets that make one table."),
     "range": ("A5:F120", "The cells that hold the table and its headings."),
     "column": ("NAME", "The column of values."),
@@ -62,8 +62,15 @@ _READING = {
     "drop": ("COLUMN", "Leave out a column; repeatable."),
     "decimal": (".|,", "The decimal mark."),
     "encoding": ("NAME", "The encoding of a text file."),
+    "section": ("COLUMN", "Make the labels that stand alone above their rows into a column of this name."),
+    "sum": ("COLUMN", "Add the numbers up over this column of labels; repeatable."),
+    "period": ("YEARS", "The time that each probability or rate is for, as in 5 or 1/12."),
+    "suppressed": ("N", "The value of each cell that its publisher suppressed."),
+    "single_ages": (None, "Ages such as 0, 5, 10 are single years, and begin no bands."),
+    "strict": (None, "Refuse whatever would be guessed."),
+    "reading": ("FILE", "Read the table as `inspect --save` pinned it down, or refuse it."),
 }
-_REPEATABLE = ("sheet", "filter", "rename", "recode", "assign", "drop")
+_REPEATABLE = ("sheet", "filter", "rename", "recode", "assign", "drop", "sum")
 _FurtherFiles = Annotated[
     list[Path] | None, typer.Argument(metavar="MORE", help="More files, which make one table with the first.")
 ]
@@ -75,6 +82,8 @@ def file(text: str) -> object:
 
 def _option(name: str) -> Any:
     shape, text = _READING[name]
+    if shape is None:
+        return Annotated[bool | None, typer.Option(f"--{name.replace('_', '-')}", help=text)]
     kind = list[str] | None if name in _REPEATABLE else str | None
     return Annotated[kind, typer.Option(f"--{name}", metavar=shape, help=text)]
 

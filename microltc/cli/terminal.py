@@ -77,6 +77,9 @@ def print_result(result: "Result") -> None:
     from microltc.storage.results import PAGE
 
     record, tables = result.typed_record, data_of(result).tables
+    for warning in record.warnings:
+        print_wrapped(warning)
+        print()
     if has_page(record):
         for paragraph in headline(record, tables).split(PARAGRAPH_BREAK):
             print_wrapped(paragraph)
@@ -86,7 +89,8 @@ def print_result(result: "Result") -> None:
     if record.verdict:
         print_wrapped(record.verdict)
     for note in record.notes:
-        print_wrapped(note, "- ")
+        if note not in record.warnings:
+            print_wrapped(note, "- ")
     if result.folder:
         print(f"\nFiles: {result.folder}")
         if PAGE in record.files:

@@ -35,6 +35,10 @@ def _amount(number: float) -> str:
     return f"{number:,.2f}".removesuffix(".00")
 
 
+def _rate(number: object) -> str:
+    return np.format_float_positional(number, 4, fractional=False, trim="-") if isinstance(number, float) else "none"
+
+
 def _figure(kind: str, rows: pl.DataFrame) -> str:
     age_bands = age_bands_of(rows)
     if kind == "fertility":
@@ -51,5 +55,5 @@ def _figure(kind: str, rows: pl.DataFrame) -> str:
                 expectancy = closed_expectancy(rates.clip(max=10), rated_age_bands)
                 return f"life expectancy {expectancy:.2f} at {rated_age_bands[0].low}"
     if kind in ("mortality", "rates", "transitions"):
-        return f"{len(rows):,} values, from {rows[:, -1].min()!s:.8} to {rows[:, -1].max()!s:.8}"
+        return f"{len(rows):,} values, from {_rate(rows[:, -1].min())} to {_rate(rows[:, -1].max())}"
     return _amount(float(rows[:, -1].sum()))

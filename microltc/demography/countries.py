@@ -1,5 +1,6 @@
 """The bundled countries: United Nations, World Population Prospects 2024 (CC BY 3.0 IGO)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache, lru_cache
@@ -78,6 +79,19 @@ def country_population(code: str) -> Population:
     rates = rates_between_years([YEARS[i] for i in typical], graduated[typical], every_year)
     rates[PANDEMIC_YEAR - FIRST_YEAR] = graduated[YEARS.index(PANDEMIC_YEAR)]
     return meet_projection(YEARS, country.people, POPULATION_AGE_BANDS, rates)
+
+
+def people_of(country: str, usual_year: int | None) -> Callable[[int | None], Floats]:
+    """Return a function that gives the country's people [sex, age] in a year, or in the nearest one that is bundled."""
+
+    def people(year: int | None) -> Floats:
+        year = year or usual_year
+        if year is None:
+            raise InputError("The table has no years. Give the year of the country's people with the option year.")
+        stock = country_population(find_country(country).code).stock
+        return np.asarray(stock[min(max(year, FIRST_YEAR), LAST_YEAR) - FIRST_YEAR])
+
+    return people
 
 
 def require_bundled_year(year: int) -> None:

@@ -101,7 +101,8 @@ def _element(element: Element) -> str:
 
 
 def _warning(record: Record, failed: bool) -> str:
-    return f'<p class="failed" role="alert"><strong>{escape(record.verdict or "")}</strong></p>' if failed else ""
+    alerts = [record.verdict or "", *record.warnings] if failed else record.warnings
+    return "".join(f'<p class="failed" role="alert"><strong>{escape(alert)}</strong></p>' for alert in alerts)
 
 
 def _headline(text: str) -> str:

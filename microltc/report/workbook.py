@@ -24,7 +24,7 @@ def workbook(record: Record, tables: Tables) -> bytes:
 
     content = report_content(record, tables)
     failure = record.verdict if check_passed(tables) is False else None
-    opening = [text for text in (failure, content.headline) if text]
+    opening = [text for text in (failure, *record.warnings, content.headline) if text]
     subtitle = ". ".join(filter(None, [content.subject[:1].upper() + content.subject[1:], scope(record)]))
     sheet_tables = content.first_sheet or [SheetTable(table) for table in summary_tables(record, tables)]
     long_tables, omissions = _fitted_to_sheets(tables)

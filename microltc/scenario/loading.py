@@ -20,13 +20,13 @@ from microltc.base.limits import MAX_TABLE_BYTES, MAX_YEARS
 from microltc.base.paths import given_path
 from microltc.base.text import plain
 from microltc.base.version import __version__
-from microltc.demography.countries import country_codes
+from microltc.demography.countries import country_codes, people_of
 from microltc.scenario.presets import preset_names, preset_path
 from microltc.scenario.schema.document import SCENARIO_FORMAT, Scenario
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.formats.grids import as_frame
 from microltc.tables.kinds.areas.by_area import AreaNames, AreaTable
-from microltc.tables.source import Source, TableFile
+from microltc.tables.source import Source, TableFile, with_saved_reading
 
 _OWN_POPULATION_KEYS = {"counts", "projection"}
 _KEYS_OF_NEED = {f"disability.{key}" for key in ("model", "transitions", "prevalence", "care")}
@@ -91,14 +91,22 @@ class LoadedScenario:
         if table == "":
             raise self.document.error(key, "it names no file. Give one, or remove the key.")
         options = TableFile(file=table) if isinstance(table, str) else table
+        if options.reading:
+            path = self.locate(f"{key}.reading", options.reading)
+            options = with_saved_reading(options, path)
+            self.remember(f"{key}.reading", path)
+        population = self.scenario.population
+        people = None
+        if population.country and key.removeprefix("population.") in _OWN_POPULATION_KEYS:
+            people = people_of(population.country, population.start)
         if key in self.frames:
             self.hashes[key] = hashlib.sha256(self.frames[key].write_csv().encode()).hexdigest()
-            return Source(self.frames[key], options, self.notes, key)
+            return Source(self.frames[key], options, self.notes, key, people=people)
         paths = [self.locate(key, name) for name in several(options.file)]
         for number, path in enumerate(paths, start=1):
             if path.is_file() and path.stat().st_size <= MAX_TABLE_BYTES and os.access(path, os.R_OK):
                 self.remember(key if number == 1 else f"{key}, file {number}", path)
-        return Source(paths[0], options, self.notes, key, further=tuple(paths[1:]))
+        return Source(paths[0], options, self.notes, key, further=tuple(paths[1:]), people=people)
 
     def identity(self, **options: Any) -> dict[str, str]:
         """All that decides a replicate, with the `options` beside the scenario. A comment in its file does not."""

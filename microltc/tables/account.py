@@ -5,6 +5,7 @@ worked out by subtraction, so a reader cannot lose a number without the account 
 """
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import polars as pl
 
@@ -28,16 +29,34 @@ def noun_for(number: int, noun: str) -> str:
     return f"{noun}s" if number > 1 else noun
 
 
+Standing = Literal["declared", "guessed", "doubted"]
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something about a table's meaning: what it declares, what was guessed, or what the test of sense doubts."""
+
+    standing: Standing
+    note: str
+    pin: str  # the same without what changes from one edition of a table to the next, after its subject and a colon
+
+
 @dataclass
 class Account:
     places: list[str] = field(default_factory=list)  # the sheets or files, where there are several
     remarks: list[str] = field(default_factory=list)  # on sheets, sections and columns that gave no cells
     entered: list[pl.DataFrame] = field(default_factory=list)  # every cell that was found
     fates: list[tuple[pl.DataFrame, str]] = field(default_factory=list)  # cells, and TAKEN or a reason
+    findings: list[Finding] = field(default_factory=list)
+    labels: dict[str, set[str]] = field(default_factory=dict)  # the sexes and the ages that the table has
+    applied: set[str] = field(default_factory=set)  # those that were used, of the options that few kinds take
 
     def clear(self) -> None:
-        for entries in (self.places, self.remarks, self.entered, self.fates):
+        for entries in (self.places, self.remarks, self.entered, self.fates, self.findings, self.labels, self.applied):
             entries.clear()
+
+    def notes_that_are(self, standing: Standing) -> list[str]:
+        return list(dict.fromkeys(finding.note for finding in self.findings if finding.standing == standing))
 
     def add_place(self, name: str) -> int:
         """What to add to the numbers of this sheet's or file's rows."""
@@ -51,6 +70,10 @@ class Account:
     def describe_row(self, row: int) -> str:
         place, number = divmod(row, ROWS_PER_PLACE)
         return f"{self.places[place - 1]}, row {number}" if 0 < place <= len(self.places) else f"row {row}"
+
+    def describe_rows(self, rows: pl.Series) -> str:
+        """Return how many these rows are, and where they begin and end."""
+        return f"{counted(len(rows), 'row')}, from {self.describe_row(rows[0])} to {self.describe_row(rows[-1])}"
 
     def remark(self, text: str) -> None:
         if text not in self.remarks:

@@ -13,7 +13,12 @@ class OptionsNeeded(InputError):
 
     options: dict[str, Any]
     added: dict[str, Any]
+    others: list[dict[str, Any]]  # what might be added in their place
     text: str  # the message without them
+
+
+class PopulationNeeded(InputError):
+    """A table of cases reads as far as it can without the population that divides them."""
 
 
 def merged(given: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]:
@@ -22,8 +27,8 @@ def merged(given: Mapping[str, Any], added: Mapping[str, Any]) -> dict[str, Any]
     for key, value in added.items():
         if isinstance(value, Mapping):
             both[key] = merged(both.get(key, {}), value)
-        elif key == "drop":
-            both[key] = [*both.get(key, []), *value]
+        elif key in ("drop", "sum"):
+            both[key] = list(dict.fromkeys([*both.get(key, []), *value]))
         else:
             both[key] = value
     return both

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from microltc.base.errors import suggest
 from microltc.base.text import plain
 from microltc.tables.labels import is_within_a_year, parse_ages, parse_sex, parse_year
-from microltc.tables.sexes import iberian_sexes
+from microltc.tables.sexes import sexes_of_letters
 from microltc.tables.source import Source
 
 EVERY_COLUMN = "*"
@@ -19,10 +19,15 @@ def as_code(label: str) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", plain(label))
 
 
-def matching_labels(source: Source, name: str, role: str | None, labels: list[str], wanted: str) -> list[str]:
-    """Those of a column's labels that the filter `name`=`wanted` keeps. It is refused if there are none."""
+def matching_labels(
+    source: Source, name: str, role: str | None, labels: list[str], wanted: str, headings: str = ""
+) -> list[str]:
+    """Those of a column's labels that the filter `name`=`wanted` keeps. It is refused if there are none.
+
+    `headings` are the table's, whose language tells what the letters for the sexes mean.
+    """
     parse = _PARSERS.get(role, as_code)
-    letters = {plain(label): sex for label, sex in iberian_sexes(labels).items()} if role == "sex" else {}
+    letters = {plain(label): sex for label, sex in sexes_of_letters(labels, headings).items()} if role == "sex" else {}
 
     def meaning(label: str) -> object:
         return letters.get(plain(label)) or parse(label) or as_code(label)

@@ -12,12 +12,12 @@ from microltc.tables.numbers import is_missing_label
 _FEMALE = (
     "female females femal woman women girls femme femmes feminin filles frau frauen weiblich weibliche weibliches "
     "mujer mujeres femenino donna femmina femmine femminile mulher mulheres feminino vrouw vrouwen kvinna kvinnor "
-    "kvinne kvinner kvinde kvinder nainen naiset konur kobieta kobiety zena zeny 여자 여성"
+    "kvinne kvinner kvinde kvinder nainen naiset konur kobieta kobiety zena zeny 여자 여성 女 女性 女子"
 )
 _MALE = (
     "male males men boys homme hommes masculin garcons manner maenner mannlich mannliche mannliches maennlich "
     "hombre hombres varon varones masculino uomo uomini maschio maschi maschile homem homens mannen menn mænd maend "
-    "miehet karlar mezczyzna mezczyzni muzi 남자 남성"
+    "miehet karlar mezczyzna mezczyzni muzi 남자 남성 男 男性 男子"
 )
 _SEX_WORDS = dict.fromkeys(plain(_FEMALE).split(), "female") | dict.fromkeys(plain(_MALE).split(), "male")
 # These name a sex when they stand alone. In a sentence they may be other words, as in 'Isle of Man'.
@@ -35,11 +35,11 @@ _TOTALS = re.compile(
     r"|persons|people|unisex|combined|ensemble|tous(?: (?:les )?ages)?|(?:les )?deux sexes|insgesamt|gesamt|zusammen"
     r"|ambos(?: (?:los )?sexos)?|todos|todas las edades|tutte le eta|alle(?: aldre| leeftijden)?|begge k(?:j?øn+)"
     r"|bada konen|(?:geschlecht|alter(?:sklasse)?|sexe?|age|sesso|eta) ?[-:] total"
-    rf"|samtliga|yhteensa|samtals|alls|ogo[lł]em|(?:alder )?i alt|sum|{plain('계|합계|전체')}"
+    rf"|samtliga|yhteensa|samtals|alls|ogo[lł]em|(?:alder )?i alt|sum|{plain('계|합계|전체|総 ?数|合 ?計|男女計')}"
 )
 _NOT_STATED = re.compile(
     r"unk|nrp|nap|n/a|missing|refus(?:ed|al)|no (?:answer|response)|non-?response|don'?t know|do not know"
-    r"|(?:[\w ]+ )?(?:unknown|not (?:stated|specified|known|reported))|unspecified|does not apply"
+    r"|(?:[\w ]+,? )?(?:unknown|not (?:stated|specified|known|reported))|unspecified|does not apply"
     r"|overseas visitors?|not applicable"
     r"|(?:age )?inconnu|non (?:declare|renseigne|concerne|indicato)|ne sait pas|sans objet|(?:alter )?unbekannt"
     r"|(?:ohne|keine) angabe|trifft nicht zu|no consta|desconocid[oa]|no aplicable|ignot[oa]|(?:leeftijd )?onbekend"
@@ -153,7 +153,7 @@ _OR_OVER = (
 )
 _OVER = r"(?:>|gt|over|above|more than|older than|plus|uber|ueber|mas|mayores|oltre|piu di|ouder dan|boven|yli)"
 _AGE = r"(\d{1,3})"
-_KOREAN_AGES = (("세", ""), ("이상", "+"), (r"(\d+) ?미만", r"<\1"))
+_ASIAN_AGES = (("세|歳|岁", ""), ("이상|及?以上", "+"), (r"(\d+) ?(?:미만|未満)", r"<\1"), ("〜", "~"))
 OPEN_ENDED = re.compile(r"y_open|open[- ]ended(?: age class)?|classe d.age ouverte|offene altersklasse")
 
 
@@ -167,10 +167,10 @@ def _age_text(label: str) -> str:
         .replace("- bis", " bis")
     )
     if not text.isascii():
-        for korean, english in _KOREAN_AGES:
-            text = re.sub(plain(korean), english, text)
+        for word, english in _ASIAN_AGES:
+            text = re.sub(plain(word), english, text)
     text = re.sub(r"^y_?(?=\d|lt|ge|gt|le)|(?<=\d)[.,]0+$", "", text.replace("’", "'").replace("un an", "1 an"))
-    if text == "a 1. ari":  # Icelandic: in the first year
+    if text in ("a 1. ari", "in 1st year", "in first year"):  # Icelandic, and that office's English
         text = "0"
     text = re.sub(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])|(?<!\d)_|_(?!\d)", " ", _AGED.sub(" ", text))
     return " ".join(_UNITS.sub(" ", text.replace("und alter", "und mehr").replace("oder alter", "+")).split())
@@ -208,6 +208,10 @@ def parse_ages(label: str) -> AgeBand | None:
     or_under = rf"{_AND} (?:under|less|younger|moins|junger|weniger|menos|meno|jonger|yngre|derunder)"
     if match := re.fullmatch(rf"{at_most} ?{_AGE}|{_AGE} {or_under}", text):
         return AgeBand(0, int(match[1] or match[2]))
+    if footnoted := re.fullmatch(r"(.*\d.*) \d\)?", label):  # as in 'Under 20 1'
+        band = parse_ages(footnoted[1])
+        if band and band.high != band.low:
+            return band
     # PC-Axis and Stata put a code before the label, as in '065 65 år' or '3. 65-69'.
     coded = re.fullmatch(r"(?:\d{3}\+?|[A-Z]{1,3}\d[\w+-]*|\d\d?[.)]) (\d.*\D.*|\D.*\d.*)", label)
     return parse_ages(coded[1]) if coded and len(label) < 60 else None
@@ -245,10 +249,10 @@ def _band(low: int, high: int | None) -> AgeBand | None:
 
 _MONTH = r"(?:jan|fe[bv]|ma[ryi]|a[pvb]r|jui?[nl]|a[uo][gu]|sep|o[ck]t|nov|d[ei][czs]|ene|gen)[a-z]*\.?"
 _DAY = rf"(?:\d\d?[./-]\d\d?[./-]|(?:\d\d?(?:st|er|\.)? (?:de )?)?{_MONTH}(?: \d\d?,)?(?: de)?[ -]|mid[- ])"
-_PART_OF_A_YEAR = r"[- ]?(?:[qk][1-4]|m[01]\d)"
+_PART_OF_A_YEAR = r"(?:[- ]?(?:[qk][1-4]|m[01]\d)|(?<=\d{4})\. ?(?:0[1-9]|1[0-2]))"
 _YEAR = re.compile(
     rf"(?:[xy]|{_DAY})?(\d{{4}})(?:[.,]0+|[-+]| ?[-–/:] ?(\d{{4}})|-\d\d-\d\d(?:[ t][\d:]+)?|jj00| ?[pr]|, 1 januari"
-    rf"|{_PART_OF_A_YEAR})?"
+    rf"| \d\)?|{_PART_OF_A_YEAR})?"
 )
 
 

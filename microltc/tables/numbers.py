@@ -7,10 +7,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 _MISSING = re.compile(
-    r"|\.{1,6}|…|:( ?[a-z]{1,5})?( ?[@|][a-z])?|[-–—]+|n/?\.?[adp]\.?|nan|null|none|#n/a|x|\(x\)|\*{2,5}|\[[a-z]\]|\?"
+    r"|\.{1,6}|…|:( ?[a-z]{1,5})?( ?[@|][a-z])?|[-–—]+|n/?\.?[adp]\.?|nan|null|none|#n/a|x|\(x\)|\*{1,5}|\[[a-z]\]|\?"
     r"|not (?:applicable|available)|suppressed|unreliable",
     re.I,
 )
+_SUPPRESSED = re.compile(r"\*{1,5}|x|\(x\)|\[[cx]\]|: ?c|n\.?p\.?|suppressed|(?:<=?|≤) ?\d{1,3}", re.I)
 # Eurostat's flags and footnote signs. 'k' and 'm' are no flags: they may mean thousands or millions.
 _NUMBER = re.compile(
     r"(?P<sign>[-+−–(])? ?(?P<digits>\d[\d.,' ’]*|[.,]\d+)(?P<power>e[-+]?\d{1,3})?(?P<close>\))? ?(?P<unit>[%‰])?"
@@ -37,6 +38,11 @@ class Written(NamedTuple):
 
 def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
+
+
+def is_suppressed(text: str) -> bool:
+    """Whether a cell stands for a number that its publisher holds back, so that nobody can be recognised."""
+    return bool(_SUPPRESSED.fullmatch(text))
 
 
 def is_missing_label(text: str) -> bool:

@@ -1,21 +1,38 @@
 """What a column's labels for the sexes mean, where that depends on all of them together."""
 
-from collections.abc import Collection, Iterable
+import re
+from collections.abc import Collection, Iterable, Mapping
 
+from microltc.base.axes import SEXES
 from microltc.base.text import plain
+from microltc.tables.labels import parse_sex
+from microltc.tables.source import Source
 
-H_AND_M = "read H as male and M as female."
+_IBERIAN = re.compile(r"\b(?:sexo|edad(?:es)?|idade|poblacion|populacao|personas|defunciones)\b")
 _USUAL_CODES = {"0": "total", "1": "male", "2": "female", "3": "total", "9": "not stated"}  # 1 and 2 are ISO 5218's
 
 
-def iberian_sexes(labels: Iterable[str | None]) -> dict[str, str]:
-    """The sex of each H and M, if M stands for mujer or mulher beside H for hombre or homem. Otherwise nothing."""
-    letters = {label: plain(label) for label in labels if label}
+def sexes_of_letters(labels: Iterable[str | None], headings: str = "") -> dict[str, str]:
+    """The sex of each label, where they are letters that mean one thing in some languages and another in others.
+
+    M is for mujer or mulher beside H for hombre or homem, or where the `headings` are Spanish; V is then for varón.
+    Elsewhere M is for male or man, and V for vrouw.
+    """
+    letters = {label: plain(label) for label in labels if label and parse_sex(label) in SEXES}
     present = set(letters.values())
-    if not {"h", "m"} <= present or present & {"f", "w", "v", "k"}:
+    if not present or not present <= {"h", "m", "v"} or present == {"h"}:
         return {}
-    sexes = {"h": "male", "m": "female"}
-    return {label: sexes[letter] for label, letter in letters.items() if letter in sexes}
+    is_iberian = present == {"h", "m"} or bool(_IBERIAN.search(plain(headings)))
+    sexes = {"m": "female", "v": "male"} if is_iberian else {"m": "male", "v": "female"}
+    return {label: sexes.get(letter, "male") for label, letter in letters.items()}
+
+
+def guess_letters(source: Source, sexes: Mapping[str, str], column: str | None) -> None:
+    """Put on record what `sexes_of_letters` found. `column` is what the option recode would call their column."""
+    meanings = dict(sorted(((label.upper(), sex) for label, sex in sexes.items())))
+    text = " and ".join(f"{letter} as {sex}" for letter, sex in meanings.items())
+    advice = "" if "H" in meanings else " Letters differ between languages; if this is wrong, give the option recode."
+    source.guess("sexes", f"read {text}.{advice}", {"recode": {column: meanings}} if column else None)
 
 
 def usual_meanings(codes: Collection[str]) -> dict[str, str] | None:

@@ -12,12 +12,12 @@ _AGE = r"ages?|alter|altersjahre?|edad|idade|eta|leeftijd|alder|aldur|ika|wiek|v
 _YEAR = "year|annee|jahr|ano|anno|jaar|ar|vuosi|rok"
 _ROLES = {
     "sex": "sex|sexe|sexo|sesso|gender|genre|geschlecht|geslacht|kon|kjønn|køn|kyn|sukupuoli|plec|płec|pohlavi"
-    f"|{plain('성별')}",
+    f"|{plain('성별|男女別?|性別')}",
     "ages": r"x|(?:(?:tranches?|classes?|groupes?) d )?ages?(?: ?(?:group|band|class|range|grp|last birthday|x)s?)?"
     r"|anb|alb|age in years|(?:issue|attained|entry) age|age at (?:issue|entry|onset)"
     r"|alter(?:sgruppe|sklasse|sjahre?)?n?"
     r"|(?:grupos? de )?(?:edad|idade)(?:es)?|(?:classe di )?eta|leeftijd(?:sgroep|sklasse)?|alder(?:sgrupp?e?)?|aldur"
-    rf"|ika|wiek|vek|{plain('연령별|연령|각세별')}",
+    rf"|ika|wiek|vek|{plain('연령별|연령|연령구분|각세별|年齢(?:階級)?')}",
     "year": f"{_YEAR}|years|calendar year|time|zeit|time period|period[eo]?|perioden|an|tid|ref date|stichtag"
     f"|(?:berichts|kalender|simulations)jahr|{plain('시점')}",
     "state": "states?|(?:health |disability )(?:state|status|level|grade)|grade|status|level|lev limit|severity"
@@ -29,7 +29,7 @@ _ROLES = {
     r"(?:state|claim|care|onset|entry|issue|selection|disablement)|(?:policy|claim|select) (?:year|duration)"
     r"|sojourn(?: time)?|duree|anciennete|(?:verweil)?dauer|duracion|durata|duur",
     "id": r"(?:\w+ )?id|(?:policy|person|member|life)(?: (?:no|number|ref))?|name",
-    "group": "group|area|region|town|place|country|geo|geography",
+    "group": "group|area|region|town|place|country|geo|geography|alue",
 }
 NET = r"\bnet\b|netto\w*|\w*saldo|solde|\w*(?:overskott|overschot)"  # of migration
 _MEASURES = {
@@ -105,14 +105,31 @@ _UNITS = (
     ("per-100000", rf"(?:{_PER}|/ ?)(?:100[ ,.']?000|hundred thousand)\b(?![ ,.']\d{{3}}\b)"),
     ("per-10000", rf"(?:{_PER}|/ ?)(?:10[ ,.']?000|ten thousand)\b|‱"),
     ("per-mille", r"\b1,?000 ?\*? ?(?=[qm] ?\(?[xy]\b)"),
-    ("per-mille", rf"‰|\bper-?mille?\b|\bpromille\b|(?:{_PER}|/ ?)(?:1[ ,.']?000|thousand|mille|mil)\b(?![ ,.']0)"),
+    ("per-mille", r"‰|\b0/00\b|\bper-?mille?\b|\bpromille\b"),
+    (
+        "per-mille",
+        rf"(?:{_PER}|/ ?)(?:1[ ,.']?000|thousand|mille|mil)\b(?![ ,.']0)",
+    ),
     (
         "thousands",
         r"\b(?:thousands|ths|milliers|tausend|tsd|en miles|miles (?:de|personas)|migliaia|duizend(?:tallen)?"
         r"|tusental|tusen|tusinde?|000s)\b|['’]000\b|\(000\)|\b(?:in|x|i) ?1[ ,.]?000\b(?![ ,.]0)"
-        r"|\((?:thousand|1[ ,.]?000)(?: pers\w+)?\)|\bthousand persons",
+        r"|\((?:thousand|1[ ,.]?000)(?: pers\w+)?\)|\bthousand persons"
+        r"|(?:^|[,:;] )1[ ,.]?000 (?:pers|people|inhab|henk)",
     ),
     ("millions", r"\b(?:in|en) (?:millions|millionen|millones|milioni)\b|\((?:millions?|mio\.?)\)|\bin mio\b"),
+)
+# A unit's own cell may name a multiple more barely than a title does.
+_POWERS = (
+    ("tens of thousands", 4),
+    ("hundreds of thousands", 5),
+    ("thousand|'?000|miles$|tuhat(?:ta)?", 3),
+    (r"\(?(?:mill?ions?|millionen|millones|milioni|mil[jl]+oner|miljoen|mio)", 6),
+    ("billions?", 9),
+    ("hundreds?", 2),
+    ("tens", 1),
+    ("hundredths", -2),
+    ("thousandths", -3),
 )
 # Such phrases hold a unit's word and say nothing of the table's unit.
 _NO_UNIT = re.compile(
@@ -194,6 +211,25 @@ def is_error(label: str) -> bool:
 def is_multiplier(label: str) -> bool:
     """Whether a column gives each value's power of ten, as SDMX does."""
     return bool(re.fullmatch("unit mult(?:iplier)?|power ?code(?: code)?", bare(label)))
+
+
+def power_of_ten(unit: str) -> int:
+    """The power of ten that a unit such as '1000 persons', 'Millions' or 'times 1e-3' names; 0 if it names none."""
+    text = plain(unit[:200])
+    if match := re.fullmatch(r"times 1e(-?\d\d?)", text):
+        return int(match[1])
+    if unit_in(text) not in (None, "thousands", "millions"):
+        return 0
+    if match := re.match(r"(?:in |x ?)?1((?:[ ,.']?0){2,9})(?![\d,.])", text):
+        return match[1].count("0")
+    if unit_in(text) == "thousands":
+        return 3
+    return next((power for words, power in _POWERS if re.match(rf"(?:{words})(?!\w)", text)), 0)
+
+
+def multiple_in_words(power: int) -> str:
+    """A power of ten as a label, in which `power_of_ten` finds it again."""
+    return {0: "units", 3: "thousands", 6: "(millions)"}.get(power, f"times 1e{power}")
 
 
 def names_units(label: str) -> bool:

@@ -57,6 +57,8 @@ def _file_keys(
             continue
         if isinstance(value, TableFile):
             yield key, content[last], "file"
+            if value.reading:
+                yield f"{key}.reading", content[last], "reading"
         elif isinstance(value, Section):
             yield from _file_keys(value, content[last], f"{key}.")
         elif isinstance(value, str | list) and (

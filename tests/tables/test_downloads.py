@@ -151,7 +151,8 @@ def test_net_emigration_is_not_taken_for_net_migrants_without_a_word(table):
 
 def test_parts_of_a_population_can_be_added_up(table):
     path = table("NATLTY,SEX,AGE,MS_POPULATION", *(f"BEL,{s},{a},{n - 5}\nETR,{s},{a},5" for s, a, n in PEOPLE))
-    assert "option weight as MS_POPULATION" in str(refusal(path, "counts"))
+    assert "option sum as NATLTY" in str(refusal(path, "counts"))
+    assert read(path, "counts", sum="NATLTY").rows() == PEOPLE
     assert read(path, "counts", weight="MS_POPULATION").rows() == PEOPLE
 
 

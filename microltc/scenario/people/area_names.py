@@ -16,7 +16,7 @@ from microltc.tables.kinds.areas.by_area import (
     rows_by_area,
     spelt_as,
 )
-from microltc.tables.kinds.areas.totals import find_totals
+from microltc.tables.sense.totals import find_totals, is_no_accident, possible_totals
 from microltc.tables.source import Source
 
 _ALL = 0.99  # a total has at least this share of its areas' people, whatever the rounding
@@ -104,16 +104,50 @@ def _found_totals(
     if holds_the_rest and (is_grand_total or as_country):
         totals.add(largest)
     elif largest not in totals and _looks_like_their_total(sizes[largest], others):
-        source.note(f"'{largest}' counts as an area, but its size suggests a total of the others. If it is, {_ADVICE}.")
+        source.warn(
+            "totals",
+            f"'{largest}' counts as an area, but its size suggests a total of the others. If it is, {_ADVICE}.",
+        )
     elif largest not in totals and holds_the_rest and sizes[largest] > _NEARLY_THE_COUNTRY * national > 0:
-        source.note(
+        source.warn(
+            "totals",
             f"'{largest}' counts as an area, but it has about as many people as the whole country. If it includes the "
-            f"others, {_ADVICE}."
+            f"others, {_ADVICE}.",
         )
     doubtful = [name for name in names if name not in totals and names_everyone(name)]
     if doubtful and len(sizes) > 1:
-        source.note(f"these count as areas, though named like totals: {listed(doubtful)}. If they are, {_ADVICE}.")
+        source.warn(
+            "totals", f"these count as areas, though named like totals: {listed(doubtful)}. If they are, {_ADVICE}."
+        )
+    if totals:
+        named_totals = listed((name for name in sizes if name in totals), 6)
+        text = f"the names or the numbers of these rows make them totals: {named_totals}. To settle it, {_ADVICE}."
+        source.guess("totals", text)
+    _doubt_the_rest(source, table.filter(~pl.col("area").is_in(totals), pl.col("area").is_in(names)))
     return [name for name in sizes if name in totals]
+
+
+def _doubt_the_rest(source: Source, table: pl.DataFrame) -> None:
+    """The test of sense for areas: none of those that are left should repeat another, or add up to one."""
+    names = table["area"].unique(maintain_order=True).to_list()
+    if len(names) < 2:
+        return
+    people = counts_matrix(table)
+    matches = possible_totals(people)
+    advice = f"{_ADVICE}, or as totals = [] if there are none."
+    for total, parts in matches.items():
+        if is_no_accident(people, total, parts):
+            summed = listed((names[part] for part in parts), 4)
+            raise source.error(
+                f"'{names[total]}' is the sum of {summed}, but for rounding. To say whether it is their total, {advice}"
+            )
+    if matches:
+        total, parts = next(iter(matches.items()))
+        source.warn(
+            "totals",
+            f"'{names[total]}' has the same people as {' + '.join(names[part] for part in parts[:4])}"
+            f"{' and more' if len(parts) > 4 else ''}, and each counts as an area. If some are counted twice, {advice}",
+        )
 
 
 def _looks_like_their_total(size: float, others: list[float]) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
+from microltc.base.errors import WARNING
 from microltc.base.version import __version__
 
 FOLDER_FORMAT = 1
@@ -39,6 +40,11 @@ class Record(BaseModel):
     def as_mapping(self) -> dict[str, Any]:
         """The record as its file holds it. Keys that do not apply to this result are left out."""
         return self.model_dump(include=_ALWAYS_WRITTEN | self.model_fields_set | set(self.model_extra or {}))
+
+    @property
+    def warnings(self) -> list[str]:
+        """The notes that cast doubt on the answer, and so stand above it."""
+        return [note for note in self.notes if WARNING in note]
 
     def with_notes(self, notes: Iterable[str]) -> Self:
         return self.model_copy(update={"notes": [*self.notes, *notes]})

@@ -30,3 +30,4 @@ class StandardisationRecord(Record):
 class InspectionRecord(Record):
     kind: str = "inspect"
     account: list[str] = []  # what was taken from where, what was left out, and totals
+    guesses: list[str] = []  # those of the notes that are guesses about the table's meaning

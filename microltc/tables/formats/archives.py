@@ -3,6 +3,7 @@
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from microltc.tables.source import Source
 GZIP = b"\x1f\x8b"
 ZIP = b"PK\x03\x04"
 _DOCUMENTS = {".pdf", ".doc", ".docx", ".rtf", ".htm", ".html", ".md", ".png", ".jpg", ".json"}
+_CLUTTER = re.compile(r"__MACOSX|(?:^|/)(?:\.[^./]|~\$|Thumbs\.db$|desktop\.ini$)")  # left by desktops and editors
 _DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
 
@@ -47,8 +49,10 @@ def gunzip(source: Source, content: bytes) -> bytes:
 def table_members(source: Source, content: bytes) -> list[str]:
     """The names of the files in a zip archive that could hold a table."""
     with refusing_damage(source), zipfile.ZipFile(io.BytesIO(content)) as archive:
-        files = [entry for entry in archive.infolist() if entry.file_size and "__MACOSX" not in entry.filename]
+        files = [entry for entry in archive.infolist() if entry.file_size and not _CLUTTER.search(entry.filename)]
     documents = [entry.filename for entry in files if PurePosixPath(entry.filename.lower()).suffix in _DOCUMENTS]
+    if len(documents) == len(files):  # JSON beside a table describes it, but alone it may be the table
+        documents = [name for name in documents if not name.lower().endswith(".json")]
     tables = [entry for entry in files if entry.filename not in documents]
     require_unpacked_size(source, sum(entry.file_size for entry in tables), MAX_TABLE_BYTES)
     if not tables:

@@ -47,6 +47,8 @@ def _csv_rows(source: Source, text: str, separator: str) -> Iterator[tuple[int, 
 
 def _separator(lines: list[str]) -> str:
     """The first separator that most rows of figures have. Commas come last, as they may be decimal marks."""
+    if lines and (sdmx := re.match(r'"?STRUCTURE(?:\[.\])?"?([^\w\s"])"?STRUCTURE_ID', lines[0])):
+        return sdmx[1]  # the mark in brackets parts the values within a cell
     unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
     figures = [line for line in unquoted if re.search(r"\d", line)] or unquoted
     shares = {mark: sum(mark in line for line in figures) / max(len(figures), 1) for mark in "\t;|,"}

@@ -1,6 +1,7 @@
 """Any source as rows of text. The format is told by the file's first bytes, whatever it is called."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,8 +11,11 @@ from microltc.base.text import decode, read_bytes
 from microltc.tables.formats import archives
 from microltc.tables.formats.cell_ranges import within_range
 from microltc.tables.formats.delimited import read_delimited
+from microltc.tables.formats.excel_2003 import read_excel_2003
 from microltc.tables.formats.frames import as_frame, grid_of_frame, read_parquet
 from microltc.tables.formats.grid import Grid
+from microltc.tables.formats.jsonstat import is_json, read_jsonstat
+from microltc.tables.formats.markup import is_markup, is_web_page, local_name, parse_xml
 from microltc.tables.formats.pcaxis import is_pcaxis, read_pcaxis
 from microltc.tables.formats.sheets import chosen_sheets
 from microltc.tables.formats.statistical import read_statistical, statistical_format
@@ -20,6 +24,7 @@ from microltc.tables.formats.xtbml import read_xtbml
 from microltc.tables.source import Source
 
 __all__ = ["Grid", "as_frame", "read_grids"]
+_DECLARED_ENCODING = re.compile(r"""(?:\bCODEPAGE|<\?xml[^>]*encoding) ?= ?["']([\w-]{1,20})["']""")  # PC-Axis or XML
 _MOST_WRAPPINGS = 2  # an archive can be made to hold itself
 
 
@@ -53,7 +58,15 @@ def _read_content(source: Source, content: bytes, wrappings: int) -> list[Grid]:
         if content.startswith(archives.GZIP):
             return _read_content(source, archives.gunzip(source, content), wrappings + 1)
         return _read_members(source, content, wrappings + 1)
-    grids = _read_plain(source, content)
+    if content.startswith(b"PAR1"):
+        return _among_sheets(source, [grid_of_frame(source, read_parquet(source, content))])
+    if suffix := statistical_format(content):
+        return _among_sheets(source, [read_statistical(source, content, suffix)])
+    return _read_text(source, _decoded(source, content))
+
+
+def _among_sheets(source: Source, grids: list[Grid]) -> list[Grid]:
+    """Several tables in one file are chosen among as a workbook's sheets are."""
     if len(grids) > 1:
         names = chosen_sheets(source, [grid.sheet or "" for grid in grids])
         return [grid for grid in grids if grid.sheet in names]
@@ -78,14 +91,28 @@ def _read_members(source: Source, content: bytes, wrappings: int) -> list[Grid]:
     return grids
 
 
-def _read_plain(source: Source, content: bytes) -> list[Grid]:
-    if content.startswith(b"PAR1"):
-        return [grid_of_frame(source, read_parquet(source, content))]
-    if suffix := statistical_format(content):
-        return [read_statistical(source, content, suffix)]
-    text, guessed = decode(content, source.name, source.options.encoding)
-    if guessed:
-        source.note("not UTF-8, so read as Windows-1252. If letters look wrong, give the option encoding.")
-    if re.match(r"\s*<(?:\?xml|XTbML|!DOCTYPE|html)", text):
-        return read_xtbml(source, text)
-    return [read_pcaxis(source, text) if is_pcaxis(text) else read_delimited(source, text)]
+def _decoded(source: Source, content: bytes) -> str:
+    """A declared encoding holds unless the file is valid UTF-8, as it is after an editor has saved it again."""
+    text, is_guessed = decode(content, source.name, source.options.encoding)
+    if not is_guessed:
+        return text
+    if declared := _DECLARED_ENCODING.search(text[:5000]):
+        with suppress(InputError):
+            return decode(content, source.name, declared[1])[0]
+    source.guess("encoding", "not UTF-8, so read as Windows-1252. If letters look wrong, give the option encoding.")
+    return text
+
+
+def _read_text(source: Source, text: str) -> list[Grid]:
+    if is_json(text):
+        return _among_sheets(source, read_jsonstat(source, text))
+    if not is_markup(text):
+        return _among_sheets(source, [read_pcaxis(source, text) if is_pcaxis(text) else read_delimited(source, text)])
+    if is_web_page(text):
+        raise source.error(
+            "it is a web page, whatever its name. Open it in a spreadsheet, and save it as .xlsx or CSV."
+        )
+    root = parse_xml(source, text)
+    if local_name(root.tag) == "Workbook":
+        return read_excel_2003(source, root)
+    return _among_sheets(source, read_xtbml(source, root))

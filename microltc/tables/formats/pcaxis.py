@@ -1,17 +1,18 @@
 """PC-Axis (.px), in which the Nordic, Spanish, Irish and Swiss offices publish their tables."""
 
-import math
 import re
-from itertools import product
 
-from microltc.tables.formats.grid import Grid, require_size, trimmed_rows
+from microltc.tables.formats.cubes import Dimension, cube_grid, cube_size
+from microltc.tables.formats.grid import Grid
 from microltc.tables.source import Source
+from microltc.tables.words import role_of
 
 _STATEMENT = re.compile(r'\s*+((?:"[^"]*+"|[^"=;])++)=((?:"[^"]*+"|[^";])*+);')
-_KEYWORD = re.compile(r'([A-Z][A-Z0-9-]*)\s*(?:\(\s*"([^"]*)"\s*\))?\s*')  # those in a second language do not match
+_KEYWORD = re.compile(r'([A-Z][A-Z0-9-]*)\s*(?:\[([\w-]+)\]\s*)?(?:\(\s*"([^"]*)"\s*\))?\s*')
 _NIL = '"-"'  # the format's sign for exactly nothing; its dots are for missing values
 
 Keywords = dict[tuple[str, str | None], list[str]]
+Languages = dict[str | None, Keywords]  # the first language goes unnamed
 
 
 def is_pcaxis(text: str) -> bool:
@@ -20,28 +21,67 @@ def is_pcaxis(text: str) -> bool:
 
 def read_pcaxis(source: Source, text: str) -> Grid:
     """A long table, with a column for each of the file's variables and one for the values."""
-    keywords, data = _parse(source, text)
-    variables = keywords.get(("STUB", None), []) + keywords.get(("HEADING", None), [])
-    if any(keyword == "KEYS" for keyword, _ in keywords):
+    languages, data = _parse(source, text)
+    if any(keyword == "KEYS" for keyword, _ in languages[None]):
         raise source.error("it is a sparse PC-Axis file (KEYS), which is not read. Download the table as CSV.")
-    labels = [keywords.get(("VALUES", name)) or keywords.get(("CODES", name), []) for name in variables]
-    for name, its_labels in zip(variables, labels, strict=True):
-        if not its_labels:
-            raise source.error(f"it lists no VALUES for '{name}'. Download it again.")
-    size = math.prod(map(len, labels))
-    require_size(source, size, len(variables) + 1)
+    keywords = _in_best_language(source, languages)
+    dimensions = [_dimension(source, keywords, name) for name in _variables(keywords)]
+    size = cube_size(source, dimensions)
     values = re.findall(r'"[^"]*"|[^\s,;"]+', data)
     if len(values) != size:
         raise source.error(f"its variables call for {size:,} values, and DATA has {len(values):,}. Download it again.")
-    titles = [[" ".join(keywords.get((keyword, None), []))] for keyword in ("TITLE", "UNITS")]
-    rows = ([*row_labels, _value_text(value)] for row_labels, value in zip(product(*labels), values, strict=True))
-    numbered = enumerate([*titles, [*variables, "value"], *rows], start=1)
-    return Grid(trimmed_rows(numbered), label_columns=len(variables))
+    title = " ".join(keywords.get(("TITLE", None), []))
+    unit = " ".join(keywords.get(("UNITS", None), []))
+    return cube_grid(title, unit, dimensions, map(_value_text, values))
 
 
-def _parse(source: Source, text: str) -> tuple[Keywords, str]:
-    """Each keyword's strings, by the keyword and its variable; and the text of the values."""
-    keywords: Keywords = {}
+def _variables(keywords: Keywords) -> list[str]:
+    return keywords.get(("STUB", None), []) + keywords.get(("HEADING", None), [])
+
+
+def _in_best_language(source: Source, languages: Languages) -> Keywords:
+    """The file's first language, unless English tells more of what its variables are and no option names them."""
+    first = languages[None]
+    english = languages.get("en", {})
+    if len(_variables(english)) != len(_variables(first)):
+        return first
+    options = source.options
+    named = {*options.filter, *options.rename, *options.recode, *options.drop}
+    only_first = set(_variables(first)) - set(_variables(english))
+    only_english = set(_variables(english)) - set(_variables(first))
+    tells_more = _known_variables(english) > _known_variables(first)
+    if named & only_first or not (tells_more or named & only_english):
+        return first
+    source.account.remark("read its English labels.")
+    # A unit that is not translated still holds, for the measure in the same place.
+    keywords = first | english
+    measures = first.get(("CONTVARIABLE", None), [])
+    for name, translated in zip(_variables(first), _variables(english), strict=True):
+        if name in measures:
+            keywords["CONTVARIABLE", None] = [translated]
+            pairs = zip(first.get(("VALUES", name), []), keywords.get(("VALUES", translated), []), strict=False)
+            for label, english_label in pairs:
+                keywords.setdefault(("UNITS", english_label), first.get(("UNITS", label), []))
+    return keywords
+
+
+def _known_variables(keywords: Keywords) -> int:
+    return sum(role_of(name) in ("sex", "ages", "year") for name in _variables(keywords))
+
+
+def _dimension(source: Source, keywords: Keywords, name: str) -> Dimension:
+    """Each value of the variable that CONTVARIABLE names is a measure, and may have UNITS of its own."""
+    labels = keywords.get(("VALUES", name)) or keywords.get(("CODES", name), [])
+    if not labels:
+        raise source.error(f"it lists no VALUES for '{name}'. Download it again.")
+    units = [" ".join(keywords.get(("UNITS", label), [])) for label in labels]
+    are_measures = name in keywords.get(("CONTVARIABLE", None), [name])
+    return Dimension(name, labels, units if are_measures and any(units) else None)
+
+
+def _parse(source: Source, text: str) -> tuple[Languages, str]:
+    """Each keyword's strings, by its language and then by the keyword and its variable; and the text of the values."""
+    languages: Languages = {None: {}}
     position = 0
     data = re.compile(r"\s*DATA\s*=")
     while not (start := data.match(text, position)):
@@ -52,9 +92,10 @@ def _parse(source: Source, text: str) -> tuple[Keywords, str]:
         if keyword := _KEYWORD.fullmatch(statement[1]):
             # A long string is written in several pieces, with no comma between them.
             items = re.findall(r'(?:"[^"]*+"\s*+)++', statement[2])
-            keywords[keyword[1], keyword[2]] = ["".join(re.findall(r'"([^"]*)"', item)) for item in items]
+            keywords = languages.setdefault(keyword[2], {})
+            keywords[keyword[1], keyword[3]] = ["".join(re.findall(r'"([^"]*)"', item)) for item in items]
         position = statement.end()
-    return keywords, text[start.end() :]
+    return languages, text[start.end() :]
 
 
 def _value_text(value: str) -> str:

@@ -3,13 +3,16 @@
 import io
 import re
 import zipfile
+from dataclasses import replace
 from typing import TYPE_CHECKING, Literal
 
 import polars as pl
 
 from microltc.tables.formats.archives import ZIP, refusing_damage
 from microltc.tables.formats.grid import Grid, require_size, trimmed_rows, typed_text
+from microltc.tables.formats.number_formats import as_shown
 from microltc.tables.formats.sheets import chosen_sheets
+from microltc.tables.formats.workbook_formats import cell_formats, chart_sheets
 from microltc.tables.formats.workbook_sizes import require_modest_workbook
 from microltc.tables.source import Source
 
@@ -31,16 +34,24 @@ def is_workbook(source: Source, content: bytes) -> bool:
 def read_workbook(source: Source, content: bytes) -> list[Grid]:
     import fastexcel
 
-    if content.startswith(ZIP):
+    is_zipped = content.startswith(ZIP)
+    if is_zipped:
         require_modest_workbook(source, content)
     try:
         book = fastexcel.read_excel(content)
-        return [_read_sheet(source, book, name) for name in chosen_sheets(source, book.sheet_names)]
+        charts = chart_sheets(source, content) if is_zipped else []
+        names = chosen_sheets(source, [name for name in book.sheet_names if name not in charts] or book.sheet_names)
+        grids = [_read_sheet(source, book, name) for name in names]
     except BaseException as error:
         # The library's panics are of a class that it does not export.
         if isinstance(error, fastexcel.FastExcelError) or type(error).__name__ == "PanicException":
             raise source.error("the workbook is damaged or locked. Save it again as .xlsx or CSV.") from None
         raise
+    formats = cell_formats(source, content, names) if is_zipped else {}
+    return [
+        replace(grid, rows=as_shown(grid.rows, formats.get(name, {}), grid.first_column))
+        for name, grid in zip(names, grids, strict=True)
+    ]
 
 
 def _read_sheet(source: Source, book: "ExcelReader", name: str) -> Grid:

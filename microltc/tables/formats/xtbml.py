@@ -6,26 +6,25 @@ from xml.etree import ElementTree
 
 from microltc.base.text import plain
 from microltc.tables.formats.grid import Grid, require_size, trimmed_rows, typed_text
+from microltc.tables.formats.markup import local_name
+from microltc.tables.labels import parse_year
 from microltc.tables.source import Source
+from microltc.tables.words import role_of
 
 _NOT_DECREMENTS = re.compile(r"scale|improvement|factor|cost")
+_NOT_DEATHS = re.compile(r"terminat|incidence|recover|remarri|persist")
 _MOST_AXES = 4
 
 
-def read_xtbml(source: Source, text: str) -> list[Grid]:
+def read_xtbml(source: Source, root: ElementTree.Element) -> list[Grid]:
     """A long table for each of the file's tables, with a column for each axis."""
-    # Entities can only be declared in a document type, which XTbML has no use for.
-    if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise source.error("it declares a document type or entities, which are never expanded. Remove them.")
-    try:
-        root = ElementTree.fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
-    except ElementTree.ParseError as error:
-        raise source.error(f"its XML is damaged ({error}). Download it again.") from None
     tables = root.findall("{*}Table")
     if not tables:
         raise source.error("it is XML, but holds no XTbML table. Save the table as CSV or .xlsx.")
     title, content = (root.findtext(f".//{{*}}{tag}", "") for tag in ("TableName", "ContentType"))
     measure = content if _NOT_DECREMENTS.search(plain(content)) else "probability"
+    if _NOT_DEATHS.search(plain(content)):
+        title += f" ({content})"  # so that a reader of mortality can tell
     axes = [_axis_names(source, table) for table in tables]
     return [
         _grid(source, table, title, [*names, measure], sheet)
@@ -33,17 +32,30 @@ def read_xtbml(source: Source, text: str) -> list[Grid]:
     ]
 
 
-def _axis_names(source: Source, table: ElementTree.Element) -> list[str]:
-    """The axes as columns are named. An axis of one value may have no level of its own among the values."""
+def _axes(table: ElementTree.Element) -> list[ElementTree.Element]:
+    """The axes that the values follow. An axis of one value may have no level of its own among them."""
     axes = table.findall("{*}MetaData/{*}AxisDef")
+    first_row = next((row for values in table.findall("{*}Values") for row in _values(values, [])), [])
+    varying = [axis for axis in axes if axis.findtext("{*}MinScaleValue") != axis.findtext("{*}MaxScaleValue")]
+    return varying if len(varying) == len(first_row) - 1 else axes
+
+
+def _axis_names(source: Source, table: ElementTree.Element) -> list[str]:
+    """The axes as columns are named."""
+    axes = _axes(table)
     if not 1 <= len(axes) <= _MOST_AXES:
         raise source.error(f"a table has {len(axes)} axes (AxisDef), and needs from 1 to {_MOST_AXES}.")
     names = []
     for axis in axes:
         name = plain(axis.findtext("{*}AxisName") or axis.get("id", ""))
-        counts_from_one = axis.findtext("{*}MinScaleValue", "").strip() == "1"
+        first = axis.findtext("{*}MinScaleValue", "").strip()
+        counts_from_one = first == "1"
+        if name in ("year", "years") and not parse_year(first):  # as in tables of claim terminations
+            name = "duration"
+        elif name in ("month", "week", "day", "quarter"):
+            name = f"duration in {name}s"
         names.append("policy year" if name == "duration" and counts_from_one else name)
-    is_select = bool({"duration", "policy year"} & set(names))
+    is_select = any(role_of(name) == "duration" for name in names)
     return ["issue age" if name == "age" and is_select else name for name in names]
 
 
@@ -73,7 +85,7 @@ def _grid(source: Source, table: ElementTree.Element, title: str, names: list[st
 def _values(element: ElementTree.Element, labels: list[str], depth: int = 0) -> Iterator[list[str]]:
     for child in element:
         path = [*labels, child.attrib["t"]] if "t" in child.attrib else labels
-        if child.tag.rpartition("}")[2] != "Y":
+        if local_name(child.tag) != "Y":
             if depth <= _MOST_AXES:
                 yield from _values(child, path, depth + 1)
             else:

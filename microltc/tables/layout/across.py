@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from microltc.base.formula_guard import unguard
@@ -139,9 +140,22 @@ def _take_years(source: Source, splits: list[Split]) -> None:
                 rest[:] = [heading.replace(year, " ").strip(" _.,-()") for heading in rest]
 
 
+def _join_broken_ages(rest: list[str]) -> None:
+    """A narrow column may have 'Under' in one row of headings and '20' in the next."""
+    for level, (upper, lower) in enumerate(pairwise(list(rest))):
+        if not upper or not lower or parse_ages(upper):
+            continue
+        band = parse_ages(f"{upper} {lower}")
+        if band and band.high != band.low and band != parse_ages(lower):
+            rest[level : level + 2] = ["", f"{upper} {lower}"]
+        elif re.fullmatch(r"all ages ?\d?", plain(f"{upper} {lower}")):
+            rest[level : level + 2] = ["", "all ages"]
+
+
 def _take_ages(splits: list[Split]) -> None:
     levels = set()
     for labels, rest in splits:
+        _join_broken_ages(rest)
         for level, heading in enumerate(rest):
             if "ages" not in labels and (parse_ages(heading) or OPEN_ENDED.fullmatch(plain(heading))):
                 labels["ages"] = rest[level]

@@ -15,7 +15,9 @@ from microltc.tables.layout.filters import filtered
 from microltc.tables.layout.keys import with_area, with_sexes, with_years
 from microltc.tables.layout.labelled import Cells
 from microltc.tables.layout.locating import find_tables
+from microltc.tables.layout.multipliers import with_multipliers_applied
 from microltc.tables.layout.nesting import unnested
+from microltc.tables.layout.sums import with_sums
 from microltc.tables.layout.table import LocatedTable
 from microltc.tables.layout.values import with_values
 from microltc.tables.source import Source
@@ -48,9 +50,10 @@ def read_cells(
     if cells.has("ages"):
         cells = cells.without(cells.where("ages", is_summary), "they are totals, means or other derived figures")
     cells = with_years(with_sexes(with_area(filtered(cells))))
+    source.account.labels |= {role: set(cells.distinct(role)) for role in ("sex", "ages") if cells.has(role)}
     if cells.frame.is_empty():
         raise source.error("it has only totals. Add the rows that they add up.")
-    return cells
+    return with_sums(with_multipliers_applied(cells))
 
 
 def _without_totals_of_people(cells: Cells) -> Cells:
@@ -89,7 +92,7 @@ def _melted(source: Source, table: LocatedTable, columns: SortedColumns) -> Cell
         columns.are_records,
     )
     source.account.entered.append(cells.frame.select("row", "column", "text"))
-    for role in in_headings.intersection(_KEYS):
+    for role in sorted(in_headings.intersection(_KEYS)):
         cells = _without_unlabelled_columns(cells, role)
     return cells
 
@@ -108,8 +111,10 @@ def _without_unlabelled_columns(cells: Cells, role: str) -> Cells:
     is_one_sided = role == "sex" and len({parse_sex(label) for label in cells.distinct(role) if label} - {"all"}) == 1
     for name in unlabelled:
         if role == "ages" and re.search(r"\d", name) and not is_summary(name):
-            message = "this heading is no age or band of ages. Write 65, 65-69 or 85+, or give the option drop."
-            raise source.error(message, column=name, add={"drop": [name]})
+            message = (
+                "this heading is no age or band of ages. Write 65, 65-69 or 85+, or give the option rename or drop."
+            )
+            raise source.error(message, column=name)
         if is_one_sided and not is_total(name) and measure_of(name) != "size":
             message = "this heading names no sex, and the others name only one. Give the option rename or drop."
             raise source.error(message, column=name, add={"drop": [name]})

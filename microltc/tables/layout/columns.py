@@ -12,7 +12,7 @@ from microltc.tables.labels import is_not_stated, is_summary, is_total, parse_ag
 from microltc.tables.layout.age_columns import with_joined_ages
 from microltc.tables.layout.editing import columns_called, goes_by
 from microltc.tables.layout.table import Column, LocatedTable
-from microltc.tables.numbers import is_complement, is_missing, written
+from microltc.tables.numbers import is_complement, is_missing, is_suppressed, written
 from microltc.tables.source import Source
 from microltc.tables.words import (
     REMARKS,
@@ -26,7 +26,9 @@ from microltc.tables.words import (
     likely_role,
     measure_of,
     measures_the_body,
+    multiple_in_words,
     names_units,
+    power_of_ten,
     role_of,
     speaks_of_disability,
 )
@@ -34,10 +36,6 @@ from microltc.tables.words import (
 OTHER = "label:"  # begins the name of a column of labels that has no role
 _VALUES = "values"
 _SAMPLE = 2000  # so many of a column's distinct cells, evenly spread, tell what it holds
-_PLURALS = dict.fromkeys(["thousand", "000", "'000", "1000", "1 000", "tsd.", "miles"], "thousands") | {
-    "million": "(millions)",
-    "millions": "(millions)",
-}
 _PARSERS: dict[str, Callable[[str], object]] = {"sex": parse_sex, "ages": parse_ages, "year": parse_year}
 
 
@@ -50,7 +48,7 @@ class SortedColumns:
 
 def sort_columns(source: Source, table: LocatedTable, moves: bool, people: bool, states: bool) -> SortedColumns:
     """The table's columns as labels and values. The flags are those of `read_cells`."""
-    columns = _with_named_flags(with_joined_ages(source, table.columns))
+    columns = with_joined_ages(source, table.columns)
     columns = [column for column in map(_with_multiples_in_words, columns) if not _is_unused(column)]
     claims: dict[str, list[Column]] = {}
     for column in columns:
@@ -81,32 +79,17 @@ def _is_unused(column: Column) -> bool:
     return bool(role_of(column.name) or REMARKS.search(plain(column.name)))
 
 
-def _with_named_flags(columns: list[Column]) -> list[Column]:
-    """Beside a column of units, a status of a letter or two is a value's quality, and no state of health.
-
-    SDMX also puts a blank column, for the value's label, beside that of the values.
-    """
-    if not any(names_units(column.name) for column in columns):
-        return columns
-    kept = []
-    for column in columns:
-        name = bare(column.name)
-        if name == "status" and all(len(text) < 2 or is_missing(text) for text in set(column.cells)):
-            kept.append(replace(column, headings=(f"{column.name} flag",), former_name=column.name))
-        elif any(column.cells) or name != "observation value":
-            kept.append(column)
-    return kept
-
-
 def _with_multiples_in_words(column: Column) -> Column:
-    if not is_multiplier(column.name):
-        if not names_units(column.name):
-            return column
-        plurals = {text: _PLURALS.get(plain(text), text) for text in set(column.cells)}
-        return replace(column, cells=[plurals[text] for text in column.cells])
-    words = {"": "units", "0": "units", "3": "thousands", "6": "(millions)"}
-    cells = [words.get(text) or (f"times 1e{text}" if written(text) else text) for text in column.cells]
-    return replace(column, cells=cells, is_label=True)
+    """A column of units or of powers of ten, with one spelling for each multiple."""
+    if not names_units(column.name):
+        return column
+    gives_powers = is_multiplier(column.name)
+    words = {}
+    for text in set(column.cells):
+        code = re.fullmatch(r"(-?\d\d?)(?:\.0)?(?::.*)?", text or "0") if gives_powers else None
+        power = int(code[1]) if code else power_of_ten(text)
+        words[text] = multiple_in_words(power) if code or power else text
+    return replace(column, cells=[words[text] for text in column.cells], is_label=column.is_label or gives_powers)
 
 
 def _implied(columns: list[Column], labels: dict[str, Column]) -> dict[str, Column]:
@@ -128,6 +111,8 @@ def _role(source: Source, column: Column, taken: dict[str, list[Column]], moves:
     distinct = list(dict.fromkeys(column.cells))
     present = [text for text in distinct[:: len(distinct) // _SAMPLE + 1] if not is_missing(text)]
     figures = sum(bool(written(text)) or (moves and is_complement(text)) for text in present)
+    if "ages" in taken:  # before that, '<5' may be an age
+        figures += sum(map(is_suppressed, present))
     is_numeric = 2 * figures >= len(present) and not column.is_label
     headings = column.headings[-1:] if is_numeric else column.headings[::-1]
     role = next(filter(None, map(role_of, headings)), None)
@@ -161,7 +146,8 @@ def _role_by_content(column: Column, texts: list[str], is_numeric: bool, taken: 
     likely = likely_role(column.name)
     if likely == "sex" and not parse_sex(column.name) and len(texts) <= 4 and _could_be_sexes(texts):
         return "sex"
-    if likely in ("ages", "year") and not measure_of(column.name) and not parse_ages(column.name):
+    heads_values = measure_of(column.name) or parse_ages(column.name) or is_total(column.name)
+    if likely in ("ages", "year") and not heads_values:
         is_numbered = is_code(column.name) and is_numeric and likely == "ages"  # 1, 2, 3 for the bands
         if _share_parsed(likely, texts) > 0.9 and not is_numbered and likely not in taken:
             return likely
@@ -199,7 +185,7 @@ def _named_values(source: Source, claims: dict[str, list[Column]], moves: bool) 
             )
         ages_across = sum(parse_ages(text) is not None for other in values for text in other.headings) > 1
         if "ages" not in claims and not moves and not ages_across and column is unnamed[-1]:
-            source.note(f"took the unnamed column {column.position} for the ages.")
+            source.guess("ages", f"took the unnamed column {column.position} for the ages.")
             claims["ages"] = [column]
         else:
             source.note(f"left out the unnamed column {column.position}.")
@@ -297,7 +283,7 @@ def _as_records(
     weight = _weight(source, values)
     unused = [column for column in values if column is not weight]
     weighted = f", weighted by '{weight.shown}'" if weight else ""
-    source.note(f"read as one row for each person{weighted}.")
+    source.guess("rows", f"read as one row for each person{weighted}.")
     in_groups = {name: column for name, column in labels.items() if _in_groups(column.cells) and name != "state"}
     labels = labels | {name: _filled(column) for name, column in in_groups.items() if not name.startswith(OTHER)}
     labels |= {OTHER + column.shown: column for column in unused}

@@ -10,7 +10,7 @@ from microltc.base.text import plain
 from microltc.tables.label_options import matching_labels
 from microltc.tables.layout.columns import OTHER
 from microltc.tables.layout.labelled import Cells
-from microltc.tables.sexes import H_AND_M, iberian_sexes
+from microltc.tables.sexes import guess_letters, sexes_of_letters
 from microltc.tables.words import bare, role_of
 
 _NO_LABELS = ("row", "column", "name", "text")
@@ -31,10 +31,11 @@ def label_column(cells: Cells, name: str, among: Iterable[str]) -> str | None:
 
 
 def filtered(cells: Cells) -> Cells:
-    """The cells that pass the filter. H and M are spelt out here, since a lone M that it left would pass for male."""
+    """The cells that pass the filter. Letters for the sexes are spelt out here, since one alone may mislead."""
     source = cells.source
     columns = [column for column in cells.frame.columns if column not in _NO_LABELS]
-    sexes = iberian_sexes(cells.distinct("sex")) if cells.has("sex") else {}
+    headings = " ".join([*cells.role_headings.values(), *cells.former_headings.values(), *cells.distinct("column")])
+    sexes = sexes_of_letters(cells.distinct("sex"), headings) if cells.has("sex") else {}
     for name, wanted_labels in source.options.filter.items():
         column = label_column(cells, name, columns) or role_of(name)
         if column is None or column not in columns:
@@ -43,9 +44,9 @@ def filtered(cells: Cells) -> Cells:
         present = [label for label in cells.distinct(column) if label is not None]
         kept = []
         for wanted in several(wanted_labels):
-            kept += matching_labels(source, name, column, present, str(wanted))
+            kept += matching_labels(source, name, column, present, str(wanted), headings)
         cells = cells.without(~pl.col(column).is_in(kept), f"the option filter leaves out their {name}")
     if not sexes:
         return cells
-    source.note(H_AND_M)
+    guess_letters(source, sexes, cells.option_name("sex") if "sex" in cells.role_headings else None)
     return cells.having(cells.frame.with_columns(pl.col("sex").replace(sexes)))

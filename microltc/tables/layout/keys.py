@@ -1,6 +1,7 @@
 """The sexes, years and areas of labelled cells, in the one form that the readers use."""
 
 import re
+from dataclasses import replace
 
 import polars as pl
 
@@ -113,7 +114,7 @@ def _without_sections_of_no_sex(cells: Cells) -> Cells:
     sexes = sorted({parse_sex(label) or "" for label in cells.distinct("sex")})
     if "" not in sexes:
         if len(sexes) == 1 and sexes[0] in SEXES:
-            cells.source.note(f"read as {sexes[0]}, as its title or its name says.")
+            cells.source.guess("sexes", f"read as {sexes[0]}, as its title or its name says.")
         return cells
     if not set(SEXES) <= set(sexes):
         cells.refuse(
@@ -141,13 +142,16 @@ def _require_one_date_a_year(cells: Cells, labels: list[str]) -> None:
             add={"filter": {cells.option_name("year"): min(latest)}},
         )
     if parts := [first for first, *_ in dates.values() if is_part_of_a_year(first)]:
-        cells.source.note(f"'{parts[0]}' stands for its year. Births, deaths and migrants must be a whole year's.")
+        cells.source.guess(
+            "years", f"'{parts[0]}' stands for its year. Births, deaths and migrants must be a whole year's."
+        )
 
 
 def with_years(cells: Cells) -> Cells:
     if not cells.has("year"):
         return cells
     cells = cells.without(cells.mapped("year", is_total, pl.Boolean), "they are totals over the years")
+    cells = _with_short_spans(cells)
     labels = cells.distinct("year")
     if speaks_of_cohorts(cells.titles) and cells.has("ages") and len(labels) > 1:
         raise cells.source.error(
@@ -158,7 +162,7 @@ def with_years(cells: Cells) -> Cells:
         cells.source.note(f"the territory changed in {listed(label[:-1] for label in before)}; kept the new one (+).")
         cells = cells.without(pl.col("year").is_in(before), "they are for the former territory")
     if any(re.fullmatch(r"\d{4}\D+\d{4}", with_full_years(label)) for label in labels):
-        cells.source.note("a span of years stands for its middle year.")
+        cells.source.guess("years", "a span of years stands for its middle year.")
     _require_one_date_a_year(cells, labels)
     years = cells.mapped("year", parse_year, pl.Int64)
     cells.refuse(
@@ -169,4 +173,14 @@ def with_years(cells: Cells) -> Cells:
         ),
         by_column=False,
     )
-    return cells.having(cells.frame.with_columns(year=years))
+    dates = tuple(label for label in cells.distinct("year") if is_within_a_year(label))
+    return replace(cells, frame=cells.frame.with_columns(year=years), dates=dates)
+
+
+def _with_short_spans(cells: Cells) -> Cells:
+    """'2001-05' is a span of years beside other spans, and a month beside none."""
+    labels = cells.distinct("year")
+    if not any(re.fullmatch(r"\d{4}\D+\d{4}", with_full_years(label)) for label in labels):
+        return cells
+    spans = {label: with_full_years(label.replace("-", "/")) for label in labels if re.fullmatch(r"\d{4}-\d\d", label)}
+    return cells.having(cells.frame.with_columns(pl.col("year").replace(spans))) if spans else cells

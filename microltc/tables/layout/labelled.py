@@ -24,6 +24,7 @@ class Cells:
     former_headings: dict[str, str] = field(default_factory=dict)  # and what it called them before the option rename
     implied: frozenset[str] = frozenset()  # the roles that only a title or a sheet's name gives
     are_records: bool = False  # whether each row is one person, with a weight for its value
+    dates: tuple[str, ...] = ()  # the labels of the years that named a day, a month or a quarter
 
     def having(self, frame: pl.DataFrame) -> "Cells":
         return replace(self, frame=frame)

@@ -37,6 +37,10 @@ def find_tables(source: Source, by_sex_and_age: bool = False) -> list[LocatedTab
     if len(grids) > 1:
         grids = [_numbered_apart(source, grid) for grid in grids]
     sections = [(grid, sections_in(source, grid)) for grid in grids]
+    name = source.options.section
+    made = [column for _, tables in sections for table in tables for column in table.columns if not column.position]
+    if name and not any(column.name == name for column in made):
+        raise source.error("no label stands alone above its rows, so the option section finds none. Leave it out.")
     return edited(source, stacked(with_titles(source, sections, sexes)))
 
 
@@ -88,7 +92,12 @@ def _chosen(source: Source, grids: list[Grid], by_sex_and_age: bool) -> list[Gri
     if rest:
         names += f", not {listed(rest)}"
         source.account.remark(f"left out the sheets {listed(rest, 30)}: they hold other tables.")
-    source.note(f"read the {noun_for(len(chosen), 'sheet')} {names}.")
+    text = f"read the {noun_for(len(chosen), 'sheet')} {names}."
+    if rest:
+        sheets = [grid.sheet for grid in chosen]
+        source.guess("sheet", text, {"sheet": sheets}, gist=listed(sheets))
+    else:
+        source.note(text)
     return chosen
 
 

@@ -35,8 +35,9 @@ def unnested(table: LocatedTable) -> LocatedTable:
         if len(texts) > _MOST_LABELS or all(is_figure(text) or not text for text in texts):
             continue
         levels = _sex_with_ages(column.cells) or _levels(column.cells)
-        if not levels and all(other is column for other in of_ages):
-            levels = _ages_after_a_phrase(column.cells)
+        has_other_ages = any(parse_ages(text) for other in of_ages if other is not column for text in other.cells[:20])
+        if not levels and not has_other_ages:
+            levels = _ages_after_a_phrase(column.cells, 2 if column.is_among(of_ages) else 3)
         if not levels and not of_ages and not any(_holds_bands(other) for other in table.columns):
             levels = _sex_and_ages_in_a_phrase(column.cells)
         if levels:
@@ -65,17 +66,17 @@ def _sex_with_ages(cells: list[str]) -> dict[str, list[str]] | None:
     return {"sex": [parts[text][0] for text in cells], "age": [parts[text][1] for text in cells]}
 
 
-def _ages_after_a_phrase(cells: list[str]) -> dict[str, list[str]] | None:
+def _ages_after_a_phrase(cells: list[str], fewest: int) -> dict[str, list[str]] | None:
     """Split labels such as 'Fertility rate, females 15 to 19 years'. Those without ages are for all of them."""
     texts = set(cells)
     phrases = set()
     ages = {}
     for text in texts:
-        match = re.fullmatch(r"(\D{6,}?)[\s,:]+((?i:under )?\d.*[^\W\d].*)", text)
+        match = re.fullmatch(r"(\D{6,}?)[\s,:]+((?i:under )?\d.*(?:[^\W\d].*|-\d+|\+))", text)
         if match and parse_ages(match[2]):
             phrases.add(match[1])
             ages[text] = match[2]
-    if len(ages) < 3 or len(phrases) > 1 or any(map(parse_ages, texts)):
+    if len(ages) < fewest or len(phrases) > 1 or any(map(parse_ages, texts)):
         return None
     if any(re.search(r"(?<![\d,])\d\d(?![\d,])", text) and not is_summary(text) for text in texts - ages.keys()):
         return None  # it may be an age band that is written in another way

@@ -52,6 +52,9 @@ def lists_an_axis(cells: list[str]) -> bool:
     figures = [cells[j] for j in indices]
     if parse_ages(corner[0]) or (any(map(parse_sex, corner)) and any(map(parse_ages, corner))):
         return False
+    bands = [parse_ages(cell) for cell in cells[indices[0] :]]
+    if not any(corner) and all(bands) and len(bands) - len(figures) > 1:  # '5-' is a band here, and not -5
+        return True
     if all(map(parse_year, figures)):
         return not any(map(parse_ages, corner))
     if not all(figure.isdigit() and len(figure) < 4 for figure in figures):

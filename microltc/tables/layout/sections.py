@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from itertools import pairwise
 
 from microltc.base.axes import describe_runs
 from microltc.tables.formats.grid import Grid, Row, column_letters
 from microltc.tables.labels import is_total, parse_ages, parse_sex, parse_year, sex_in, without_sex
 from microltc.tables.layout.headings import Headings, find_headings
-from microltc.tables.layout.preambles import without_descriptions
+from microltc.tables.layout.recipes import with_ordinary_columns, with_ordinary_rows
 from microltc.tables.layout.rows import (
     NOTE,
     cell_at,
@@ -58,16 +59,19 @@ def _prepared(grid: Grid) -> Grid:
     rows = grid.rows
     if margin:
         rows = [(number, cells[margin:]) for number, cells in rows]
-    rows = _without_leading_dots(without_descriptions(rows))
+    rows = _without_column_numbers(with_ordinary_rows(rows))
     rows = [(number, cells if cells[0] else _with_thousands_in_words(cells)) for number, cells in rows]
     return replace(grid, rows=rows, first_column=grid.first_column + margin)
 
 
-def _without_leading_dots(rows: list[Row]) -> list[Row]:
-    """The US Census Bureau indents its labels with dots, so that the age 10 is '.10'."""
-    if not any(re.match(r"\.+(?:[^\W\d]|\d+(?:\+| [a-z]))", cells[0]) for _, cells in rows[:_FIRST_WINDOW]):
-        return rows
-    return [(number, [cells[0].lstrip(".") or cells[0], *cells[1:]]) for number, cells in rows]
+def _without_column_numbers(rows: list[Row]) -> list[Row]:
+    """A row that only numbers the columns of figures, under the sexes, would pass for their headings."""
+    for i, ((_, above), (_, cells)) in enumerate(pairwise(rows[:_LATER_WINDOW]), start=1):
+        numbers = [cell for cell in cells if cell]
+        are_counted = not cells[0] and len(numbers) > 1 and numbers == [str(j + 1) for j in range(len(numbers))]
+        if are_counted and all(parse_sex(cell_at(above, j)) for j, cell in enumerate(cells) if cell):
+            return rows[:i] + rows[i + 1 :]
+    return rows
 
 
 def _with_thousands_in_words(cells: list[str]) -> list[str]:
@@ -133,7 +137,8 @@ def _cut(source: Source, grid: Grid, start: int, headings: Headings, end: int) -
         cells = [row[j] if j < len(row) else "" for _, row in rows]
         column = Column(stack, cells, labels, grid.first_column + j, is_label=j < grid.label_columns)
         if stack or labels or _has_content(cells):
-            columns += _split_eurostat(column)
+            columns.append(column)
+    columns = with_ordinary_columns(columns)
     titles = [cells for _, cells in footnotes if _UNIT_FOOTNOTE.match(cells[0]) and unit_in(" ".join(cells))] + titles
     first_row = grid.rows[start][0] if above else grid.rows[headings.top][0]
     last_column = column_letters(grid.first_column + len(texts) - 1)
@@ -184,6 +189,9 @@ def _in_groups(
     for number, cells in body:
         if (cells[0].startswith("#") and not any(map(is_figure, cells[1:]))) or set(cells) <= {"", "-"}:
             continue
+        if source.options.section and filled(cells) == 1:
+            current = current | _labels_of_section(source.options.section, cells[-1], by_sex)
+            continue
         if label := _group_label(cells, years):
             current = current | _labels_of_group(label, by_sex)
             continue
@@ -196,11 +204,13 @@ def _in_groups(
         rows.append((number, cells))
         labels.append(current)
     # The first group's label may stand above the headings.
-    first = _labels_of_group(titles[-1][-1], by_sex) if titles and filled(titles[-1]) == 1 else {}
+    first = {}
+    if titles and filled(titles[-1]) == 1:
+        first = _labels_of_group(titles[-1][-1], by_sex) | {source.options.section or "": titles[-1][-1]}
     columns = []
     for role in current:
         cells = [row_labels.get(role, first.get(role, "")) for row_labels in labels]
-        columns.append(Column((role,), cells, is_label=True, is_implied=role != SECTION))
+        columns.append(Column((role,), cells, is_label=True, is_implied=role not in (SECTION, source.options.section)))
     return rows, columns
 
 
@@ -213,6 +223,13 @@ def _group_label(cells: list[str], year_columns: list[int]) -> str | None:
 
 def _only_units(cells: list[str]) -> bool:
     return all(not cell or (not any(map(str.isdigit, cell)) and unit_in(cell) and len(cell) < 12) for cell in cells)
+
+
+def _labels_of_section(name: str, label: str, by_sex: bool) -> dict[str, str]:
+    """The option section takes every label that stands alone, but for the sexes and years between them."""
+    if role_of(name) not in ("sex", "year") and ((by_sex and is_one_sex(label)) or parse_year(label)):
+        return _labels_of_group(label, by_sex)
+    return {name: label}
 
 
 def _labels_of_group(label: str, by_sex: bool) -> dict[str, str]:
@@ -249,20 +266,6 @@ def _is_footnote(cells: list[str], width: int) -> bool:
     is_row = figures or is_labelled or parse_ages(cells[-1]) or filled(cells) >= max(width - 1, 2)
     is_note = NOTE.match(cells[0]) and not (figures > 1 and len(cells) == width)
     return bool(is_note or (is_prose and not parse_ages(cells[0]) and not is_total(cells[0])) or not is_row)
-
-
-def _split_eurostat(column: Column) -> list[Column]:
-    """Eurostat packs its labels into one column: freq,unit,age,sex,geo\\TIME_PERIOD."""
-    if "\\" not in column.name or role_of(column.name):
-        return [column]
-    names = column.name.split("\\")[0].split(",")
-    parts = [cell.split(",") for cell in column.cells]
-    if any(len(part) != len(names) for part in parts):
-        return [column]
-    return [
-        replace(column, headings=(name.strip(),), cells=[part[i].strip() for part in parts], is_label=True)
-        for i, name in enumerate(names)
-    ]
 
 
 def _side_by_side(table: LocatedTable) -> list[LocatedTable]:

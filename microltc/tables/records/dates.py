@@ -83,10 +83,10 @@ def _date_of(column: RecordColumn, text: str, day: str) -> date | None:
         return None
     try:
         if re.fullmatch(r"\d{4}", day):
-            column.source.note(f"a year alone, in the column '{column.heading}', is read as its 1 January.")
+            column.source.guess("dates", f"a year alone, in the column '{column.heading}', is read as its 1 January.")
             parsed = date(int(day), 1, 1)
         elif month := re.fullmatch(r"(\d{4})[-/., ]+(\d\d?)", day):
-            column.source.note(f"a month alone, in the column '{column.heading}', is read as its 15th day.")
+            column.source.guess("dates", f"a month alone, in the column '{column.heading}', is read as its 15th day.")
             parsed = date(int(month[1]), int(month[2]), 15)
         else:
             (month_name,) = re.findall("[a-z]{3,}", day.lower())

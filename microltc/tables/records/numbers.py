@@ -81,7 +81,8 @@ def settle_decimal_mark(columns: Sequence[RecordColumn], separator: str, money: 
     # Money has no third decimal, so there the doubtful mark is more likely one of thousands.
     in_money = [figure for figure in doubtful if _holding(money, examples[figure]) and (mark or "") in figure]
     if mark is not None and not in_money:
-        source.note(f"read '{doubtful[0]}' as {value_of(doubtful[0], mark):g}. If not, give the option decimal.")
+        text = f"read '{doubtful[0]}' as {value_of(doubtful[0], mark):g}. If not, give the option decimal."
+        source.guess("decimal mark", text, {"decimal": mark}, gist=f"it is '{mark}'")
         return mark
     if len(doubtful) > 1:
         earlier, later = (examples[figure] for figure in doubtful)

@@ -5,14 +5,14 @@ from collections.abc import Collection, Iterable
 import polars as pl
 
 from microltc.base.arguments import several
-from microltc.base.errors import InputError, suggest
+from microltc.base.errors import InputError, listed, suggest
 from microltc.base.text import plain
 from microltc.tables.account import ROWS_PER_PLACE
 from microltc.tables.label_options import EVERY_COLUMN, as_code, matching_labels, new_labels, note_unused_codes
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.table import Records, goes_by
-from microltc.tables.sexes import H_AND_M, iberian_sexes
-from microltc.tables.source import Source
+from microltc.tables.sexes import guess_letters, sexes_of_letters
+from microltc.tables.source import Source, TableOptions
 from microltc.tables.words import bare, likely_role, role_of
 
 
@@ -40,7 +40,7 @@ def no_such_column(records: Records, name: str, option: str) -> InputError:
 def refuse_options(records: Records, *options: str) -> None:
     """Refuse any of these options, which mean nothing for this kind of records."""
     for option in options:
-        if getattr(records.source.options, option):
+        if getattr(records.source.options, option) != TableOptions.model_fields[option].default:
             raise records.source.error(f"the option {option} does not apply to {records.kind.plural}. Leave it out.")
 
 
@@ -67,6 +67,7 @@ def with_columns_chosen(records: Records, groups: Collection[str] = ()) -> Recor
     `groups` are further names that the options may use, each for several columns. The caller acts on those.
     """
     options = records.source.options
+    refuse_options(records, "section", "sum", "period", "suppressed", "single_ages")
     group_names = set(map(bare, groups))
     for name in options.rename:
         is_known = any(goes_by(name, column.heading, column.position) for column in records.columns)
@@ -143,36 +144,52 @@ def _assigned(records: Records, name: str, label: str) -> Records:
 
 
 def with_rows_filtered(records: Records) -> Records:
-    """The rows that pass the filter. H and M are spelt out here, since a lone M that it left would pass for male."""
+    """The rows that pass the filter. Letters for the sexes are spelt out here, since one alone may mislead."""
     source = records.source
     kept = pl.repeat(True, len(records.rows), eager=True)
     for name, wanted_labels in source.options.filter.items():
         column = column_for(records, name, "filter")
-        kept &= _passes(column, name, map(str, several(wanted_labels)))
-    records = _with_h_and_m_spelt_out(records)
+        kept &= _passes(column, name, map(str, several(wanted_labels)), _headings(records))
+    records = _with_letters_spelt_out(records)
     if not kept.any():
         passing = " that pass the option filter" if source.options.filter else ""
         raise source.error(f"the table has no rows{passing}. Give at least one.")
+    _account_for(records, kept)
     return records.only_rows(kept)
 
 
-def _with_h_and_m_spelt_out(records: Records) -> Records:
+def _with_letters_spelt_out(records: Records) -> Records:
     if not records.has("sex"):
         return records
     column = records["sex"]
-    sexes = iberian_sexes(column.distinct())
+    sexes = sexes_of_letters(column.distinct(), _headings(records))
     if not sexes:
         return records
-    records.source.note(H_AND_M)
+    guess_letters(records.source, sexes, column.heading)
     return records.replacing(column, column.having(column.text.replace(sexes)))
 
 
-def _passes(column: RecordColumn, name: str, wanted_labels: Iterable[str]) -> pl.Series:
+def _headings(records: Records) -> str:
+    return " ".join(column.heading for column in records.columns)
+
+
+def _account_for(records: Records, kept: pl.Series) -> None:
+    """Enter the rows and columns in the account. Each family then notes the rows that it leaves out itself."""
+    account = records.source.account
+    columns = listed((f"'{column.heading}'" for column in records.columns if column.role), 30)
+    account.remark(f"took {account.describe_rows(records.rows.filter(kept))}, columns {columns}.")
+    if not kept.all():
+        account.remark(f"left out {account.describe_rows(records.rows.filter(~kept))}: the option filter says so.")
+    if others := [f"'{column.heading}'" for column in records.columns if not column.role]:
+        account.remark(f"the columns {listed(others, 30)} have no part of their own, and are used only if named.")
+
+
+def _passes(column: RecordColumn, name: str, wanted_labels: Iterable[str], headings: str) -> pl.Series:
     text = column.text.fill_null("")
     present = text.unique(maintain_order=True).to_list()
     kept = []
     for wanted in wanted_labels:
-        kept += matching_labels(column.source, name, column.role, present, wanted)
+        kept += matching_labels(column.source, name, column.role, present, wanted, headings)
     return text.is_in(kept)
 
 

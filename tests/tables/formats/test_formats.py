@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import json
 import random
 import sys
 import zipfile
@@ -88,8 +89,10 @@ TEXTS = sorted(
     path for path in [*HERE.glob("cases/*"), *HERE.glob("layouts/*")] if path.suffix in (".csv", ".tsv", ".txt")
 )
 SAMPLES = {
-    "pcaxis": [(HERE / "cases" / "pcaxis.px").read_bytes()],
-    "xtbml": [(HERE / "cases" / "xtbml.xml").read_bytes()],
+    "pcaxis": [path.read_bytes() for path in sorted(HERE.glob("cases/*.px"))],
+    "xtbml": [path.read_bytes() for path in sorted(HERE.glob("cases/*.xml"))],
+    "json-stat": [(HERE / "cases" / "jsonstat.json").read_bytes()],
+    "excel 2003": [(HERE / "cases" / "spreadsheet_2003.xls").read_bytes()],
     "archives": [*WRAPPED, (HERE / "cases" / "sheet_per_sex.xlsx").read_bytes()],
     "text": [path.read_bytes()[:2000] for path in TEXTS],
 }
@@ -116,5 +119,38 @@ def test_only_an_input_error_comes_out_of_a_damaged_file(tmp_path, parser):
             assert not read(path, rng.choice(KINDS)).is_empty()
         except microltc.InputError as error:
             assert str(path) in str(error)
+            refused += 1
+    assert refused
+
+
+def test_only_an_input_error_comes_out_of_damaged_number_formats(tmp_path):
+    rng = random.Random(0)
+    with zipfile.ZipFile(HERE / "cases" / "xl_open_age_format.xlsx") as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    refused = 0
+    for damaged in ["xl/styles.xml", "xl/worksheets/sheet1.xml", "xl/workbook.xml"] * 25:
+        with zipfile.ZipFile(tmp_path / "t.xlsx", "w") as archive:
+            for name, content in members.items():
+                archive.writestr(name, mangled(rng, content) if name == damaged else content)
+        try:
+            assert not read(tmp_path / "t.xlsx", "counts").is_empty()
+        except microltc.InputError:
+            refused += 1
+    assert refused
+
+
+def test_only_an_input_error_comes_out_of_json_stat_with_a_wrong_node(tmp_path):
+    rng = random.Random(0)
+    refused = 0
+    for _ in range(120):
+        node = dataset = json.loads(SAMPLES["json-stat"][0])
+        key = rng.choice(list(node))
+        while isinstance(node[key], dict) and rng.random() < 0.8:
+            node = node[key]
+            key = rng.choice(list(node))
+        node[key] = rng.choice([None, -1, 1e999, "", "a", [], [[]], {}, {"a": {}}, [1, 2], True, "\ud800"])
+        try:
+            assert not read(saved(tmp_path, json.dumps(dataset).encode()), "counts").is_empty()
+        except microltc.InputError:
             refused += 1
     assert refused

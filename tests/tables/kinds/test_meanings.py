@@ -191,7 +191,8 @@ def test_columns_of_one_name_go_by_their_numbers(table):
 
 def test_blocks_in_different_units_are_not_read_in_one(table):
     text = "Men (per 1000) / age,rate / 60,20 / 61,30 /  / Women (per 100000) / age,rate / 60,1000 / 61,2000"
-    assert values(read_as_proposed(table(text), "mortality")) == [0.02, 0.03]
+    assert "would leave out the rows for female" in str(refusal(table(text), "mortality"))
+    assert values(read(table(text), "mortality", filter={"unit of measure": "per mille"})) == [0.02, 0.03]
 
 
 def test_each_year_of_a_series_has_its_own_sexes_and_ages(table):

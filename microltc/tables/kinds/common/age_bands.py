@@ -23,23 +23,34 @@ def with_bands(cells: Cells, gaps: bool = True) -> Cells:
     if all(map(is_total, cells.distinct("ages"))):
         return cells.having(cells.frame.with_columns(low=0, high=OPEN).cast({"low": pl.Int64, "high": pl.Int64}))
     unknown = cells.where("ages", is_not_stated)
-    if lost := cells.frame.filter(unknown)["value"].sum():
-        cells.source.note(f"left out the rows of unknown age, whose values add up to {lost:,.6g}.")
+    lost = cells.frame.filter(unknown)["value"].drop_nulls()
+    if len(lost):
+        cells.source.note(f"left out the rows of unknown age, whose values add up to {lost.sum():,.6g}.")
     cells = cells.without(unknown, "their age is not stated")
     cells = _without_coded_total(cells.without(cells.where("ages", is_total), "they are totals over the ages"))
     parsed = {label: _parsed(label) for label in cells.distinct("ages")}
-    cells.refuse(cells.where("ages", lambda label: not parsed[label]), lambda cell: _not_an_age(cell["ages"]), False)
+    is_unread = cells.where("ages", lambda label: not parsed[label])
+    # Ages whose own rows are empty may head the rows beneath them.
+    are_headings = cells.frame.select((is_unread | (pl.col("text") == "")).all() & ~is_unread.all()).item()
+    add = {"section": "age"} if are_headings else None
+    cells.refuse(is_unread, lambda cell: _not_an_age(cell["ages"]), by_column=False, add=add)
     bands = {label: band for label, band in parsed.items() if band}
     _require_human_ages(cells, bands)
     bands = _with_open_ends(bands)
     changed = _without_shared_edges(bands)
     if changed != bands:
         label = next(label for label in bands if changed[label] != bands[label])
-        cells.source.note(f"its bands share their edges, so '{label}' is read as {changed[label]}.")
+        cells.source.guess("ages", f"its bands share their edges, so '{label}' is read as {changed[label]}.")
+    elif cells.source.options.single_ages:
+        cells.source.account.applied.add("single_ages")
     elif not cells.are_records:
         changed = _from_first_ages(bands, gaps)
         if changed != bands:
-            cells.source.note(f"read each age as the first of a band: {listed(sorted(changed.values()), 5)}.")
+            cells.source.guess(
+                "ages",
+                f"read each age as the first of a band: {listed(sorted(changed.values()), 5)}. If they are single "
+                "ages, give the option single-ages.",
+            )
     low = cells.mapped("ages", lambda label: changed[label].low, pl.Int64)
     high = cells.mapped("ages", lambda label: changed[label].high, pl.Int64)
     frame = cells.frame.with_columns(low=low, high=high)
@@ -77,7 +88,7 @@ def _without_coded_total(cells: Cells) -> Cells:
     )
     if not sums.select(((pl.col("code") - pl.col("rest")).abs() <= 0.002 * pl.col("rest").abs()).all()).item():
         return cells
-    cells.source.note(f"the age {codes[0]} is the sum of the others, so it is left out as their total.")
+    cells.source.guess("totals", f"the age {codes[0]} is the sum of the others, so it is left out as their total.")
     return cells.without(is_code, "they are totals over the ages")
 
 
@@ -109,11 +120,14 @@ def _require_human_ages(cells: Cells, bands: Bands) -> None:
 
 def _with_open_ends(bands: Bands) -> Bands:
     youngest = min((band.low for band in bands.values()), default=0)
+    lows = {band.low for band in bands.values()}
     ends = {band.high for band in bands.values()}
     changed = dict(bands)
     for label, band in bands.items():
-        if label.endswith("-") and band.low == youngest and len(bands) > 1:
+        if label.endswith("-") and band.low == youngest and band.low + 1 in lows:
             changed[label] = AgeBand(0, band.low)  # the Human Fertility Database's '12-'
+        elif label.endswith("-") and (later := [other.low for other in bands.values() if other.low > band.low]):
+            changed[label] = AgeBand(band.low, min(later) - 1)  # '5-' runs up to the next band
         elif says_over(label) and band.low - 2 in ends and band.low - 1 not in ends:
             changed[label] = AgeBand(band.low - 1, None)  # 'over 85' after '80-84'
     return changed

@@ -44,6 +44,14 @@ def choose_column(cells: Cells, measures: Sequence[str]) -> Cells:
         chosen = exact
     if "population" in measures:
         chosen = [name for name in chosen if unit_in(name) != "percent"] or chosen
+        chosen = [name for name in chosen if is_total(name)] or chosen  # beside its parts, such as the married
+    numbered = [name for name in chosen if re.search(r"\d$", name)]
+    if len(numbered) > 2 and not cells.has("ages") and not cells.has("from"):
+        raise source.error(
+            f"it has no ages, unless the numbers in its headings are: {listed(numbered)}. If they are, give each such "
+            f"column its sex and age with the option rename, as in '{numbered[0]}=male 0'. If not, give the "
+            "option column."
+        )
     if len(chosen) > 1 and not _one_for_each_sex(cells, chosen):
         raise source.error(
             f"several columns could hold the values: {listed(chosen)}. Give the option column.",
@@ -51,7 +59,8 @@ def choose_column(cells: Cells, measures: Sequence[str]) -> Cells:
         )
     if len(names) > len(chosen):
         _require_nothing_lost(cells, chosen)
-        source.note(f"read the column '{chosen[0]}', not {listed(name for name in names if name not in chosen)}.")
+        text = f"read the column '{chosen[0]}', not {listed(name for name in names if name not in chosen)}."
+        source.guess("values", text, None if source.options.column else {"column": chosen[0]}, gist=chosen[0])
     cells = cells.without(~pl.col("name").is_in(chosen), f"the values are taken from '{chosen[0]}'")
     return cells.having(cells.frame.with_columns(name=pl.lit(chosen[0])))
 
@@ -184,7 +193,11 @@ def _several_tables(cells: Cells, same: pl.DataFrame, telling: list[str], prefer
         is_worded = not is_code(other.removeprefix(OTHER)) and not all(map(looks_like_code, labels))
         return is_worded, same[other].n_unique(), other.removeprefix(OTHER) not in PART_LABELS
 
-    other = max(telling, key=legibility)
+    # Remarks in a margin differ between the tables too, but do not tell them all apart.
+    keys = [*filter(cells.has, _DIMENSIONS), "name"]
+    rows = cells.frame.select(*keys, *telling).n_unique()
+    decisive = [other for other in telling if cells.frame.select(*keys, other).n_unique() == rows]
+    other = max(decisive or telling, key=legibility)
     name = cells.option_name(other)
     labels = [label or "" for label in cells.distinct(other)]
     gapped = set(cells.frame.filter(pl.col("text").is_in(["", ":", ".", "..", "..."]))[other].unique())
@@ -201,11 +214,11 @@ def _several_tables(cells: Cells, same: pl.DataFrame, telling: list[str], prefer
     if not cells.has("ages") and all(parse_ages(label) for label in labels):
         return cells.source.error("if these are ages, give the option rename.", None, name, {"rename": {name: "age"}})
     columns = cells.distinct("column")
-    are_people = len(columns) == 1 and re.search(r"\b(?:population|pop|count)\b", bare(columns[0]))
+    are_people = len(columns) == 1 and re.search(r"\b(?:population|pop|count|people|persons)\b", bare(columns[0]))
     message = (
         f"it holds several tables: {listed(labels, 8)}. Keep one with the option filter, as in {name}={example}; or, "
         f"if these are states, give the option rename, as in {name}=state."
     )
     if are_people and not any(map(is_total, labels)):
-        message += f" If they are parts of one population, the option weight as {columns[0]} adds them up in counts."
+        message += f" If they are parts of one population, the option sum as {name} adds them up."
     return cells.source.error(message, column=name, add={"filter": {name: example}})

@@ -30,6 +30,7 @@ from microltc.tables.words import (
 SIZE, TOTAL, POPULATION, UNSTATED = NO_STATES = "\0size", "\0total", "\0population", "\0unstated"
 NOT_STATED = "not stated"
 _PLAIN_MEASURES = ("value", "rate", "count", "deaths")
+_COUNTED = ("cases", "count", "respondents", *MULTIPLES)
 _MEASURE_WORD = r"number|count|n|no\.|estimate|percent(?:age)?|per cent|share|%|anzahl|effectifs?|nombre"
 
 
@@ -42,7 +43,7 @@ def with_state_column(cells: Cells, graded: bool = True) -> Cells:
         column = _column_of_states(cells, graded)
         if column is None:
             return cells
-        cells.source.note(f"took the column '{cells.option_name(column)}' for the states.")
+        cells.source.guess("states", f"took the column '{cells.option_name(column)}' for the states.")
         cells.role_headings["state"] = cells.option_name(column)
         cells = cells.having(cells.frame.rename({column: "state"}))
     heading = bare(cells.role_headings.get("state", "state"))
@@ -101,7 +102,7 @@ def _with_blank_as_unstated(cells: Cells) -> Cells:
             by_column=False,
             add={"recode": {cells.option_name("state"): {"": NOT_STATED}}},
         )
-    cells.source.note(f"a blank state is read as '{NOT_STATED}'.")
+    cells.source.guess("states", f"a blank state is read as '{NOT_STATED}'.")
     return cells.having(cells.frame.with_columns(pl.col("state").replace("", NOT_STATED)))
 
 
@@ -188,9 +189,14 @@ def _from_headings(cells: Cells) -> Cells:
         stems |= dict.fromkeys(named, "disabled")  # the cases, the people, and their quotient
     twice = {stem for stem, count in Counter(stems.values()).items() if count > 1 and stem not in NO_STATES}
     shares = {stems[name]: name for name in stems if stems[name] in twice and _is_share(name)}
-    if shares and not source.options.column:
+    if shares and source.options.unit in _COUNTED and not source.options.column:
+        source.note(
+            f"read the numbers, as the option unit says, not the shares beside them: {listed(shares.values())}."
+        )
+        cells = cells.without(pl.col("name").is_in(list(shares.values())), "the numbers beside them are taken")
+    elif shares and not source.options.column:
         numbers = [name for name, stem in stems.items() if stem in (*shares, TOTAL) and not _is_share(name)]
-        source.note(f"read the shares, not the numbers beside them: {listed(numbers)}.")
+        source.guess("values", f"read the shares, not the numbers beside them: {listed(numbers)}.")
         cells = cells.without(pl.col("name").is_in(numbers), "the shares beside them are taken")
     states = cells.mapped("name", lambda name: stems[name] if shares else _state_of(name), pl.String)
     cells = cells.having(cells.frame.with_columns(state=states))
@@ -226,7 +232,9 @@ def _from_labels(cells: Cells) -> Cells:
     rest = cells.having(cells.frame.filter(~is_aside))
     shares = [name for name in rest.distinct("name") if _is_share(name)]
     has_plain_values = any(measure_of(name) in _PLAIN_MEASURES for name in rest.distinct("name"))
-    if len(shares) == 1 and not source.options.column and not has_plain_values:
+    if shares and source.options.unit in _COUNTED and len(shares) < len(rest.distinct("name")):
+        rest = rest.without(pl.col("name").is_in(shares), "the option unit asks for numbers of people")
+    elif len(shares) == 1 and not source.options.column and not has_plain_values:
         rest = rest.without(pl.col("name") != shares[0], f"the values are taken from '{shares[0]}'")
     values = choose_column(rest, ("value", "count", "rate"))
     require_one_table(values, _is_share)

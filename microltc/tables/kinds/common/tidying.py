@@ -12,6 +12,7 @@ from microltc.tables.kinds.common.age_bands import OPEN, with_bands
 from microltc.tables.kinds.common.choosing import require_unique
 from microltc.tables.label_options import EVERY_COLUMN
 from microltc.tables.layout.cells import Cells
+from microltc.tables.numbers import is_suppressed
 
 
 def band_of(low: int, high: int) -> AgeBand:
@@ -79,6 +80,13 @@ def tidy(cells: Cells, keys: Sequence[str], gaps: bool = False, missing: bool = 
 
 def _missing(cells: Cells, cell: dict[str, Any]) -> InputError:
     shown = f" ('{cell['text']}')" if cell["text"] else ""
+    if is_suppressed(cell["text"]):
+        return cells.source.error(
+            f"the value is missing{shown}: its publisher has suppressed such cells, most often because they are small. "
+            "Give the option suppressed, with the value that each should take, such as half of the publisher's limit.",
+            cell["row"],
+            cell["column"],
+        )
     message = f"the value is missing{shown}, and a missing value is never taken as 0. Fill it in, or remove its rows."
     if cell["text"] not in ("-", "–", "—"):
         return cells.source.error(message, cell["row"], cell["column"])

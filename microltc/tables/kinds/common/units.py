@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Container
 
 import polars as pl
 
@@ -33,10 +34,22 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
     power = re.search(r"times 1e\S+", cells.headings)
     if power and not source.options.unit:
         raise source.error(f"its values are to be taken {power[0]}, which is no unit that is read. Convert them.")
+    _note_overruled_unit(cells, MULTIPLES)
     if unit not in MULTIPLES:
         return cells
-    source.note(f"read the numbers as {unit}. If they are not, give the option unit as count.")
+    text = f"read the numbers as {unit}. If they are not, give the option unit as count."
+    if stated:
+        source.declared("unit", text)
+    else:
+        source.guess("unit", f"{text} Only its title says so.", {"unit": unit})
     return cells.having(cells.frame.with_columns((pl.col("value") * MULTIPLES[unit]).round(6)))
+
+
+def _note_overruled_unit(cells: Cells, units: Container[str]) -> None:
+    given = cells.source.options.unit
+    said = unit_in(cells.headings, among=units) or unit_in(cells.titles, among=units)
+    if said and given != said and (given in units or given == "count"):
+        cells.source.declared("unit", f"its heading or title says {said}, but the option unit says {given}.")
 
 
 def warn_of_fractions(cells: Cells) -> None:
@@ -45,9 +58,12 @@ def warn_of_fractions(cells: Cells) -> None:
     fractions = values.filter(values % 1 != 0)
     if cells.source.options.unit or cells.are_records or 2 * len(fractions) <= len(values):
         return
-    cells.source.note(
+    cells.source.guess(
+        "fractions",
         f"it has fractions of people, such as {fractions[0]:.10g}. If its numbers are thousands, give the option unit "
-        "as thousands; if they are people, as count."
+        "as thousands; if they are people, as count.",
+        {"unit": "count"},
+        gist="they are people",
     )
 
 
@@ -62,12 +78,16 @@ def scaled(cells: Cells) -> Cells:
         if 5 * (values > 1).sum() > len(values) or (values > 3).any() or _are_too_high_unscaled(cells):
             stated = in_title
         elif not any(cells.distinct("sign")):
-            source.note(
+            source.guess(
+                "unit",
                 f"its title speaks of {in_title}, but its numbers are small enough to be for one person, and are read "
-                f"so. If they are not, give the option unit as {in_title}."
+                f"so. If they are not, give the option unit as {in_title}.",
             )
-    if stated:
-        source.note(f"read the numbers as {stated}.")
+    _note_overruled_unit(cells, SCALES)
+    if stated and stated == in_title:
+        source.guess("unit", f"read the numbers as {stated}. Only its title says so.", {"unit": stated})
+    elif stated:
+        source.declared("unit", f"read the numbers as {stated}.")
     scale = pl.col("sign").replace_strict(_SIGNS, default=SCALES.get(stated or "", 1.0))
     return cells.having(cells.frame.with_columns(pl.col("value") * scale))
 

@@ -7,36 +7,44 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables.kinds.common.advising import advising
+from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table, varied_labels
 from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.states import with_joined_states, with_state_column
 from microltc.tables.kinds.common.tidying import finished, require_same_ages, series_keys, tidy, without_total_sex
-from microltc.tables.kinds.common.units import as_people, warn_of_fractions
+from microltc.tables.kinds.common.units import SCALES, as_people, warn_of_fractions
 from microltc.tables.kinds.demographic import death_measures
+from microltc.tables.kinds.demographic.both_sexes import split_by_sex
 from microltc.tables.kinds.demographic.net_migrants import net_migrants
 from microltc.tables.kinds.surveys.records import added_up, with_weights
 from microltc.tables.labels import is_total
-from microltc.tables.layout.cells import OTHER, Cells, read_cells
+from microltc.tables.layout.cells import OTHER, Cells, read_cells, with_values
+from microltc.tables.layout.sums import summed_over
+from microltc.tables.sense.people import doubts_of_counts
 from microltc.tables.source import Source
 from microltc.tables.words import (
     is_able,
     is_marital_status,
     measure_of,
+    unit_in,
 )
 
 _COUNTS = ("count", "population", "value", "size")
+_TURN_OF_THE_YEAR = re.compile(
+    r"\b(?:0?1(?:st|er|\.)? (?:de )?(?:jan|ene|gen)[a-z]*|31(?:st|\.)? (?:de )?d[ei][czs][a-z]*|january 1|december 31"
+    r"|31\.12|0?1\.0?1(?=\.\d{4}))\b"
+)
+_MID_YEAR = re.compile(r"mid|jun|jul|juin|juil|giu|lug|\b(?:30[./-]0?6|0?1[./-]0?7|06-30|07-01)\b|[.m]0[67]$")
 _NUMBERS_OF_BANDS = range(17, 23)  # of five years, up to an open one from 80 to 105
 
 
-def _require_sexes(cells: Cells) -> None:
+def _require_sexes(cells: Cells, fix: str = "Give women and men apart.") -> None:
     require(cells, "sex")
-    cells.refuse(
-        pl.col("sex") == "all", lambda _: "it counts both sexes together. Give women and men apart.", by_column=False
-    )
+    cells.refuse(pl.col("sex") == "all", lambda _: f"it counts both sexes together. {fix}", by_column=False)
 
 
 @advising
+@tested_by(doubts_of_counts)
 def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
     """Return the columns [year], sex, ages, [state], count.
 
@@ -44,7 +52,26 @@ def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
     """
     cells = without_total_sex(read_cells(source, people=True, by_sex_and_age=True))
     require(cells, "ages")
-    _require_sexes(cells)
+    _guess_reference_date(cells)
+    if source.people and cells.has("sex") and cells.distinct("sex") == ["all"]:
+        return split_by_sex(source, _counts(cells, states), source.people)
+    _require_sexes(cells, "Give women and men apart, or name a country, to split them as its people are.")
+    return _counts(cells, states)
+
+
+def _guess_reference_date(cells: Cells) -> None:
+    """A year's people are those of its middle, and many offices count them at its start or its end."""
+    said = [*cells.dates, *_TURN_OF_THE_YEAR.findall(plain(f"{cells.titles} {cells.headings}"))]
+    dates = [date for date in said if not _MID_YEAR.search(plain(date))]
+    if dates:
+        cells.source.guess(
+            "reference date",
+            f"its people are those of '{dates[-1]}', and are taken for those of the middle of that year, unmoved.",
+        )
+
+
+def _counts(cells: Cells, states: Sequence[str]) -> pl.DataFrame:
+    source = cells.source
     names = [name for name in cells.distinct("name") if not is_total(name)]
     known = {plain(state) for state in states}
     wide = all(plain(name) in known for name in names) or (len(names) > 1 and any(map(is_able, names)))
@@ -57,7 +84,7 @@ def read_counts(source: Source, states: Sequence[str] = ()) -> pl.DataFrame:
         if measure_of(name) not in _COUNTS and not (source.options.column or cells.are_records):
             if measure_of(name) in death_measures.KINDS and len(name) > 1:
                 raise source.error("it holds rates, but numbers of people are needed. Give counts.", column=name)
-            source.note(f"took the column '{name}' for the number of people.")
+            source.guess("values", f"took the column '{name}' for the number of people.")
     if not cells.has("state") and not cells.has("id"):
         cells = with_state_column(cells, graded=False)
     if not cells.has("id"):
@@ -145,5 +172,8 @@ def read_births(source: Source) -> pl.DataFrame:
     """Return the columns [year], [sex], count."""
     cells = without_total_sex(read_cells(source))
     if cells.has("ages"):
-        raise source.error("births are read by year and sex, not by age. For rates by age, give it as fertility.")
+        values = with_values(cells).frame["value"]
+        if (values % 1 != 0).any() or unit_in(f"{cells.headings} {cells.titles}", among=SCALES):
+            raise source.error("its numbers by age seem to be rates, and not births. Give it as fertility.")
+        cells = summed_over(cells, "ages")
     return finished(tidy(as_people(choose_column(cells, _COUNTS)), ("year", "sex")), KEYS, count="value")

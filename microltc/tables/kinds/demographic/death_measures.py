@@ -14,6 +14,7 @@ from microltc.tables.layout.cells import OTHER, Cells, with_values
 from microltc.tables.words import measure_of, unit_in
 
 KINDS = ("rate", "probability")
+_FEWEST_AGES = 10  # with fewer, a population's numbers may fall at every age too
 _SYMBOLS = {"rate": "m", "probability": "q"}
 _IN_TITLES = {
     "probability": r"probabilit|quotients?\b|wahrscheinlichkeit|sterftekans|d[oø]ds(?:risk|sannsyn|hyppig)|riesgo de m"
@@ -69,6 +70,19 @@ def ends_in_certain_death(cells: Cells) -> bool:
     return bool(cells.frame.filter(age == age.max(), age >= 100)["text"].str.contains(r"^1([.,]0*)?$").any())
 
 
+def fall_as_survivors(cells: Cells) -> bool:
+    """Whether each series begins with a life table's radix, and falls from there at every age."""
+    if not cells.has("ages"):
+        return False
+    age = pl.col("ages").str.extract(r"(\d{1,3})").cast(pl.Int64, strict=False)
+    frame = with_values(cells).frame.with_columns(age=age).drop_nulls(["age", "value"]).sort("age")
+    value = pl.col("value")
+    # Life expectancies fall too, but begin below 100; and a population's numbers have bumps.
+    falls = (value.diff() <= 0).all() & (value.first() >= 1000) & (value.last() < value.first())
+    series = frame.group_by(series_keys(cells, ("year", "sex", "name"))).agg(falls=falls & (pl.len() >= _FEWEST_AGES))
+    return not series.is_empty() and series["falls"].all()
+
+
 def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
     source = cells.source
     unit = cells.source.options.unit
@@ -92,12 +106,12 @@ def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
         if len(said) > 1:  # 'mortality rates (qx)': the symbol is the more exact
             said = [kind for kind in said if re.search(rf"\b{_SYMBOLS[kind]} ?\(?x\b", plain(text))]
         if place and ends_at_one:
-            source.note("read as probabilities (q), because its last value is 1.")
+            source.guess("measure", "read as probabilities (q), because its last value is 1.")
             return "probability"
         if len(said) == 1:
             if place:
                 measure = "death rates (m)" if said == ["rate"] else "probabilities (q)"
-                source.note(f"read as {measure}, as its {place} says.")
+                source.guess("measure", f"read as {measure}, as its {place} says.", _as_option(unit, said[0]))
             return said[0]
         if named and named[0]:
             return named[0]
@@ -109,9 +123,15 @@ def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:
     raise source.error(
         "it does not say whether it holds death rates (m) or probabilities (q). Call the column rate or probability, "
         "or give the option unit as one of those two; a heading such as 'per 1000' still gives the scale. Numbers of "
-        "deaths need a column of population or exposure beside them. The option below says rates.",
-        add={"assign": {"measure": "rate"}} if unit else {"unit": "rate"},
+        "deaths need a column of population or exposure beside them.",
+        add=_as_option(unit, "rate"),
+        others=[_as_option(unit, "probability")],
     )
+
+
+def _as_option(unit: str | None, kind: str) -> dict[str, object]:
+    """The option that names the measure. Where the option unit gives a scale, a label has to."""
+    return {"assign": {"measure": kind}} if unit else {"unit": kind}
 
 
 def deaths_over_exposures(cells: Cells) -> Cells:
@@ -128,9 +148,9 @@ def deaths_over_exposures(cells: Cells) -> Cells:
             )
         column = with_values(cells.having(cells.frame.filter(name=names[0])))
         if unit := unit_in(column.headings, among=MULTIPLES):
-            source.note(f"read '{names[0]}' as {unit}.")
+            source.declared("unit", f"read '{names[0]}' as {unit}.")
         frames.append(column.frame.with_columns(pl.col("value") * MULTIPLES.get(unit or "", 1)))
-    source.note("the rates are its deaths divided by its exposures.")
+    source.declared("measure", "the rates are its deaths divided by its exposures.")
     deaths, exposures = frames
     keys = series_keys(cells, ("year", "sex", "ages")) + cells.others
     are_side_by_side = deaths["row"].is_in(exposures["row"].implode()).all()
@@ -138,8 +158,25 @@ def deaths_over_exposures(cells: Cells) -> Cells:
         keys = ["row", *keys]
     source.account.take(exposures.join(deaths, keys, "semi"))
     both = cells.having(deaths.join(exposures.select(*keys, exposure="value"), keys, "left", maintain_order="left"))
+    both = _without_unknown_exposures(both, names[0])
     both.refuse((pl.col("exposure") == 0) & (pl.col("value") > 0), lambda _: "deaths with no exposure. Mend the row.")
     return both.having(both.frame.with_columns(value=(pl.col("value") / pl.col("exposure")).fill_nan(None)))
+
+
+def _without_unknown_exposures(cells: Cells, heading: str) -> Cells:
+    """Some publishers give deaths at the oldest ages, and no population there. The table then ends before them."""
+    is_unknown = pl.col("exposure").is_null() & pl.col("value").is_not_null()
+    if cells.has("ages"):
+        age = pl.col("ages").str.extract(r"(\d{1,3})").cast(pl.Int64, strict=False)
+        last_known = age.filter(pl.col("exposure").is_not_null()).max()
+        is_past_the_end = is_unknown & (age > last_known) & (age >= 80)
+        first = cells.frame.select(age.filter(is_past_the_end).min()).item()
+        if first is not None:
+            cells.source.note(f"its column '{heading}' has no values from age {first} on, so it ends at {first - 1}.")
+            cells = cells.without(is_past_the_end, f"they have no '{heading}'")
+        is_unknown &= age < 90  # from there on, and where no age is stated, a rate may be missing
+    cells.refuse(is_unknown, lambda _: f"these deaths have no value for '{heading}'. Fill it in, or remove the row.")
+    return cells
 
 
 def from_survivors(cells: Cells) -> Cells:
@@ -155,7 +192,9 @@ def from_survivors(cells: Cells) -> Cells:
     frame = cells.frame.filter(pl.col("following").is_not_null(), pl.col("value") > 0)
     if frame.is_empty():
         raise cells.source.error("survivors give a probability only between two ages. Add the next age.")
-    cells.source.note("the probabilities are those by which its survivors fall from each age to the next.")
+    cells.source.declared(
+        "measure", "the probabilities are those by which its survivors fall from each age to the next."
+    )
     return cells.having(frame.with_columns(value=(pl.col("value") - pl.col("following")) / pl.col("value")))
 
 

@@ -60,7 +60,7 @@ def read_events(source: Source, totals: bool) -> pl.DataFrame:
             given["row"][0],
         )
     if not all(map(is_total, given["ages"])):
-        source.note("where a group has events in one row alone, they are read as its total.")
+        source.guess("totals", "where a group has events in one row alone, they are read as its total.")
     by_age = events.frame.filter(~alone).drop("table")
     group_totals = given.select("table", *keys, total="value")
     table = people.with_columns(table=0).join(group_totals, ["table", *keys], "left", maintain_order="left")

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from microltc.tables.kinds.common.advising import advising
+from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table
 from microltc.tables.kinds.common.roles import require
@@ -10,6 +10,7 @@ from microltc.tables.kinds.common.tidying import finished, tidy
 from microltc.tables.kinds.common.units import SCALES, require_unit, scaled
 from microltc.tables.kinds.demographic.plausibility import require_at_most, require_no_events
 from microltc.tables.layout.cells import read_cells, with_values
+from microltc.tables.sense.rates import doubts_of_fertility
 from microltc.tables.source import Source
 from microltc.tables.words import (
     measure_of,
@@ -19,6 +20,7 @@ _HIGHEST_FERTILITY = 0.6  # at one age; the Hutterites reached 0.55
 
 
 @advising
+@tested_by(doubts_of_fertility)
 def read_fertility(source: Source) -> pl.DataFrame:
     """Return the columns [year], ages, rate: births in a year for each woman."""
     require_unit(source, "rate", *SCALES)
@@ -30,9 +32,6 @@ def read_fertility(source: Source) -> pl.DataFrame:
     require_one_table(cells, lambda label: measure_of(label) == "rate")
     cells = tidy(scaled(require_no_events(with_values(cells))), ("year",))
     require_at_most(cells, _HIGHEST_FERTILITY, "births a year for each woman cannot be", _usual_fertility())
-    covers_the_peak = (pl.col("low") <= 29).any() & (pl.col("high") >= 29).any()
-    if cells.frame.select(covers_the_peak & (pl.max("value") < 0.005)).item():
-        source.note("its rates are far below any known fertility. Check the option unit.")
     # 'Under 20' and '45+' are taken to be as wide as the band beside them.
     width = pl.col("high") - pl.col("low")
     low = (pl.col("high") - width.shift(-1)).fill_null(15).clip(0, pl.col("high"))

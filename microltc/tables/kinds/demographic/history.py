@@ -11,6 +11,7 @@ from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.tidying import finished, tidy
 from microltc.tables.kinds.common.units import as_people, scaled
 from microltc.tables.layout.cells import read_cells, with_values
+from microltc.tables.sense.rates import doubts_of_mortality
 from microltc.tables.source import Source
 from microltc.tables.words import (
     measure_of,
@@ -55,4 +56,9 @@ def read_history(source: Source, measure: str) -> pl.DataFrame:
         raise source.error("it holds probabilities (q), and death rates (m) are needed. Give rates, or deaths.")
     if measure == "rate":
         cells = scaled(cells)
-    return finished(tidy(cells, ("year", "sex"), missing=True), KEYS, value="value")
+    table = finished(tidy(cells, ("year", "sex"), missing=True), KEYS, value="value")
+    if measure == "rate":
+        # Wars and famines are history too, so only the latest year is held to today's bounds.
+        for doubt in doubts_of_mortality(table.filter(year=table["year"].max())):
+            source.warn(doubt.subject, doubt.text)
+    return table

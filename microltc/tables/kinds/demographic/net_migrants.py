@@ -49,9 +49,13 @@ def net_migrants(cells: Cells, measures: tuple[str, ...]) -> Cells:
     said = said or set(_flows_in(cells.titles))
     words = plain(f"{cells.titles} {cells.headings}")
     if said and "net" not in said:
-        source.note("it seems to count arrivals or departures alone, but is read as net migrants: those in less out.")
+        source.warn(
+            "measure", "it seems to count arrivals or departures alone, but is read as net migrants: those in less out."
+        )
     elif not said and re.search("population|bevolkerung", words) and not re.search("migra|wanderung", words):
-        source.note("its title or a heading speaks of a population, but it is read as net migrants in a year.")
+        source.warn(
+            "measure", "its title or a heading speaks of a population, but it is read as net migrants in a year."
+        )
     return cells
 
 

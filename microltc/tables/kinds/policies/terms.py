@@ -152,7 +152,7 @@ def _unit_of_bare_times(key: str, column: RecordColumn, numbers: pl.Series) -> f
     # An elimination period or a deferred period is seldom stated in years.
     is_other_wait = key == "waiting_period" and "wait" not in heading
     if is_other_wait and is_given.any() and numbers.drop_nulls().is_in(_USUAL_WAITS_IN_DAYS).all():
-        column.source.note(f"read '{column.heading}' in days.")
+        column.source.guess("unit", f"read '{column.heading}' in days.")
         return 1 / DAYS_IN_A_YEAR
 
     is_doubtful = is_given if is_other_wait else is_given & (numbers > _LONGEST_USUAL_TIME.get(key, 30))
@@ -163,12 +163,13 @@ def _unit_of_bare_times(key: str, column: RecordColumn, numbers: pl.Series) -> f
     column.refuse(is_doubtful, f"has no unit. Name the column one of {names}, in the file or with the option rename.")
     if key == "waiting_period" and (is_given & (numbers >= 1)).any():
         wait = numbers.filter(is_given & (numbers >= 1))[0]
-        column.source.note(
+        column.source.guess(
+            "unit",
             f"Warning: the wait of {wait:g} under '{column.heading}' has no unit, and is read as years. For months, "
-            "name the column waiting_period_months with the option rename; waiting_period_years confirms years."
+            "name the column waiting_period_months with the option rename; waiting_period_years confirms years.",
         )
     elif is_given.any() and heading.replace(" ", "_") not in ("waiting_period", "term", "premium_term"):
-        column.source.note(f"read '{column.heading}' as {key}, in years.")
+        column.source.guess("unit", f"read '{column.heading}' as {key}, in years.")
     return 1.0
 
 

@@ -104,10 +104,14 @@ def _unit_without_able(cells: Cells) -> str:
                 f"its heading or title says {in_words}, yet no row passes 1. Give the option unit.",
                 add={"unit": "share" if frame.select(pl.max("low") >= 80).item() else in_words},
             )
-        source.note("no row passes 1, so the numbers are read as shares.")
+        source.guess("scale", "no row passes 1, so the numbers are read as shares.", {"unit": "share"})
         return "share"
     if unit := said or unit_in(cells.titles, among=DENOMINATORS):
-        source.note(f"read as {unit}, as its heading or title says.")
+        text = f"read as {unit}, as its heading or title says."
+        if said:
+            source.declared("unit", text)
+        else:
+            source.guess("unit", text, {"unit": unit})
         return unit
     if not frame["total"].has_nulls() and not _too_few_to_be_people(cells):
         return "count"
@@ -119,6 +123,7 @@ def _unit_without_able(cells: Cells) -> str:
         "no column is for the able, so the numbers could be percents, per mille or people. Give the option unit, as "
         "cases for people whom a population must divide; or, if one of its states is the able, the option able.",
         add={"unit": "percent" if could_be_percent else "cases"},
+        others=[{"unit": "per-mille"}] if could_be_percent else [],
     )
 
 
@@ -155,5 +160,7 @@ def _without_able(cells: Cells) -> pl.Expr:
         by_column=False,
     )
     if frame.select((0.98 * everyone < _COUNTED).all()).item():
-        source.note("everybody in it is disabled, at every age. If these are cases, give the option unit as cases.")
+        source.warn(
+            "unit", "everybody in it is disabled, at every age. If these are cases, give the option unit as cases."
+        )
     return pl.max_horizontal(everyone - pl.col("unstated"), "sum")

@@ -1,12 +1,11 @@
 """Prevalence tables: shares, percents, per mille, counts, cases or a survey's records, with an able column or none."""
 
-from collections.abc import Callable
-
 import polars as pl
 
-from microltc.base.axes import SEXES, Floats
+from microltc.base.axes import SEXES
 from microltc.base.errors import listed
-from microltc.tables.kinds.common.advising import advising
+from microltc.tables.advice import PopulationNeeded
+from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.states import (
     NO_STATES,
@@ -39,13 +38,14 @@ from microltc.tables.kinds.prevalence.state_choice import (
 )
 from microltc.tables.kinds.surveys.records import as_survey, with_weights
 from microltc.tables.layout.cells import Cells, read_cells, with_values
-from microltc.tables.source import Source
+from microltc.tables.layout.multipliers import rewritten
+from microltc.tables.sense.rates import doubts_of_prevalence
+from microltc.tables.source import People, Source
 from microltc.tables.words import is_able, is_weight, unit_in
-
-People = Callable[[int | None], Floats]  # the population [sex, age] of a year, or of the survey's if None
 
 
 @advising
+@tested_by(doubts_of_prevalence)
 def read_prevalence(source: Source, able: str | None = None, people: People | None = None) -> pl.DataFrame:
     """Return [year], [sex], ages, state, share and [size], with the able first and then by rising severity.
 
@@ -86,9 +86,10 @@ def _note_distribution(cells: Cells) -> None:
     series = series_keys(cells, ("year", "sex", "state"))
     adds_up_to_one = ((pl.sum("share").over(series) - 1).abs() < 0.003) & (pl.len().over(series) > 2)
     if cells.frame.select(adds_up_to_one.all()).item():
-        cells.source.note(
+        cells.source.warn(
+            "measure",
             "its shares add up to 100% over the ages. If they say how the disabled are spread over the ages, they are "
-            "no prevalence: give the share of each age that is disabled."
+            "no prevalence: give the share of each age that is disabled.",
         )
 
 
@@ -106,7 +107,7 @@ def _by_state_and_band(source: Source) -> Cells:
         if cells.are_records or cells.has("id"):  # its id only numbers the rows
             source.notes[:] = earlier_notes
             cells = without_total_sex(read_cells(source), by_year=True)
-        cells = _in_one_unit(with_values(by_state(cells)))
+        cells = _in_one_unit(_with_one_kind_of_share(with_values(by_state(cells))))
         cells = _without_unasked_gaps(with_joined_states(cells))
         _require_no_answers(cells)
     cells = tidy(cells, ("year", "sex", "state"))
@@ -120,6 +121,17 @@ def _by_state_and_band(source: Source) -> Cells:
         by_column=False,
     )
     return cells.having(cells.frame.sort(*series_keys(cells, ROW), "order"))
+
+
+def _with_one_kind_of_share(cells: Cells) -> Cells:
+    """A workbook may format only some of its shares as percents. They are then all read as shares."""
+    is_percent = pl.col("sign") == "%"
+    unsigned = cells.frame.filter(~is_percent, ~pl.col("state").is_in(NO_STATES), pl.col("value") > 0)["value"]
+    are_shares = cells.source.options.unit == "share" or (len(unsigned) > 0 and (unsigned <= 1).all())
+    if cells.separator or not are_shares or "%" not in cells.distinct("sign"):
+        return cells
+    shares = cells.frame.select(pl.when(is_percent).then(pl.col("value") / 100)).to_series()
+    return with_values(rewritten(cells, shares))
 
 
 def _in_one_unit(cells: Cells) -> Cells:
@@ -145,11 +157,11 @@ def _in_one_unit(cells: Cells) -> Cells:
     ratio = cases["value"].to_numpy().max() / max(people["value"].to_numpy().max(), 1e-9)
     # A heading without a unit may share the other's. It does not if that would leave more cases than people.
     if (factor > 1 and ratio <= 1) or ratio > factor:
-        cells.source.note(
-            "its population is taken to be in the same unit as its cases. If not, say so in the headings."
+        cells.source.guess(
+            "unit", "its population is taken to be in the same unit as its cases. If not, say so in the headings."
         )
         return cells
-    cells.source.note("its population and its cases are in different units, as their headings say.")
+    cells.source.declared("unit", "its population and its cases are in different units, as their headings say.")
     value = pl.when(is_people).then(pl.col("value") * factor).otherwise("value")
     return cells.having(cells.frame.with_columns(value=value))
 
@@ -212,9 +224,13 @@ def _with_population(cells: Cells, people: People | None, able: str | None) -> C
     if not cells.frame["population"].has_nulls():
         return cells
     if people is None:
-        raise source.error("cases need a population to divide by. Add a column population to the table.")
+        raise PopulationNeeded(
+            str(source.error("cases need a population to divide by. Add a column population to the table."))
+        )
     unit = unit_in(cells.headings, among=MULTIPLES) or unit_in(cells.titles, among=MULTIPLES)
-    source.note(f"read as {unit + ' of ' if unit else ''}cases, and divided by the population of their sex and ages.")
+    source.declared(
+        "unit", f"read as {unit + ' of ' if unit else ''}cases, and divided by the population of their sex and ages."
+    )
     keys = [key for key in ROW if cells.has(key)]
     rows = cells.frame.select(keys).unique(maintain_order=True)
     stocks = {year: people(year) for year in (cells.distinct("year") if cells.has("year") else [None])}

@@ -1,6 +1,7 @@
 """Which of a prevalence table's states to read: the able, and grades that do not overlap, in their order."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -27,9 +28,14 @@ from microltc.tables.kinds.prevalence.subtotals import (
 )
 from microltc.tables.layout.cells import Cells
 from microltc.tables.severity import by_severity, is_graded
-from microltc.tables.words import is_able, speaks_of_disability
+from microltc.tables.words import bare, is_able, speaks_of_disability
 
 _GENERAL = re.compile("disabilit|limitation|difficult|handicap|behinderung|discapacidad|incapacite|beperking")
+_ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "oui", "ja", "si"), True) | dict.fromkeys(
+    ("no", "n", "false", "0", "non", "nein", "nee", "nej", "nei"), False
+)
+_ABILITY = re.compile(r"\b(?:independen|autonom|able\b|can\b|healthy|unaided|without|self ?sufficien|selbst?standig)")
+_INABILITY = re.compile(r"\b(?:not|non|un ?able|loss|lost|perte|difficult|limit|needs?)")
 ROW = ("year", "sex", "low", "high")  # what tells one row of prevalence from another
 
 
@@ -69,7 +75,7 @@ def total_as_a_state(cells: Cells) -> Cells:
         is_largest = (total >= np.max(values, axis=0)).all()
         if is_largest or not is_mostly_below_sum:
             return cells
-        cells.source.note("'total' is less than other columns, so it is taken for a state.")
+        cells.source.guess("totals", "'total' is less than other columns, so it is taken for a state.")
     return cells.having(cells.frame.with_columns(pl.col("state").replace(TOTAL, "total")))
 
 
@@ -102,12 +108,27 @@ def named_able(cells: Cells, hint: str | None) -> str | None:
     candidates = [name for name in names if plain(name) == plain(asked or hint or "")]
     if asked and not candidates:
         raise source.error(f"it has no state '{asked}' for the able. {suggest(asked, names)}")
+    if not candidates and (answer := _able_by_answer(cells, names)):
+        return answer
     candidates = candidates or [name for name in names if is_able(name)]
     candidates = [name for name in candidates if name not in wanted_states(cells)] or candidates
     if len(candidates) > 1:
         message = f"both '{candidates[0]}' and '{candidates[1]}' could be the able. Give the option able."
         raise source.error(message, add={"able": candidates[0]})
     return candidates[0] if candidates else None
+
+
+def _able_by_answer(cells: Cells, names: list[str]) -> str | None:
+    """Which of yes and no, or of 1 and 0, is the able depends on the question in the column's heading."""
+    answers = {_ANSWERS.get(plain(name)): name for name in names}
+    if len(names) != 2 or set(answers) != {True, False} or wanted_states(cells):
+        return None
+    heading = cells.former_headings.get("state") or cells.role_headings.get("state", "")
+    asks_of_ability = is_able(heading) or bool(_ABILITY.search(bare(heading)) and not _INABILITY.search(bare(heading)))
+    able = answers[asks_of_ability]
+    text = f"under the heading '{heading}', '{able}' is taken for the able. If it is not, give the option able."
+    cells.source.guess("the able", text, {"able": able})
+    return able
 
 
 def chosen_states(cells: Cells, able: str | None) -> Cells:
@@ -167,7 +188,7 @@ def _without_subtotals(cells: Cells, able: str | None, wanted: list[str]) -> Cel
                 raise source.error(f"'{name}' includes '{overlapping[0]}'. Name only one of them in the option states.")
             cells = cells.without(pl.col("state").is_in(set(parts) - {able}), f"'{name}' is their sum")
             continue
-        source.note(f"'{name}' is the sum of {listed(parts)}, so it is left out.")
+        source.guess("totals", f"'{name}' is the sum of {listed(parts)}, so it is left out.")
         cells = cells.without(pl.col("state") == name, "they are sums of other states")
     grades = [name for name in states_in(cells) if name != able]
     if doubtful and not wanted:
@@ -186,13 +207,15 @@ def _without_wider_state(cells: Cells, table: StateValues, grades: list[str], ab
         if name in wanted or not rest or not (is_complement or names_every_grade(name)):
             continue
         if able is not None and not is_complement and _add_up_to_everyone(cells, table, [able, *rest]):
-            source.note(f"the other states add up to everyone, so '{name}' is left out.")
+            source.guess("totals", f"the other states add up to everyone, so '{name}' is left out.")
             return cells.without(pl.col("state") == name, "the other states make up the whole")
         if (table.sum_of(rest) > 1.02 * table.values[name] + table.rounding * len(grades)).any():
             if wanted or not (table.values[name] >= np.max([table.values[grade] for grade in rest], axis=0)).all():
                 continue
             raise _overlap(cells, f"its states overlap: {listed(rest)} add up to more than '{name}'.", [name])
-        source.note(f"'{name}' includes {listed(rest)}, so it is left out. Its other people count among the able.")
+        source.guess(
+            "totals", f"'{name}' includes {listed(rest)}, so it is left out. Its other people count among the able."
+        )
         cells = cells.without(
             pl.col("state").is_in(set(grades) - {name, *rest}), "the option states does not name them"
         )
@@ -236,7 +259,8 @@ def prevailing_state(cells: Cells) -> str | None:
             "shares of the whole population, or numbers with the option unit as cases. If one of its states is the "
             "able, name it with the option able."
         )
-    source.note(f"the rows count everyone, so '{youngest}' is taken for the able. If not, give the option able.")
+    text = f"the rows count everyone, so '{youngest}' is taken for the able. If not, give the option able."
+    source.guess("the able", text, {"able": youngest})
     return youngest
 
 
@@ -260,12 +284,27 @@ def in_order(cells: Cells, grades: list[str], is_free: bool) -> list[str]:
             add={"states": ranked[::-1]},
         )
     was_written_by_us = cells.role_headings.get("state") == "state" and cells.distinct("column") == ["share"]
-    if ranked is None and not (is_free or was_written_by_us):
+    if ranked is None and not (is_free or was_written_by_us or _gain_with_age(cells, grades)):
         raise source.error(
             f"the words of its states do not tell their order of severity: {listed(grades)}. Name them from mildest "
             "to worst with the option states, or only one of them if they overlap. This is the file's order.",
             add={"states": grades},
         )
     if ranked != grades:
-        source.note(f"took {listed(ranked or grades)} to rise in severity. If they do not, give the option states.")
+        text = f"took {listed(ranked or grades)} to rise in severity. If they do not, give the option states."
+        if is_free or was_written_by_us:
+            source.note(text)
+        else:
+            source.guess("order of states", text, {"states": ranked or grades})
     return ranked or grades
+
+
+def _gain_with_age(cells: Cells, grades: list[str]) -> bool:
+    """Whether the states are columns, each of which gains on the one before it with age, as worse states do."""
+    if "state" in cells.role_headings:
+        return False
+    value = pl.col("value")
+    low = pl.col("low")
+    gain = value.filter(low == low.max()).sum() / value.filter(low == low.min()).sum()
+    gains = dict(cells.frame.group_by("state").agg(gain).rows())
+    return all(gains[milder] < gains[worse] for milder, worse in pairwise(grades))

@@ -53,7 +53,10 @@ def with_durations(cells: Cells) -> Cells:
     frame = frame.with_columns(start=(pl.col("first").min().over("months") == 1).fill_null(False).cast(pl.Int64))
     if frame["start"].max():
         period = "period" if in_months else "year"
-        source.note(f"its durations begin at 1, so 1 is taken for the first {period} in a state, which is duration 0.")
+        source.guess(
+            "durations",
+            f"its durations begin at 1, so 1 is taken for the first {period} in a state, which is duration 0.",
+        )
     start = pl.col("start")
     after = pl.col("last").max().over("from", "to").fill_null(start - 1) + 1
     duration = (pl.col("first").fill_null(after) - start) * (pl.col("months") if in_months else 1)

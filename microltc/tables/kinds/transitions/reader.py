@@ -8,9 +8,10 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
-from microltc.tables.kinds.common.advising import advising
+from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import choose_column
+from microltc.tables.kinds.common.periods import period_of
 from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.tidying import finished, tidy
 from microltc.tables.kinds.common.units import require_unit, scaled
@@ -23,9 +24,11 @@ from microltc.tables.kinds.transitions.durations import (
     with_durations,
 )
 from microltc.tables.kinds.transitions.rates import with_exact_probabilities
+from microltc.tables.kinds.transitions.yearly import made_yearly
 from microltc.tables.labels import is_total
 from microltc.tables.layout.cells import Cells, read_cells, with_values
 from microltc.tables.layout.locating import find_table
+from microltc.tables.sense.rates import doubts_of_transitions
 from microltc.tables.source import Source
 from microltc.tables.words import measure_of, role_of
 
@@ -74,9 +77,10 @@ def _read_moves(source: Source, measures: tuple[str, ...]) -> tuple[Cells, str |
 def _with_both_ends(cells: Cells, measures: tuple[str, ...]) -> tuple[Cells, str | None]:
     """Return one column of values with `from` and `to`, from a list or a matrix; and its measure, if named."""
     if cells.has("duration") and not cells.has("from") and not cells.has("to"):
-        cells.source.note(
+        cells.source.guess(
+            "states",
             "it names no states, so it is read as one move, from active to terminated. To name them, give the option "
-            "assign, as in from=claim and to=dead."
+            "assign, as in from=claim and to=dead.",
         )
         cells = cells.having(cells.frame.with_columns(to=pl.lit("terminated"), **{"from": pl.lit("active")}))
     require(cells, "from")
@@ -171,6 +175,7 @@ def read_transitions(source: Source) -> pl.DataFrame:
 
 
 @advising
+@tested_by(doubts_of_transitions)
 def read_given_transitions(source: Source) -> pl.DataFrame:
     """As `read_transitions`, but a table of rates has `rate` in place of `probability`."""
     require_unit(source, "probability", "rate", "count", "percent", "per-mille", "per-10000", "per-100000")
@@ -202,6 +207,7 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
     frame = frame.filter(shown).sort("from", "to", maintain_order=True)
     column = "rate" if kind == "rate" else "probability"
     table = finished(cells.having(frame), (*KEYS, "from", "to", "duration"), **{column: "value"})
+    table = made_yearly(source, table, period_of(cells), DEAD)
     if not is_in_months(cells):
         return table
     source.note(
@@ -218,7 +224,9 @@ def _kind_by_values(cells: Cells, row: list[str]) -> str:
     if not cells.frame.select(adds_up_to_one.mean() > 0.5).item():
         raise cells.source.error(
             "it does not say whether it holds probabilities, rates or counts. Name the column so, or give the "
-            "option unit."
+            "option unit.",
+            add={"unit": "probability"},
+            others=[{"unit": "rate"}],
         )
     return "probability"
 

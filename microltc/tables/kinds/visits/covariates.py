@@ -97,7 +97,9 @@ def covariates_and_weights(visits: Records, covariates: dict[str, RecordColumn])
     if weights:
         values["weight"] = weights_in(weights[0], mark)
         if not source.options.weight:
-            source.note(f"'{weights[0].name}' is taken for survey weights. If it is not, give the option drop.")
+            source.guess(
+                "weights", f"'{weights[0].name}' is taken for survey weights. If it is not, give the option drop."
+            )
     return values
 
 

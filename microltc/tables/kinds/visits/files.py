@@ -154,7 +154,7 @@ def _with_ids_filled(visits: Records) -> Records:
     ids = visits["id"]
     if not ids.cells.has_nulls() or ids.cells[0] is None:
         return visits
-    visits.source.note("a blank id is taken to repeat the one above it.")
+    visits.source.guess("rows", "a blank id is taken to repeat the one above it.")
     return visits.replacing(ids, ids.having(ids.cells.fill_null(strategy="forward")))
 
 

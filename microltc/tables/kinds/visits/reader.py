@@ -22,6 +22,7 @@ from microltc.tables.kinds.visits.times import visit_times
 from microltc.tables.records.column import refuse_person
 from microltc.tables.records.options import unused_headings
 from microltc.tables.records.table import Records
+from microltc.tables.sense.people import doubts_of_ages
 from microltc.tables.source import Source
 
 _USUAL_CODE_FOR_NO_STATE = re.compile(r"-\d+|9+[789]")
@@ -89,6 +90,8 @@ def read_visits(records: Records, covariates: Sequence[str] | None = None, inter
         refuse_person(
             source, frame, unlikely, lambda visit: f"would be aged {visit['age']:.0f}. Mend the time or the age."
         )
+        for doubt in doubts_of_ages(frame["age"]):
+            source.warn(doubt.subject, doubt.text)
     is_too_long = pl.col("time") - pl.col("time").first().over("person") > OLDEST_IN_A_TABLE
     refuse_person(source, frame, is_too_long, lambda _: "is followed for longer than a life. Mend the time.")
 

@@ -1,5 +1,6 @@
 """When each visit took place: a time in years and an age, from times, dates, ages or the numbers of waves."""
 
+import re
 from dataclasses import dataclass
 
 import polars as pl
@@ -57,7 +58,7 @@ def visit_times(visits: Records, interval: int) -> VisitTimes:
             f"so with the option rename, as in {name}=days."
         )
     if name.lower() in ("time", "t") and not is_calendar:
-        source.note(f"'{name}' is read as years. For another unit, rename it months, weeks or days.")
+        source.guess("period", f"'{name}' is read as years. For another unit, rename it months, weeks or days.")
 
     age_at_time_zero = _age_at_time_zero(visits, years, clock, is_calendar)
     death = _times_of_death(source, years, clock, is_calendar, age_at_time_zero)
@@ -98,14 +99,16 @@ def _in_years(visits: Records) -> pl.DataFrame:
     years = {role: numbers_in(column, mark) for role, column in numeric.items()}
     # Spreadsheets, Stata and SAS count days, each from its own first day. Only the differences are needed.
     if "date" in years and not _are_calendar_years(years["date"]):
-        visits.source.note(f"'{visits['date'].name}' holds numbers, which are read as counts of days.")
+        visits.source.guess("dates", f"'{visits['date'].name}' holds numbers, which are read as counts of days.")
         for role in years.keys() & {"date", "born", "death_time"}:
             years[role] /= _DAYS_IN_A_YEAR
     for role in years.keys() - {"wave", "born"}:
         names = visits[role].name
         if role == "death_time" and visits.has("time"):
             names += visits["time"].name
-        years[role] /= next((count for unit, count in _IN_A_YEAR.items() if unit in names.lower()), 1)
+        years[role] /= next(
+            (count for unit, count in _IN_A_YEAR.items() if re.search(rf"(?<!birth){unit}", names.lower())), 1
+        )
 
     order = settle_date_order(dated.values())
     for role, column in dated.items():

@@ -18,7 +18,8 @@ Search = Callable[[Floats, int, Ints], Ints | None]  # the parts of one row amon
 _EXACT = 1e-9
 _ROUNDED = 0.005
 _COARSELY_ROUNDED = 0.1
-_FEWEST_CELLS = 8  # with fewer, sums agree by accident
+_FEWEST_CELLS = 4  # with fewer, sums agree by accident
+_FEWEST_PEOPLE = 200  # and so they do in a hamlet
 _NEARLY_ALL = 0.9
 _MOST_TRIED_IN_ANY_ORDER = 600  # that search takes the cube of the number of areas
 
@@ -32,9 +33,32 @@ def find_totals(people: Floats, is_named_as_total: Callable[[int], bool]) -> lis
     if len(repeated) and _are_distinct(people):
         without = _totals_among(people, np.setdiff1d(rows, repeated), is_named_as_total)
         are_parts = any(np.isin(repeated, parts).any() for parts in totals.values())
-        if len(without) > len(totals) or (len(totals) > 1 and not are_parts):
+        if len(without) > len(totals) or (totals and not are_parts):
             return sorted([*without, *repeated.tolist()])
     return sorted(totals)
+
+
+def possible_totals(people: Floats) -> Parts:
+    """The rows of `people` [area, cell] that repeat another, or that their neighbours nearly add up to."""
+    rows = np.flatnonzero(people.sum(axis=1) >= _FEWEST_PEOPLE)
+    if len(rows) < 2 or people.shape[1] < 2:
+        return {}
+    totals = _peeled(people, rows, _exact_run) | _peeled(people, rows, _neighbouring_run)
+    first_with: dict[bytes, int] = {}
+    for row in rows.tolist():
+        first = first_with.setdefault(people[row].tobytes(), row)
+        if first != row:
+            totals.setdefault(first, np.array([row]))
+    return totals
+
+
+def is_no_accident(people: Floats, total: int, parts: Ints) -> bool:
+    """Whether one of the `possible_totals` is among areas that have ages of their own, which seldom match by chance."""
+    patterns = people / people.sum(axis=1, keepdims=True)
+    spread = np.linalg.norm(patterns[parts] - patterns[total], axis=1).min() * people[total].sum()
+    gap = np.linalg.norm(people[parts].sum(axis=0) - people[total])
+    cells = np.count_nonzero(people[total])
+    return bool(len(parts) > 1 and cells >= _FEWEST_CELLS and _are_distinct(people) and spread > 3 * gap + cells)
 
 
 def _totals_among(people: Floats, rows: Ints, is_named_as_total: Callable[[int], bool]) -> Parts:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from microltc.tables.kinds.areas.totals import find_totals
+from microltc.tables.sense.totals import find_totals
 
 PATTERN = np.tile([60, 58, 64, 66, 60, 50, 38, 22, 9, 2], 2)
 

@@ -1,0 +1,168 @@
+"""Publishers' quirks. Each recipe knows its publisher's files by a mark that others lack, and leaves the rest alone.
+
+A recipe only rewrites a file into an ordinary table. The general stages then read it, and know of no publisher.
+"""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from microltc.base.text import plain
+from microltc.tables.formats.grid import Row
+from microltc.tables.layout.rows import cell_at
+from microltc.tables.layout.table import Column
+from microltc.tables.numbers import is_missing, value_of
+from microltc.tables.words import bare, names_units, role_of
+
+_DESCRIBES_A_SERIES = re.compile(r"unit|series (?:type|start|end|id)|data type|frequency|collection month|no\. obs")
+_KOSIS_ITEM = re.compile(
+    r"(?i:(?:total )?population|총인구수?|(?:population ?\()?((?:fe)?male|남자|여자)\)?(?: population|인구수?)?)"
+    r" ?[(\[](?:Person|명)[)\]]"
+)
+_WINDOW = 40
+_LONG_WINDOW = 300
+
+
+def with_ordinary_rows(rows: list[Row]) -> list[Row]:
+    """Return a grid's rows after every recipe that knows them."""
+    for recipe in _FOR_ROWS:
+        rows = recipe(rows)
+    return rows
+
+
+def with_ordinary_columns(columns: list[Column]) -> list[Column]:
+    """Return a table's columns after every recipe that knows them."""
+    return _sdmx_and_statistics_canada([part for column in columns for part in _eurostat(column)])
+
+
+def _corners(rows: list[Row]) -> list[str]:
+    return [plain(cells[0]) for _, cells in rows[:_WINDOW]]
+
+
+def _australian_time_series(rows: list[Row]) -> list[Row]:
+    """The Australian Bureau of Statistics describes each column in rows of its own. Only their unit matters."""
+    corners = _corners(rows)
+    if "series id" not in corners:
+        return rows
+    first = end = corners.index("series id") + 1
+    while first and _DESCRIBES_A_SERIES.fullmatch(corners[first - 1]):
+        first -= 1
+    if not first or end - first < 3:
+        return rows
+    number, names = rows[first - 1]
+    units = rows[corners.index("unit")][1] if "unit" in corners[first:end] else []
+    units = ["thousands" if re.fullmatch("'?0+", unit) else unit for unit in units]
+    headings = [_series_heading(name, cell_at(units, j)) for j, name in enumerate(names)]
+    return [*rows[: first - 1], (number, ["year", *headings[1:]]), *rows[end:]]
+
+
+def _series_heading(name: str, unit: str) -> str:
+    """'Population ; Male ; 65 ;' as levels of headings, with the unit in the first."""
+    measure, *labels = [part.strip() for part in name.split(";") if part.strip()] or [""]
+    return "!!".join([f"{measure} ({unit})" if unit else measure, *labels])
+
+
+def _society_of_actuaries(rows: list[Row]) -> list[Row]:
+    """The Society of Actuaries names a table's axis and its content above it, and only numbers its columns."""
+    corners = _corners(rows)
+    if "row\\column" not in corners:
+        return rows
+    top = corners.index("row\\column")
+    said = {corner.rpartition(">")[2]: cells[1:] for corner, (_, cells) in zip(corners[:top], rows, strict=False)}
+    is_plain = said.get("axisname:") == ["Age"] and said.get("scaling factor:", ["0"]) == ["0"]
+    if not is_plain or len(rows[top][1]) != 2 or any(plain(cells[0]) == "row\\column" for _, cells in rows[top + 1 :]):
+        return rows
+    content = " ".join(said.get("content type:", []))
+    name = "qx" if re.search("mortality|life table|cso", plain(content)) else content or "value"
+    table = [(rows[top][0], ["age", name]), *rows[top + 1 :]]
+    if said.get("table name:"):
+        table.insert(0, (rows[0][0], said["table name:"][:1]))
+    return table
+
+
+def _us_census_bureau(rows: list[Row]) -> list[Row]:
+    """The US Census Bureau indents its labels with dots, so that the age 10 is '.10'."""
+    if not any(re.match(r"\.+(?:[^\W\d]|\d+(?:\+| [a-z]))", cells[0]) for _, cells in rows[:_LONG_WINDOW]):
+        return rows
+    return [(number, [cells[0].lstrip(".") or cells[0], *cells[1:]]) for number, cells in rows]
+
+
+def _kosis(rows: list[Row]) -> list[Row]:
+    """Korea's statistical service names the sexes as items with a unit, such as 'Male (Person)'."""
+    top = [cell for _, cells in rows[:_WINDOW] for cell in cells[:12] if cell.endswith((")", "]"))]
+    if not any(item and item[1] for item in map(_KOSIS_ITEM.fullmatch, top)):
+        return rows
+
+    def sex_or_cell(cell: str) -> str:
+        item = _KOSIS_ITEM.fullmatch(cell)
+        return (item[1] or "Total") if item else cell
+
+    return [(number, list(map(sex_or_cell, cells))) for number, cells in rows]
+
+
+def _imach(rows: list[Row]) -> list[Row]:
+    """The program IMaCh has a column pij for each move from i to j, between the ages Agex and Agex+h."""
+    top = next((i for i, (_, cells) in enumerate(rows[:_WINDOW]) if {"p11", "p12"} <= set(cells)), None)
+    if top is None:
+        return rows
+    number, names = rows[top]
+    moves = [j for j, name in enumerate(names) if re.fullmatch(r"p[1-9]{2}", name)]
+    ages = [j for j, name in enumerate(names) if re.fullmatch(r"(?i)age ?x?(?:[_+]h)?", name)]
+    if not any(names[j][1] == "2" for j in moves) and len(moves) > 3:  # such a run numbers questions or ages
+        return rows
+    titles = rows[:top]
+    body = rows[top + 1 :]
+    headings = list(names)
+    labels = [j for j in range(len(names)) if j not in moves]
+    if len(ages) == 2:
+        limits = [[value_of(cell_at(cells, j), ".") or 0 for j in ages] for _, cells in body]
+        steps = {round(end - start, 2) for start, end in limits}
+        if len(steps) == 1:
+            titles = [*titles, (number, [f"{steps.pop():g} year transition probabilities"])]
+            headings[ages[0]] = "age"
+            labels.remove(ages[1])
+    table = [(number, [*(headings[j] for j in labels), "from", "to", "probability"])]
+    for number, cells in body:
+        row_labels = [cell_at(cells, j) for j in labels]
+        table += [(number, [*row_labels, *names[j][1:], cell_at(cells, j)]) for j in moves]
+    return titles + table
+
+
+def _eurostat(column: Column) -> list[Column]:
+    """Eurostat packs its labels into one column: freq,unit,age,sex,geo\\TIME_PERIOD."""
+    if "\\" not in column.name or role_of(column.name):
+        return [column]
+    names = column.name.split("\\")[0].split(",")
+    parts = [cell.split(",") for cell in column.cells]
+    if any(len(part) != len(names) for part in parts):
+        return [column]
+    return [
+        replace(column, headings=(name.strip(),), cells=[part[i].strip() for part in parts], is_label=True)
+        for i, name in enumerate(names)
+    ]
+
+
+def _sdmx_and_statistics_canada(columns: list[Column]) -> list[Column]:
+    """Beside a column of units, a status of a letter or two is a value's quality, and no state of health.
+
+    SDMX also puts a blank column, for the value's label, beside that of the values.
+    """
+    if not any(names_units(column.name) for column in columns):
+        return columns
+    kept = []
+    for column in columns:
+        name = bare(column.name)
+        if name == "status" and all(len(text) < 2 or is_missing(text) for text in set(column.cells)):
+            kept.append(replace(column, headings=(f"{column.name} flag",), former_name=column.name))
+        elif any(column.cells) or name != "observation value":
+            kept.append(column)
+    return kept
+
+
+_FOR_ROWS: tuple[Callable[[list[Row]], list[Row]], ...] = (
+    _australian_time_series,
+    _society_of_actuaries,
+    _us_census_bureau,
+    _kosis,
+    _imach,
+)
