@@ -52,8 +52,8 @@ _READING: dict[str, tuple[str | None, str]] = {
     "weight": ("COLUMN", "The survey's weights, where each row is one person."),
     "unit": (
         "UNIT",
-        "share, percent, per-mille, per-10000, per-100000, count, thousands, millions, respondents, cases, rate or "
-        "probability.",
+        "share, percent, per-mille, per-10000, per-100000, count, thousands, ten-thousands, millions, "
+        "respondents, cases, rate or probability.",
     ),
     "filter": ("COLUMN=VALUE", "Keep only these rows; repeatable."),
     "rename": ("OLD=NEW", "Rename a column; repeatable."),

@@ -18,8 +18,8 @@ from microltc.tables.account import Account, Finding, Standing
 from microltc.tables.advice import OptionsNeeded, as_flags, as_settings, merged
 
 Unit = Literal[
-    "share", "percent", "per-mille", "per-10000", "per-100000", "count", "thousands", "millions", "respondents",
-    "cases", "rate", "probability",
+    "share", "percent", "per-mille", "per-10000", "per-100000", "count", "thousands", "ten-thousands", "millions",
+    "respondents", "cases", "rate", "probability",
 ]  # fmt: skip
 People = Callable[[int | None], Floats]  # the population [sex, age] of a year, or of the usual one if None
 READING_FORMAT = 1

@@ -46,8 +46,10 @@ _MEASURES = {
     "|f|fx|taux(?: de (?:mortalite|fecondite))?|tasa de mortalidad|sterbe(?:rate|ziffer)",
     "probability": r"(?:[n\d] ?)?q ?[xy]?|(?:death )?probabilit(?:y|ies)(?: of (?:death|dying))?|prob|prob ?death|p"
     r"|quotients?(?: de mortalite)?|sterbe ?wahrscheinlichkeit|sterftekans|riesgo de muerte|probabilita di morte"
-    r"|d[oø]ds(?:risk(?:er)?|sannsynlighet|hyppighed)|kuolemanvaara",
-    "value": "values?|val|obs value|observation|estimate|valeur|wert|valor|valore|waarde|prevalence|share|percent"
+    r"|d[oø]ds(?:risk(?:er)?|sannsynlighet|hyppighed)|kuolemanvaara"
+    f"|{plain('사망확률')}",
+    "value": "values?|val|obs "
+    "value|observation|estimate|valeur|wert|valor|valore|waarde|wartosc|prevalence|share|percent"
     "|percentage|per cent|per mille|proportion|numeric value|fact value numeric|",
     "error": r"se|s e|sd|std err|standard error|margin of error|moe|rse|cv|[lu]c[il]|ci (?:low|high|lower|upper)"
     r"|(?:lower|upper)(?: \d\d)?(?: ci| confidence)?(?: interval| limit| bound)?",
@@ -110,19 +112,20 @@ _UNITS = (
         "per-mille",
         rf"(?:{_PER}|/ ?)(?:1[ ,.']?000|thousand|mille|mil)\b(?![ ,.']0)",
     ),
+    ("ten-thousands", r"(?<!百)万(?:人|$)|\btens of thousands\b|(?:\(|\b(?:in|x) ?)10[ ,.]?000(?: pers\w+)?(?:\)|$)"),
     (
         "thousands",
         r"\b(?:thousands|ths|milliers|tausend|tsd|en miles|miles (?:de|personas)|migliaia|duizend(?:tallen)?"
         r"|tusental|tusen|tusinde?|000s)\b|['’]000\b|\(000\)|\b(?:in|x|i) ?1[ ,.]?000\b(?![ ,.]0)"
         r"|\((?:thousand|1[ ,.]?000)(?: pers\w+)?\)|\bthousand persons"
-        r"|(?:^|[,:;] )1[ ,.]?000 (?:pers|people|inhab|henk)",
+        r"|(?:^|[,:;] )1[ ,.]?000 (?:pers|people|inhab|henk)|\(mil (?:pessoas|personas)\)|\b(?:milhares|tys|tis)\b"
+        f"|千人|{plain('천 ?명')}",
     ),
-    ("millions", r"\b(?:in|en) (?:millions|millionen|millones|milioni)\b|\((?:millions?|mio\.?)\)|\bin mio\b"),
+    ("millions", r"百万|\b(?:in|en) (?:millions|millionen|millones|milioni)\b|\((?:millions?|mio\.?)\)|\bin mio\b"),
 )
+_MULTIPLES = {"thousands": 3, "ten-thousands": 4, "millions": 6}
 # A unit's own cell may name a multiple more barely than a title does.
 _POWERS = (
-    ("tens of thousands", 4),
-    ("hundreds of thousands", 5),
     ("thousand|'?000|miles$|tuhat(?:ta)?", 3),
     (r"\(?(?:mill?ions?|millionen|millones|milioni|mil[jl]+oner|miljoen|mio)", 6),
     ("billions?", 9),
@@ -186,7 +189,7 @@ def likely_role(label: str) -> str | None:
 
 def is_code(label: str) -> bool:
     """Whether a column's name says that it holds codes, which are labels even where they are numbers."""
-    return bool(re.search(r"\b(?:codes?|cod(?:geo|reg|dep)|id|fips|iso\d?)\b", f"{bare(label)} {plain(label)}"))
+    return bool(re.search(r"\b(?:codes?|kode?|cod(?:geo|reg|dep)|id|fips|iso\d?)\b", f"{bare(label)} {plain(label)}"))
 
 
 @lru_cache(maxsize=4096)
@@ -218,12 +221,14 @@ def power_of_ten(unit: str) -> int:
     text = plain(unit[:200])
     if match := re.fullmatch(r"times 1e(-?\d\d?)", text):
         return int(match[1])
-    if unit_in(text) not in (None, "thousands", "millions"):
+    if text.startswith("hundreds of thousands"):
+        return 5
+    if unit_in(text) not in (None, *_MULTIPLES):
         return 0
     if match := re.match(r"(?:in |x ?)?1((?:[ ,.']?0){2,9})(?![\d,.])", text):
         return match[1].count("0")
-    if unit_in(text) == "thousands":
-        return 3
+    if multiple := unit_in(text):
+        return _MULTIPLES[multiple]
     return next((power for words, power in _POWERS if re.match(rf"(?:{words})(?!\w)", text)), 0)
 
 

@@ -115,6 +115,8 @@ def _levels(cells: list[str]) -> dict[str, list[str]] | None:
     kinds = {text: _kind(text) for text in dict.fromkeys(cells)}
     stated = [kind for text, kind in kinds.items() if kind and not is_not_stated(text)]
     order = list(dict.fromkeys(stated))
+    if order == ["age", "sex"] and is_total(cells[0]) and kinds[cells[-1]] == "age":
+        order.reverse()  # the first ages stand under both sexes together
     # One odd label among the ages is a slip of the pen, and no level of its own.
     if len(order) < 2 or "" in kinds or any(count < 2 for kind, count in Counter(stated).items() if kind != "sex"):
         return None

@@ -24,6 +24,8 @@ def doubts_of_counts(table: pl.DataFrame) -> Iterator[Doubt]:
         if odd := first_where(totals, pl.col("people") > _MOST_PEOPLE):
             text = f"{when(odd)}it has {odd['people']:,.0f} people, more than the world has. Check the option unit."
             yield Doubt("unit", text)
+    if table["count"].sum() == 0:
+        yield Doubt("values", "it counts nobody. Check which column is read.")
     if table["high"].max() == 0:
         yield Doubt("ages", "everybody in it is aged under 1. Check its column of ages.")
 

@@ -12,7 +12,8 @@ from microltc.tables.source import Source
 from microltc.tables.words import unit_in
 
 SCALES = {"percent": 0.01, "per-mille": 0.001, "per-10000": 1e-4, "per-100000": 1e-5}
-MULTIPLES = {"thousands": 1e3, "millions": 1e6}
+MULTIPLES = {"thousands": 1e3, "ten-thousands": 1e4, "millions": 1e6}
+_FEWEST_ESTIMATED = 300  # nobody estimates a smaller population by age, so such numbers are thousands or millions
 _SIGNS = {"%": 0.01, "‰": 0.001}
 
 
@@ -65,6 +66,10 @@ def warn_of_fractions(cells: Cells) -> None:
         {"unit": "count"},
         gist="they are people",
     )
+    people = float(values.sum())
+    are_shares = any(abs(people / everyone - 1) < 0.01 for everyone in (1, 100))
+    if people < _FEWEST_ESTIMATED and not are_shares:
+        cells.source.warn("unit", f"its fractions add up to only {people:.4g} people. Check the option unit.")
 
 
 def scaled(cells: Cells) -> Cells:
