@@ -7,54 +7,22 @@ from microltc.base.arguments import choice
 from microltc.base.axes import AgeBand
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.numbers import is_missing_label
 
-_FEMALE = (
-    "female females femal woman women girls femme femmes feminin filles frau frauen weiblich weibliche weibliches "
-    "mujer mujeres femenino donna femmina femmine femminile mulher mulheres feminino vrouw vrouwen kvinna kvinnor "
-    "kvinne kvinner kvinde kvinder nainen naiset konur kobieta kobiety zena zeny 여자 여성 女 女性 女子"
-)
-_MALE = (
-    "male males men boys homme hommes masculin garcons manner maenner mannlich mannliche mannliches maennlich "
-    "hombre hombres varon varones masculino uomo uomini maschio maschi maschile homem homens mannen menn mænd maend "
-    "miehet karlar mezczyzna mezczyzni muzi 남자 남성 男 男性 男子"
-)
-_SEX_WORDS = dict.fromkeys(plain(_FEMALE).split(), "female") | dict.fromkeys(plain(_MALE).split(), "male")
+_FEMALE = vocabulary.words("labels.female").split("|")
+_MALE = vocabulary.words("labels.male").split("|")
+_SEX_WORDS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
 # These name a sex when they stand alone. In a sentence they may be other words, as in 'Isle of Man'.
 _SEXES = (
     _SEX_WORDS
     | dict.fromkeys(["f", "w", "v", "k", "donne"], "female")
     | dict.fromkeys(["m", "h", "man", "mann", "mand", "mies", "muz"], "male")
 )
-_EVERYONE = (
-    r"(?:all |both )?(?:ages?|age groups|sexes|sex|genders?|persons|people|population|categories|usual residents)"
-    r"|leeftijd(?:en)?|mannen en vrouwen|(?:population\W+)?with and without .+"
-)
-_TOTALS = re.compile(
-    rf"_?t|tot|(?:grand |sub-?)?totals?|(?:totale?|totaal|totalt|all)(?:\W+(?:{_EVERYONE}))?|both(?: sexes| genders)?"
-    r"|persons|people|unisex|combined|ensemble|tous(?: (?:les )?ages)?|(?:les )?deux sexes|insgesamt|gesamt|zusammen"
-    r"|ambos(?: (?:los )?sexos)?|todos|todas las edades|tutte le eta|alle(?: aldre| leeftijden)?|begge k(?:j?øn+)"
-    r"|bada konen|(?:geschlecht|alter(?:sklasse)?|sexe?|age|sesso|eta) ?[-:] total"
-    rf"|samtliga|yhteensa|samtals|alls|ogo[lł]em|(?:alder )?i alt|sum|{plain('계|합계|전체|総 ?数|合 ?計|男女計')}"
-)
-_NOT_STATED = re.compile(
-    r"unk|nrp|nap|n/a|missing|refus(?:ed|al)|no (?:answer|response)|non-?response|don'?t know|do not know"
-    r"|(?:[\w ]+,? )?(?:unknown|not (?:stated|specified|known|reported))|unspecified|does not apply"
-    r"|overseas visitors?|not applicable"
-    r"|(?:age )?inconnu|non (?:declare|renseigne|concerne|indicato)|ne sait pas|sans objet|(?:alter )?unbekannt"
-    r"|(?:ohne|keine) angabe|trifft nicht zu|no consta|desconocid[oa]|no aplicable|ignot[oa]|(?:leeftijd )?onbekend"
-    r"|uoppgitt|uoplyst|ukjent|okand|uppgift saknas|tuntematon"
-)
-_NO_NEWS = re.compile(
-    r"unknown|missed|not (?:known|seen|stated|specified|reported|assessed|interviewed|applicable)|missing|dk"
-    r"|refus(?:ed|al)|don ?t know|lost(?: to follow ?up)?|ltfu?|drop(?:ped)? ?out|withdr[ae]wn?|attrit(?:ed|ion)"
-    r"|non? ?response"
-)
-_SUMMARY = re.compile(
-    r"(?:sub-?)?total|ensemble\b|insgesamt|dont\b|of which|darunter|davon|.*\b(?:median[ae]?|mean|average|moyen"
-    r"|medi[ao]|gemiddelde|ratio|index|indice|indicateur|life expectancy|esperance de vie|esperanza de vida|tfr)\b"
-    r"|.*(?:durchschnitt|lebenserwartung|medianalter)|zusammengefasste"
-)
+_TOTALS = re.compile(vocabulary.words("labels.total"))
+_NOT_STATED = re.compile(vocabulary.words("labels.not_stated"))
+_NO_NEWS = re.compile(vocabulary.words("labels.no_answer"))
+_SUMMARY = re.compile(vocabulary.words("labels.derived_figure"))
 _FOOTNOTE_SIGN = re.compile(r"(?:\s*(?:[:*†‡]|\([a-z\d]\)|\[(?:note )?\w{1,2}\]))+$")
 _WORD = re.compile(r"[A-ZÀ-Þ]+(?![a-zß-ÿ])|[A-ZÀ-Þ]?[^\W\d_A-ZÀ-Þ]+|\d+")  # 'PopMale2020' is three
 
@@ -135,26 +103,16 @@ def without_sex(text: str) -> str:
     return re.sub(r" (?:d['’]|des?|of|di|der|for)$", "", rest) if rest != text else rest
 
 
-_AGED = re.compile(r"[- ]?(?:jae?hrige[nr]?|jarigen?|years?[- ]olds?|vuotiaat|aringar|arige)\b")
-_UNITS = re.compile(
-    r"\b(?:of age|aged?s?|years?|yrs?|old|ans?|revolus?|jahren?|jahre?|anos?|anni|anno|jaar|a?ar|ara|ars|vuotta|lat"
-    r"|(?:im )?alter|edad|eta|leeftijd|alder|from|de|von|dai?|van|fran?)\b|(?<=\d )[yv]\b(?! ma[sy])\.?"
-)
-_TO = r"(?:-+|~|\.\.+|_|to|t|a|ai|bis|tot en met|t/m|tot|till|til|ate|al|hasta|through)"
-_AND = r"(?:and|or|&|et|ou|und|u\.|oder|y|o|e|ed|en|of|och|og|eller|ja|tai|i)"
-_UNDER = (
-    r"(?:<|lt|under|less than|younger than|below|moins(?: d')?|unter|menos|menor(?:es)?|meno di|jonger dan|onder"
-    r"|yngre (?:enn|end)|alle|undir)"
-)
-_OR_OVER = (
-    rf"(?:\+|plus|-|w|tayttaneet|{_AND} ?(?:over|older|above|more|up|upwards|plus|mehr|alter|aelter|daruber|mas|mais"
-    r"|mayores|oltre|piu|ouder|meer|aldre|eldre|ældre|eldri|derover|mer|darover|uppat|yli|enemman"
-    r"|vanhemmat|wiecej|\+))"
-)
-_OVER = r"(?:>|gt|over|above|more than|older than|plus|uber|ueber|mas|mayores|oltre|piu di|ouder dan|boven|yli)"
+_AGED = re.compile(rf"[- ]?(?:{vocabulary.words('ages.aged')})\b")
+_UNITS = re.compile(vocabulary.words("ages.unit"))
+_TO = rf"(?:{vocabulary.words('ages.to')})"
+_AND = rf"(?:{vocabulary.words('ages.and')})"
+_UNDER = rf"(?:{vocabulary.words('ages.under')})"
+_OR_OVER = rf"(?:{vocabulary.words('ages.or_over')})"
+_OVER = rf"(?:{vocabulary.words('ages.over')})"
 _AGE = r"(\d{1,3})"
 _ASIAN_AGES = (("세|歳|岁", ""), ("이상|及?以上", "+"), (r"(\d+) ?(?:미만|未満)", r"<\1"), ("〜", "~"))
-OPEN_ENDED = re.compile(r"y_open|open[- ]ended(?: age class)?|classe d.age ouverte|offene altersklasse")
+OPEN_ENDED = re.compile(vocabulary.words("ages.open_ended"))
 
 
 def _age_text(label: str) -> str:
@@ -247,7 +205,7 @@ def _band(low: int, high: int | None) -> AgeBand | None:
     return AgeBand(low, high) if high is None or high >= low else None
 
 
-_MONTH = r"(?:jan|fe[bv]|ma[ryi]|a[pvb]r|jui?[nl]|a[uo][gu]|sep|o[ck]t|nov|d[ei][czs]|ene|gen)[a-z]*\.?"
+_MONTH = rf"(?:{vocabulary.words('labels.month')})[a-z]*\.?"
 _DAY = rf"(?:\d\d?[./-]\d\d?[./-]|(?:\d\d?(?:st|er|\.)? (?:de )?)?{_MONTH}(?: \d\d?,)?(?: de)?[ -]|mid[- ])"
 _PART_OF_A_YEAR = r"(?:[- ]?(?:[qk][1-4]|m[01]\d)|(?<=\d{4})\. ?(?:0[1-9]|1[0-2]))"
 _YEAR = re.compile(

@@ -5,47 +5,11 @@ from itertools import pairwise
 from statistics import mean
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.words import bare
 
-# Words whose order of severity is plain. Where two could match at one place, the longer stands first.
-_SEVERITY = (
-    (0.5, "very (?:mild|low|light)|tres leger|minimal"),
-    (1.0, "(?:but )?not (?:severe|strong)|pas fortement|non grav|nicht stark|no grave|niet ernstig"),
-    (
-        4.0,
-        "very (?:severe|high|heavy)|tres (?:severe|lourd)|schwerst|sehr schwer|hartefall|muy grave|molto grave"
-        "|gran depend|zeer (?:ernstig|zwaar)|(?:nursing|care|residential) home",
-    ),
-    (
-        1.0,
-        r"mild|slight|light|some|etwas|un peu|un poco|(?:a )?little|low(?:er|est)?\b|minor|leger|leicht|gering|leve\b"
-        r"|ligeir|liev[ea]|licht|l[ea]tt|let\b|lekk|partial|partiel|parcial|parzial|teilweise|home|domicil|ambul"
-        rf"|community|(?:zu ?)?hause|hauslich|thuis|hemtjanst|hjemme|{plain('경증|要支援')}",
-    ),
-    (
-        2.0,
-        r"moder|mod\b|medium|mid(?:dle)?\b|intermedia|moyen|mittel|medi[ao]\b|matig|mattlig|keskivaikea|umiarkowan"
-        r"|erheblich|teilstationar",
-    ),
-    (
-        3.0,
-        r"sever|sev\b|a lot|great|strong|high(?:er|est)?\b|major|heavy|extensive|intensive|forte?|lourd|schwer|stark"
-        rf"|grav[ei]|ernstig|zwaar|alvorlig|svar\b|svær|vaikea|znaczn|{plain('중증|要介護')}",
-    ),
-    (
-        4.0,
-        r"profound|total|complete|full(?:y\b| depend)|extreme|critical|cannot|unable|resid|etablis|ehpad|institu"
-        r"|instelling|facilit|(?:voll)?stationar|(?:pflege)?heim|verpleeghuis|sykehjem|plejehjem|sarskilt boende",
-    ),
-)
-# Where such a state usually stands among others. These only bear out a table's own order, or order each other.
-_USUAL_RANKS = (
-    (0.7, r"pre ?frail|at risk|iadls?|mci|informal|support|hc"),
-    (1.5, "frail|ill|sick|impaired|limited|help"),
-    (2.5, r"b?adls?\d*(?:plus)?|disabled|dementia|substantial"),
-    (2.7, "dependent|assisted|alf"),
-    (3.5, "care|nursing|bedridden|ltc|nh"),
-)
+_SEVERITY = vocabulary.ranked("severity")
+_USUAL_RANKS = vocabulary.ranked("usual_severity")
 _SEVERITY_WORDS = re.compile("|".join(rf"\b({words})" for _, words in _SEVERITY))
 _NUMERALS = {
     word: str(number)

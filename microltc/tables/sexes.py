@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable, Mapping
 
 from microltc.base.axes import SEXES
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.labels import parse_sex
 from microltc.tables.source import Source
 
-_IBERIAN = re.compile(r"\b(?:sexo|edad(?:es)?|idade|poblacion|populacao|personas|defunciones)\b")
+_IBERIAN = re.compile(rf"\b(?:{vocabulary.words('labels.spanish_or_portuguese')})\b")
 _USUAL_CODES = {"0": "total", "1": "male", "2": "female", "3": "total", "9": "not stated"}  # 1 and 2 are ISO 5218's
 
 

@@ -5,55 +5,15 @@ from collections.abc import Container
 from functools import lru_cache
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.labels import parse_ages, without_code
 
 ROWS_AS_PEOPLE = "rows"  # the value of the option column that counts one person for each row
-_AGE = r"ages?|alter|altersjahre?|edad|idade|eta|leeftijd|alder|aldur|ika|wiek|vek"
-_YEAR = "year|annee|jahr|ano|anno|jaar|ar|vuosi|rok"
-_ROLES = {
-    "sex": "sex|sexe|sexo|sesso|gender|genre|geschlecht|geslacht|kon|kjønn|køn|kyn|sukupuoli|plec|płec|pohlavi"
-    f"|{plain('성별|男女別?|性別')}",
-    "ages": r"x|(?:(?:tranches?|classes?|groupes?) d )?ages?(?: ?(?:group|band|class|range|grp|last birthday|x)s?)?"
-    r"|anb|alb|age in years|(?:issue|attained|entry) age|age at (?:issue|entry|onset)"
-    r"|alter(?:sgruppe|sklasse|sjahre?)?n?"
-    r"|(?:grupos? de )?(?:edad|idade)(?:es)?|(?:classe di )?eta|leeftijd(?:sgroep|sklasse)?|alder(?:sgrupp?e?)?|aldur"
-    rf"|ika|wiek|vek|{plain('연령별|연령|연령구분|각세별|年齢(?:階級)?')}",
-    "year": f"{_YEAR}|years|calendar year|time|zeit|time period|period[eo]?|perioden|an|tid|ref date|stichtag"
-    f"|(?:berichts|kalender|simulations)jahr|{plain('시점')}",
-    "state": "states?|(?:health |disability )(?:state|status|level|grade)|grade|status|level|lev limit|severity"
-    "|etat|zustand|estado|stato",
-    "from": r"from(?: state)?|from ?[\\/]? ?to|origin|de|von",
-    "to": "to(?: state)?|destination|vers|nach",
-    "duration": r"durations?(?: (?:in )?(?:years|months|weeks|days|quarters|state|claim))?"
-    r"|(?:time|years?|months|weeks|days|quarters) (?:in|on|since) "
-    r"(?:state|claim|care|onset|entry|issue|selection|disablement)|(?:policy|claim|select) (?:year|duration)"
-    r"|sojourn(?: time)?|duree|anciennete|(?:verweil)?dauer|duracion|durata|duur",
-    "id": r"(?:\w+ )?id|(?:policy|person|member|life)(?: (?:no|number|ref))?|name",
-    "group": "group|area|region|town|place|country|geo|geography|alue",
-}
-NET = r"\bnet\b|netto\w*|\w*saldo|solde|\w*(?:overskott|overschot)"  # of migration
-_MEASURES = {
-    "size": "n|survey n|(?:sample|survey) ?(?:size)?|size|respondents|unweighted base|base",
-    "population": "(?:mid ?year|mean|average|resident) population|pop|population|pop ?est(?:imate)?|people|persons"
-    "|lives|exposures?|person years|bevolkerung|einwohner"
-    "|poblacion|popolazione|bevolking|befolkning|folkmangd|personer|personen|personnes|personas|bev"
-    f"|{plain('인구|총인구')}",
-    "count": "counts?|number|nb|nombre|effectifs?|anzahl|aantal|antal+|numero|(?:net )?(?:migration|migrants)|births|"
-    rf"(?:\w+ )?(?:{NET})(?: \w+){{0,2}}",
-    "deaths": "(?:number of )?deaths?|deces|sterbefalle|events?|cases",
-    "rate": r"(?:[n\d] ?)?m ?x?|(?:central )?(?:death |mortality |fertility )?rates?|deathrate|hazard|asfr|fertility"
-    "|(?:transition )?intensit(?:y|ies)|(?:transition|hazard) rates?"
-    "|f|fx|taux(?: de (?:mortalite|fecondite))?|tasa de mortalidad|sterbe(?:rate|ziffer)",
-    "probability": r"(?:[n\d] ?)?q ?[xy]?|(?:death )?probabilit(?:y|ies)(?: of (?:death|dying))?|prob|prob ?death|p"
-    r"|quotients?(?: de mortalite)?|sterbe ?wahrscheinlichkeit|sterftekans|riesgo de muerte|probabilita di morte"
-    r"|d[oø]ds(?:risk(?:er)?|sannsynlighet|hyppighed)|kuolemanvaara"
-    f"|{plain('사망확률')}",
-    "value": "values?|val|obs "
-    "value|observation|estimate|valeur|wert|valor|valore|waarde|wartosc|prevalence|share|percent"
-    "|percentage|per cent|per mille|proportion|numeric value|fact value numeric|",
-    "error": r"se|s e|sd|std err|standard error|margin of error|moe|rse|cv|[lu]c[il]|ci (?:low|high|lower|upper)"
-    r"|(?:lower|upper)(?: \d\d)?(?: ci| confidence)?(?: interval| limit| bound)?",
-}
+_AGE = vocabulary.words("headings.age")
+_YEAR = vocabulary.words("headings.year")
+_ROLES = vocabulary.section("roles")
+NET = vocabulary.words("headings.net")
+_MEASURES = vocabulary.section("measures")
 # A life table's longer headings hold their symbol, or begin with a plain name.
 _WITHIN = {
     "probability": r"\s\(?n?[qQ]\(?x\)?(?!\w)"
@@ -63,66 +23,15 @@ _WITHIN = {
     "survivors": r"\s\(?l\(?x\)?(?!\w)|(?i:^(?:sopravviventi|number (?:surviving|of survivors)|overlevende))",
 }
 # Statistics Canada numbers each series in two ways, which tell no more than the labels beside them.
-REMARKS = re.compile(
-    "flag|(?:obs|conf)_status|note|comment|remark|(?:^|:)(?:symbol|terminated|decimals|vector|coordinate)$"
-)
-_ERROR = re.compile(
-    r"\b(?:9[059] ?(?:ci|ki|ic)|(?:ci|ki|ic) ?9[059])\b|konfidens|konfidenz|confian[cz]|fei?lmargin|standardfe|"
-    r"\b(?:margin of error|confidence|(?:std?|standard) ?err(?:or)?|se|moe|rse|(?:onder|boven)grens)\b"
-)
-_WEIGHT = re.compile(
-    r"(?:.* )?(?:\w*weights?|\w*wgt\w*|wt\w{0,5}|\w{1,6}wt|poids|pond\w*|\w*gewicht|peso|factor de elevacion|vikt|vekt)"
-    r"(?: \w+)?"
-)
-_BIRTH_YEAR = re.compile(
-    r"years? of birth|birth (?:year|cohort)|annee de naissance|geburtsjahr|jahrgang|ano de nacimiento|anno di nascita"
-    r"|geboortejaar|fodelsear|fødselsar"
-)
-_MARITAL_STATUS = re.compile(
-    r"(?:legal )?(?:marital|civil) status|marsta|[cs]ivilstand|familienstand|zivilstand|etat (?:civil|matrimonial)"
-    r"|estado civil|stato civile|burgerlijke staat|siviilisaaty"
-)
-_COHORT_TITLE = re.compile(
-    r"\(cohort\b|\bcohort (?:life tables?|death|mortality|fertility|rates|q ?x|\dx\d)|by cohort"
-    r"|generation(?:al)? (?:life|mortality) table|tables? de generation|par generation"
-    r"|(?:kohorten|generationen)sterbetafel"
-)
-_DISABILITY = re.compile(
-    r"disab|limit|assist|depend|incapac|handicap|discap|difficult|impair|frail|pflege|behinder|beperk|\bcare\b"
-    r"|\bgali\b|\bi?adls?\b|\bgir\b|\bhelp\b|besoin d aide|hilfe|ayuda"
-)
-_ABLE = re.compile(
-    r"able|none|healthy|well|active|independent|autonomous|autonomes?|valides?|gesund|(?:g|grade ?|level ?)?0|no"
-    r"|aucune?|keine|ninguna|nessuna|geen|ingen|(?:no|not|non|nada|without|sans|aucune?|pas|ohne|nicht|sin|keine?|senza"
-    r"|nessuna|geen|niet|zonder|ingen|ikke|utan|uten|does not have|do not have|does not) ?"
-    r"(?:(?:a|any|de|reported|long term|activity|core activity|self care|independent living|ambulatory|mobility"
-    r"|hearing|vision|functional) )*"
-    r"(?:disab|limit|depend|incapac|care|pflege|discap|diffic|need|impair|handicap|behinder|eingeschr|einschr|beperk"
-    r"|help|hilfe).*|(?:disability|limitation|dependency|care) free|free (?:of|from) (?:disab|limit).*"
-)
-_PER = r"\b(?:per|pour|je|pro|auf|por(?: cada)?|ogni|pr\.?) ?"
-_UNITS = (
-    ("percent", r"%|\bper ?cent(?:age|uale)?s?\b|\bpc\b|\bpct\b|\bpour ?cent|\bpro[zcs]ent|\bporcentaje"),
-    ("percent", rf"{_PER}100(?= [^\W\d])"),
-    ("per-100000", rf"(?:{_PER}|/ ?)(?:100[ ,.']?000|hundred thousand)\b(?![ ,.']\d{{3}}\b)"),
-    ("per-10000", rf"(?:{_PER}|/ ?)(?:10[ ,.']?000|ten thousand)\b|‱"),
-    ("per-mille", r"\b1,?000 ?\*? ?(?=[qm] ?\(?[xy]\b)"),
-    ("per-mille", r"‰|\b0/00\b|\bper-?mille?\b|\bpromille\b"),
-    (
-        "per-mille",
-        rf"(?:{_PER}|/ ?)(?:1[ ,.']?000|thousand|mille|mil)\b(?![ ,.']0)",
-    ),
-    ("ten-thousands", r"(?<!百)万(?:人|$)|\btens of thousands\b|(?:\(|\b(?:in|x) ?)10[ ,.]?000(?: pers\w+)?(?:\)|$)"),
-    (
-        "thousands",
-        r"\b(?:thousands|ths|milliers|tausend|tsd|en miles|miles (?:de|personas)|migliaia|duizend(?:tallen)?"
-        r"|tusental|tusen|tusinde?|000s)\b|['’]000\b|\(000\)|\b(?:in|x|i) ?1[ ,.]?000\b(?![ ,.]0)"
-        r"|\((?:thousand|1[ ,.]?000)(?: pers\w+)?\)|\bthousand persons"
-        r"|(?:^|[,:;] )1[ ,.]?000 (?:pers|people|inhab|henk)|\(mil (?:pessoas|personas)\)|\b(?:milhares|tys|tis)\b"
-        f"|千人|{plain('천 ?명')}",
-    ),
-    ("millions", r"百万|\b(?:in|en) (?:millions|millionen|millones|milioni)\b|\((?:millions?|mio\.?)\)|\bin mio\b"),
-)
+REMARKS = re.compile(vocabulary.words("headings.remark"))
+_ERROR = re.compile(vocabulary.words("headings.error"))
+_WEIGHT = re.compile(vocabulary.words("headings.weight"))
+_BIRTH_YEAR = re.compile(vocabulary.words("headings.year_of_birth"))
+_MARITAL_STATUS = re.compile(vocabulary.words("headings.marital_status"))
+_COHORT_TITLE = re.compile(vocabulary.words("titles.cohort"))
+_DISABILITY = re.compile(vocabulary.words("states.disability"))
+_ABLE = re.compile(vocabulary.words("states.able"))
+_UNITS = vocabulary.section("units")
 _MULTIPLES = {"thousands": 3, "ten-thousands": 4, "millions": 6}
 # A unit's own cell may name a multiple more barely than a title does.
 _POWERS = (
@@ -145,8 +54,10 @@ def bare(label: str) -> str:
     """A column's name without its units, footnote signs or punctuation."""
     text = plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", without_code(label[:300])))
     text = re.sub(r"\(.*?\)|\[.*?\]", " ", text) if re.match(r"\s*[^\W\d]|\d ?[qm]", label) else text
-    for _, pattern in _UNITS[1:]:
-        if _PER in pattern:
+    for unit, pattern in _UNITS.items():
+        if unit == "percent":  # as a word, it names the measure too
+            pattern = vocabulary.words("parts.per_hundred")
+        if unit not in _MULTIPLES:
             pattern = f"(?:{pattern})(?: (?:population|inhabitants|persons|people)$)?"
         text = re.sub(pattern, " ", text)
     return " ".join(re.sub(r"[_.*†:'’%-]", " ", text).split())
@@ -297,7 +208,7 @@ def unit_in(text: str, among: Container[str] | None = None) -> str | None:
     lowered = plain(text).replace("_", " ")
     if re.search(r"interest|confidence| ci\b|rounded|nearest", lowered):
         lowered = _NO_UNIT.sub(" ", lowered)
-    units = (unit for unit, pattern in _UNITS if re.search(pattern, lowered))
+    units = (unit for unit, pattern in _UNITS.items() if re.search(pattern, lowered))
     return next((unit for unit in units if among is None or unit in among), None)
 
 

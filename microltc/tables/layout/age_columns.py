@@ -3,18 +3,14 @@
 import re
 from dataclasses import replace
 
+from microltc.tables import vocabulary
 from microltc.tables.labels import parse_ages
 from microltc.tables.layout.table import Column
 from microltc.tables.source import Source
 from microltc.tables.words import bare, role_of
 
 _AGE = r"(?:ages?|alter|edad|eta|leeftijd|alder)(?: (?:grp|group|band))?"
-_PARTS = {
-    "first": "start|from|first|min|low|lower|begin|von|debut|desde",
-    "last": "end|to|last|max|high|upper|bis|fin|hasta",
-    "width": "span|width|int|interval|length",
-    "middle": "mid|middle|midpoint",
-}
+_PARTS = vocabulary.section("age_limits")
 _OLDEST_END = 150  # a last age past this is a code for an open band
 
 

@@ -10,7 +10,7 @@ from microltc.tables.sense.doubts import Doubt, first_where, for_each, when, wit
 _ADULT_MORTALITY = (0.05, 30.0)
 _YOUNG_MORTALITY = (0.01, 150.0)
 _MOST_FEMALE_MORTALITY = 1.25  # as a multiple of men's
-_LONGEST_LIFE = 150
+_LONGEST_LIFE = 200
 _TOTAL_FERTILITY = (0.4, 12.0)  # the Hutterites had about 10 children
 _LEAST_PREVALENCE = {80: 0.01, 65: 0.002, 0: 0.0001}  # in the most disabled band, by the oldest band's first age
 _LEAST_YEARLY_MOVE = 0.005

@@ -8,8 +8,12 @@ from hypothesis import strategies as st
 
 import microltc
 from microltc.base.axes import SEXES
+from microltc.base.errors import WARNING
 from microltc.demography.countries import POPULATION_AGE_BANDS, RATE_AGE_BANDS, YEARS, all_countries, find_country
 from microltc.scenario.health.starting_prevalence import DATA
+from microltc.scenario.inputs import resolve_inputs
+from microltc.scenario.loading import load_scenario
+from microltc.scenario.presets import preset_names
 from microltc.tables.sense.people import doubts_of_ages, doubts_of_counts
 from microltc.tables.sense.rates import doubts_of_mortality
 from microltc.tables.sense.totals import find_totals, possible_totals
@@ -54,6 +58,13 @@ def test_no_bundled_country_raises_an_alarm():
 def test_no_bundled_prevalence_raises_an_alarm():
     assert PREVALENCES
     assert [path.name for path in PREVALENCES if is_caught(path, "prevalence")] == []
+
+
+@pytest.mark.parametrize("preset", preset_names())
+def test_no_preset_raises_an_alarm(preset):
+    loaded = load_scenario(preset)
+    resolve_inputs(loaded)
+    assert [note for note in loaded.notes if WARNING in note] == []
 
 
 def test_no_bundled_country_passes_for_a_sum_of_others():

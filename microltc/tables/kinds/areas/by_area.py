@@ -10,13 +10,11 @@ import polars as pl
 from microltc.base.axes import Floats, describe_runs
 from microltc.base.errors import listed
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.labels import is_total
 from microltc.tables.source import Source
 
-_EVERYONE = re.compile(
-    r"national|nationwide|overall|(the )?(whole )?(country|nation)|whole|(\w+ )?total( \w+)?"
-    r"|all (?!saints|souls|hallows)\w+"  # those are wards and parishes
-)
+_EVERYONE = re.compile(vocabulary.words("labels.all_areas"))
 
 
 @dataclass(frozen=True)

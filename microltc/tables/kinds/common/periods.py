@@ -3,16 +3,11 @@
 import re
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.layout.cells import Cells
 
 _YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
-_UNITS = {
-    "day": "days?|jours?|tage?|dias?",
-    "week": "weeks?|semaines?|wochen?|semanas?",
-    "month": "months?|mois|monate?|mes(?:es)?",
-    "quarter": "quarters?|trimestres?|quartale?",
-    "year": "years?|yrs?|ans?|jahre?s?|anos?",
-}
+_UNITS = vocabulary.section("spans")
 _ADJECTIVES = {
     "daily": _YEARS_IN["day"],
     "weekly|hebdomadaires?|wochentliche?": _YEARS_IN["week"],

@@ -7,6 +7,7 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table, varied_labels
 from microltc.tables.kinds.common.roles import KEYS, require
@@ -30,10 +31,7 @@ from microltc.tables.words import (
 )
 
 _COUNTS = ("count", "population", "value", "size")
-_TURN_OF_THE_YEAR = re.compile(
-    r"\b(?:0?1(?:st|er|\.)? (?:de )?(?:jan|ene|gen)[a-z]*|31(?:st|\.)? (?:de )?d[ei][czs][a-z]*|january 1|december 31"
-    r"|31\.12|0?1\.0?1(?=\.\d{4}))\b"
-)
+_TURN_OF_THE_YEAR = re.compile(rf"\b(?:{vocabulary.words('titles.turn_of_the_year')})\b")
 _MID_YEAR = re.compile(r"mid|jun|jul|juin|juil|giu|lug|\b(?:30[./-]0?6|0?1[./-]0?7|06-30|07-01)\b|[.m]0[67]$")
 _NUMBERS_OF_BANDS = range(17, 23)  # of five years, up to an open one from 80 to 105
 

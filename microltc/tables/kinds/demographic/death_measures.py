@@ -6,6 +6,7 @@ import polars as pl
 
 from microltc.base.arguments import several
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import varied_labels
 from microltc.tables.kinds.common.tidying import series_keys
@@ -16,17 +17,9 @@ from microltc.tables.words import measure_of, unit_in
 KINDS = ("rate", "probability")
 _FEWEST_AGES = 10  # with fewer, a population's numbers may fall at every age too
 _SYMBOLS = {"rate": "m", "probability": "q"}
-_IN_TITLES = {
-    "probability": r"probabilit|quotients?\b|wahrscheinlichkeit|sterftekans|d[oø]ds(?:risk|sannsyn|hyppig)|riesgo de m"
-    r"|kuolemanvaara|\b[n\d]?q ?\(?x\b|\bqx_",
-    "rate": r"(?:death|mortality) rates?|taux de (?:mortalite|deces)|sterbe(?:rate|ziffer)|tasas? de mortalidad"
-    r"|tass[oi] di mortalita|sterftecijfer|d[oø]ds(?:tal|rate)|\b[n\d]?m ?\(?x\b|\bmx_|(?:\b|_)mx[fm]\b",
-}
-_OF_THE_LIVING = {
-    "survival": r"probabilit\w+ (?:of|de) survi|survival probabilit|uberlebenswahrscheinlichkeit|\(px\)",
-    "survivors": r"\b(?:survivors|survivants|numbers? surviving|left alive|uberlebende|supervivientes)\b",
-}
-_EXPECTANCY = r"life expectanc|expectations? of life|esperance de vie|lebenserwartung|esperanza de vida"
+_IN_TITLES = vocabulary.section("measures_of_death")
+_OF_THE_LIVING = vocabulary.section("measures_of_life")
+_EXPECTANCY = vocabulary.words("titles.life_expectancy")
 
 
 def without_commutation(cells: Cells) -> Cells:

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table
@@ -24,10 +25,7 @@ from microltc.tables.words import (
 )
 
 _LOWEST_SHARE_OF_USUAL = 0.22  # one year's probability is about a fifth of five years'
-_OTHER_DECREMENTS = re.compile(
-    r"\b(?:termination voluntary|(?:claim|voluntary) (?:termination|incidence)|lapses?|persistency|remarriage"
-    r"|disability recovery|(?:withdrawal|surrender|incidence) rates?)\b"
-)
+_OTHER_DECREMENTS = re.compile(rf"\b(?:{vocabulary.words('titles.other_decrement')})\b")
 
 
 @advising

@@ -5,18 +5,14 @@ import re
 import polars as pl
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table, varied_labels
 from microltc.tables.kinds.common.tidying import tidy
 from microltc.tables.kinds.common.units import as_people
 from microltc.tables.labels import is_total
 from microltc.tables.layout.cells import Cells
-from microltc.tables.words import NET
 
-_FLOWS = {
-    "net": NET,
-    "in": r"\b(?:i[mn]?migr|arrivals|zuzug|(?:inn?|ind)vandr|inflow|in migra|migra\w+ in$)",
-    "out": r"\b(?:emigr|departures|(?:fort|weg)zug|u[dt]vandr|outflow|out migra|migra\w+ out$)",
-}
+_FLOWS = vocabulary.section("flows")
 _KEYS = ("year", "sex")
 
 

@@ -10,6 +10,7 @@ from microltc.base.axes import Floats
 from microltc.base.errors import InputError, listed, suggest
 from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain, rejoined
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.states import (
     NO_STATES,
     POPULATION,
@@ -30,12 +31,12 @@ from microltc.tables.layout.cells import Cells
 from microltc.tables.severity import by_severity, is_graded
 from microltc.tables.words import bare, is_able, speaks_of_disability
 
-_GENERAL = re.compile("disabilit|limitation|difficult|handicap|behinderung|discapacidad|incapacite|beperking")
+_GENERAL = re.compile(vocabulary.words("states.disability_in_general"))
 _ANSWERS = dict.fromkeys(("yes", "y", "true", "1", "oui", "ja", "si"), True) | dict.fromkeys(
     ("no", "n", "false", "0", "non", "nein", "nee", "nej", "nei"), False
 )
-_ABILITY = re.compile(r"\b(?:independen|autonom|able\b|can\b|healthy|unaided|without|self ?sufficien|selbst?standig)")
-_INABILITY = re.compile(r"\b(?:not|non|un ?able|loss|lost|perte|difficult|limit|needs?)")
+_ABILITY = re.compile(rf"\b(?:{vocabulary.words('states.asks_of_ability')})")
+_INABILITY = re.compile(rf"\b(?:{vocabulary.words('states.asks_of_inability')})")
 ROW = ("year", "sex", "low", "high")  # what tells one row of prevalence from another
 
 

@@ -8,12 +8,13 @@ from itertools import combinations
 import numpy as np
 
 from microltc.base.axes import Floats
+from microltc.tables import vocabulary
 from microltc.tables.severity import is_graded
 from microltc.tables.words import bare, is_able
 
-_EVERY_GRADE = re.compile(r"\b(?:any|all|total|overall|ensemble|tous|insgesamt|zusammen|gesamt|totale|totaal|alle?)\b")
-_SEVERAL_GRADES = re.compile(r"\b(?:or|and|ou|et|oder|und|y|at least|sm sev)\b|[+/]")
-_CUMULATIVE = re.compile(r"\d ?\+|\bat least\b|\bor (?:more|worse)\b|\bau moins\b|\bmindestens\b")
+_EVERY_GRADE = re.compile(rf"\b(?:{vocabulary.words('states.every_grade')})\b")
+_SEVERAL_GRADES = re.compile(vocabulary.words("states.several_grades"))
+_CUMULATIVE = re.compile(vocabulary.words("states.cumulative"))
 _MOST_FOR_EVERY_SUBSET = 10
 _ROWS_THAT_PROVE = 3  # with fewer, a sum may be a coincidence
 

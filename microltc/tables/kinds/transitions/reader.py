@@ -8,6 +8,7 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import choose_column
@@ -33,7 +34,7 @@ from microltc.tables.source import Source
 from microltc.tables.words import measure_of, role_of
 
 DEAD = "dead"
-_DEAD = re.compile(r"dead|death|died|deceased|deces|decedes?|morte?s?|tot|verstorben|muertos?|fallecidos?|overleden")
+_DEAD = re.compile(vocabulary.words("states.dead"))
 ROUNDING = 0.005  # how far a row of probabilities may miss 1
 _STAYING = pl.col("from") == pl.col("to")
 

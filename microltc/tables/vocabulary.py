@@ -1,0 +1,26 @@
+"""The words of `vocabulary.toml`, as regular expressions."""
+
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+
+_SECTIONS: dict[str, dict[str, list[str]]] = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
+
+
+def words(name: str) -> str:
+    """Return the alternatives of the entry 'section.key', with no brackets round them."""
+    section_name, _, key = name.partition(".")
+    pattern = "|".join(_SECTIONS[section_name][key])
+    pattern = re.sub(r"<(\w+\.\w+)>", lambda reference: words(reference[1]), pattern)
+    return unicodedata.normalize("NFD", pattern)  # as `plain` leaves Korean syllables
+
+
+def section(name: str) -> dict[str, str]:
+    """Return the alternatives of each entry of a section, in its order."""
+    return {key: words(f"{name}.{key}") for key in _SECTIONS[name]}
+
+
+def ranked(name: str) -> tuple[tuple[float, str], ...]:
+    """Return each entry of a section whose keys begin with a rank, as that rank and its alternatives."""
+    return tuple((float(key.split()[0]), pattern) for key, pattern in section(name).items())
