@@ -163,10 +163,10 @@ def _read_people(source: Source, surveyed: SurveyedPopulation, years: list[int])
 def _own_population(source: Source) -> pl.DataFrame:
     try:
         people = read_population_column(source)
-    except InputError:
-        raise source.error(
-            "a back-test by area needs each area's people. Add a column population with one figure for each area, "
-            f"year, sex and age band, or give the option counts, as a table with the columns {source.by} and year."
+    except InputError as error:
+        raise InputError(
+            f"{error} A back-test by area needs each area's people: a column population with one figure for each "
+            f"area, year, sex and age band, or the option counts, as a table with the columns {source.by} and year."
         ) from None
     return with_one_spelling(source, people.rename({"value": "count"}))
 
