@@ -132,7 +132,7 @@ def test_drift_reaches_the_variance_the_costs_and_a_book_but_not_the_expected():
         3.92 * 0.05 * 39**0.5, rel=0.2
     )
     assert on.cost_totals["sd"][-1] > 20 * off.cost_totals["sd"][-1]
-    assert ("back-tests on five" in on.notes[0], "held few" in off.notes[0]) == (True, True)
+    assert ("back-tests on surveys" in on.notes[0], "held few" in off.notes[0]) == (True, True)
     book = {"age": 70, "sex": "male", "policies": 500, "replicates": 20, "settings": short}
     left = [
         microltc.price("town", chance_only=only, **book).price.filter(measure="sd_pooling_leaves")["value"][0]

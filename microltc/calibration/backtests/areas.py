@@ -163,6 +163,8 @@ def _read_people(source: Source, surveyed: SurveyedPopulation, years: list[int])
 def _own_population(source: Source) -> pl.DataFrame:
     try:
         people = read_population_column(source)
+    except OptionsNeeded:
+        raise  # the column is there, and the message says how to read it
     except InputError as error:
         raise InputError(
             f"{error} A back-test by area needs each area's people: a column population with one figure for each "
