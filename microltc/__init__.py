@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from microltc.api.transitions import transitions
     from microltc.api.verify import verify
     from microltc.base.errors import InputError, MicroltcError
+    from microltc.projection.person_years.rules import Rule
 
 # Any other name is in the module of `api` that is named after it.
 _MODULES = {
@@ -40,12 +41,14 @@ _MODULES = {
     "api.report": ("write_report",),
     "api.result": ("CheckError", "Result", "load"),
     "base.errors": ("InputError", "MicroltcError"),
+    "projection.person_years.rules": ("Rule",),
 }
 __all__ = [
     "CheckError",
     "InputError",
     "MicroltcError",
     "Result",
+    "Rule",
     "backtest",
     "calibrate",
     "compare",

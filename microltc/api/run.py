@@ -1,5 +1,7 @@
 """`run`: the main job."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from microltc.api.result import Result, deliver
@@ -8,13 +10,17 @@ from microltc.base.errors import InputError
 from microltc.base.limits import MAX_FOLLOWED_LIVES
 from microltc.execution.checkpoints import Progress
 from microltc.execution.options import ExecutionOptions
+from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget
 from microltc.projection.memory import require_memory
 from microltc.projection.outputs.capacity import require_replicates_for
 from microltc.projection.outputs.followed import Following
 from microltc.projection.outputs.runs import simulate
+from microltc.projection.person_years.rules import Rule, RuleSet
+from microltc.projection.person_years.totals import numbers_in_sums
 from microltc.projection.resolved import Lives, Settings, resolve_scenario
+from microltc.projection.statistics.designs import MOST_REPLICATES
 from microltc.storage.results import require_writable
 
 
@@ -37,6 +43,8 @@ def run(
     precision: float | None = None,
     max_replicates: int | None = None,
     person_years: int = 0,
+    rules: Sequence[Rule] = (),
+    rule_lives: int | None = None,
 ) -> Result:
     """Simulate a scenario, and check the simulation against the exact projection.
 
@@ -76,6 +84,11 @@ def run(
         The most replicates that `precision` may take; 4,096 by default.
     person_years : int
         Also give every year of this many of the first replicate's lives, with weights, as the table `person_years`.
+    rules : list of Rule
+        Functions of your own, which are called in this order on the people of each year. Their totals are the table
+        `rules`, and their columns join the person-years.
+    rule_lives : int, optional
+        The lives that the rules see in each replicate; 20,000 by default.
 
     Returns
     -------
@@ -116,17 +129,19 @@ def run(
         lives=lives,
         seed=seed,
     )
-    job = resolved.job(chance_only)
+    job = replace(resolved.job(chance_only), rules=RuleSet.of(rules, rule_lives))
+    if job.rules and not (job.rules.totals or person_years):
+        raise InputError("option rules: nothing would come of them. Name a rule's totals, or ask for person_years.")
     execution = ExecutionOptions(workers, cluster, resume, progress, out)
     histories = whole_number("histories", histories, 0, MAX_FOLLOWED_LIVES)
     person_years = whole_number("person-years", person_years, 0, MAX_FOLLOWED_LIVES)
-    for option, is_given in (("histories", histories), ("person-years", person_years)):
+    for option, is_given in (("histories", histories), ("person-years", person_years), ("rules", job.rules)):
         if is_given and job.engine != "lives":
             raise InputError(f"option {option}: the counts engine has no individual lives. Use the engine lives.")
     count = resolved.loaded.scenario.simulation.replicates
     wanted = PrecisionTarget.of(precision, max_replicates, count)
     most_replicates = wanted.max_replicates if wanted else count
-    require_memory(job.axes, most_replicates, execution.threads, histories=histories, person_years=person_years)
+    _require_room(job, most_replicates, execution.threads, histories, person_years)
     capacity = resolved.capacity()
     if capacity:
         with resolved.loaded.about("capacity.confidence"):
@@ -140,7 +155,30 @@ def run(
         tables.append("areas")
     if person_years:
         tables.append("person_years")
+    if job.rules and job.rules.totals:
+        tables.append("rules")
     require_writable(out, "run", tables)
     identity = resolved.loaded.identity(chance_only=chance_only, precision=wanted)
+    if job.rules:
+        identity |= job.rules.identity()
     with execution.accumulating("run", identity, resolved.loaded.notes) as accumulator:
         return deliver(simulate(resolved, job, parts, capacity, accumulator, following, wanted), out)
+
+
+def _require_room(job: Job, replicates: int, threads: int, histories: int, person_years: int) -> None:
+    rule_numbers = 0
+    rule_lives = 0
+    if job.rules:
+        if replicates > MOST_REPLICATES:
+            raise InputError(f"option rules: they take at most {MOST_REPLICATES:,} replicates. Ask for fewer.")
+        rule_numbers = numbers_in_sums(job.axes, len(job.rules.totals))
+        rule_lives = job.rules.lives
+    require_memory(
+        job.axes,
+        replicates,
+        threads,
+        histories=histories,
+        person_years=person_years,
+        rule_lives=rule_lives,
+        rule_numbers=rule_numbers,
+    )

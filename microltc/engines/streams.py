@@ -47,6 +47,7 @@ class Stream(IntEnum):
     PREVALENCE = 8
     SURVEY = 9
     SCRAMBLING = 10
+    FOLLOWING = 20
 
 
 def mix(values: Keys) -> Keys:

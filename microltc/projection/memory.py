@@ -23,6 +23,7 @@ _SIZES = {
     "threads": "workers",
     "histories": "histories",
     "person_years": "lives in the person-years",
+    "rule_lives": "lives for the rules",
     "steps": "years",
 }
 
@@ -49,6 +50,8 @@ class _Demand:
     histories: int
     paired_variants: int
     person_years: int
+    rule_lives: int
+    rule_numbers: int  # that a replicate keeps for the rules' totals
 
     @property
     def bytes(self) -> float:
@@ -60,11 +63,12 @@ class _Demand:
         cells = years * sexes * age_bands * tallies
         once = 3 * schedule + 8 * moments + _ROW * (years * 2 * AGES * states + 6 * cells)
         for_a_thread = (5 if self.paired_variants else 4) * schedule + 10 * moments  # the stages of a course
-        for_a_replicate = 8 * (cells + years * 2 * age_bands * states)
+        for_a_replicate = 8 * (cells + years * 2 * age_bands * states + self.rule_numbers)
         if self.paired_variants:
             for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)
         repeated = self.threads * for_a_thread + self.replicates * for_a_replicate + self.histories * _HISTORY
-        followed = self.person_years * (_FOLLOWED_LIFE + years * _PERSON_YEAR)
+        followed_lives = max(self.person_years, self.threads * self.rule_lives)
+        followed = followed_lives * (_FOLLOWED_LIFE + years * _PERSON_YEAR)
         return LIBRARIES_BYTES + once + repeated + followed
 
     def most_that_fit(self, size: str, free: float) -> int:
@@ -80,9 +84,13 @@ def require_memory(
     histories: int = 0,
     paired_variants: int = 0,
     person_years: int = 0,
+    rule_lives: int = 0,
+    rule_numbers: int = 0,
 ) -> None:
     """A run keeps each replicate's cells. With `paired_variants`, only everyone's totals are kept, for each of them."""
-    demand = _Demand(axes, axes.steps, replicates, threads, histories, paired_variants, person_years)
+    demand = _Demand(
+        axes, axes.steps, replicates, threads, histories, paired_variants, person_years, rule_lives, rule_numbers
+    )
     free = available_memory()
     if demand.bytes <= free:
         return

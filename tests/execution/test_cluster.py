@@ -22,6 +22,7 @@ from tests.support import ROOT, assert_same_tables, blocks
 
 SHORT = {"population.end": 2035}
 POLICIES = pl.DataFrame({"sex": ["F", "M"], "age": [70, 81], "premium": [900, 1500], "limit_years": [3, None]})
+DISABLED = microltc.Rule(lambda people: people.with_columns(disabled=pl.col("state") != "able"), totals="disabled")
 
 
 def start(stack, folder, *arguments):
@@ -56,6 +57,7 @@ def dask(tmp_path_factory):
         (microltc.run, {"replicates": 6, "settings": SHORT}),
         (microltc.run, {"replicates": 3, "engine": "counts", "settings": SHORT}),
         (microltc.run, {"replicates": 1, "lives": "all"}),
+        (microltc.run, {"replicates": 3, "settings": SHORT, "rules": [DISABLED], "person_years": 50}),
         (microltc.stress, {"replicates": 3, "only": "pandemic", "settings": SHORT}),
         (microltc.run, {"replicates": 3, "settings": districts.settings()}),
         (microltc.project, {"settings": districts.settings()}),

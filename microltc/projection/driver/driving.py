@@ -15,6 +15,7 @@ from microltc.projection.driver.precision import PrecisionTarget, precision_reac
 from microltc.projection.driver.preparing import Batch
 from microltc.projection.driver.replicates import Simulated, produce_replicates
 from microltc.projection.driver.sources import pooled_need_by_source
+from microltc.projection.person_years.totals import numbers_in_sums
 from microltc.projection.spending.amounts import MEASURES
 from microltc.projection.statistics.check import CheckStatistics
 from microltc.projection.statistics.designs import LocalWalks
@@ -69,6 +70,8 @@ class _Plan:
         numbers = (axes.steps + 2) * (len(axes.tallies.names) + 2 * len(MEASURES) * services)
         if self.tables.rows is not None:
             numbers += len(self.tables.rows)
+        if self.job.rules:
+            numbers += numbers_in_sums(axes, len(self.job.rules.totals))
         return 8 * numbers * self.counts[-1] * len(self.job.variants)
 
     def is_precise(self, figures: Figures, local: LocalWalks | None) -> bool:

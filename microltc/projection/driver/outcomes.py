@@ -7,6 +7,7 @@ from microltc.base.axes import Floats
 from microltc.engines.expected import Moments, exact_moments
 from microltc.engines.streams import Stream, generator
 from microltc.projection.driver.jobs import Job, Part, Variant
+from microltc.projection.person_years.totals import RuleSums, RuleTotals
 from microltc.projection.spending.sparse import redraw_sparse_costs
 from microltc.projection.spending.variance import spending_variance
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
@@ -25,6 +26,7 @@ class Figures(Additive):
     costs: Floats | None = None  # as from `spending`; a paired job keeps only the total of the services
     exact_costs: Floats | None = None  # their mean under the replicate's own inputs
     rows: Floats | None = None  # the cells that the part's own table shows
+    rules: RuleSums | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Outcome(Additive):
     cost_variance: Floats | None = None  # [year, service, measure], exact; only where replicates are too few for a band
     explanation: Explanation | None = None  # only where it is worked out part by part
     local_walks: LocalWalks | None = None
+    rules: RuleTotals | None = None
 
     @property
     def replicates(self) -> int:
@@ -81,7 +84,11 @@ def outcome_of(
     (central,) = exact_moments(schedule, job.axes.tallies)
     entrants = part.inputs.entrants
     lives = people_at_start(entrants.with_count(part.sample.count))
-    outcome = Outcome(central, people_at_start(entrants), lives, figures, check)
+    rules = None
+    if figures and figures.rules:
+        rules = RuleTotals.of(figures.rules)
+        figures = replace(figures, rules=None)
+    outcome = Outcome(central, people_at_start(entrants), lives, figures, check, rules=rules)
     if variant is job.variants[0]:  # all variants have the same draws
         outcome = replace(outcome, local_walks=job.local_walks(part, outcome.replicates))
     costs = job.costs_under(variant)

@@ -15,6 +15,7 @@ from microltc.execution.checkpoints import Accumulated, ReplicateResult
 from microltc.execution.workers import Workers
 from microltc.projection.driver.outcomes import Detail, Figures
 from microltc.projection.driver.preparing import Batch, Prepared
+from microltc.projection.driver.tracing import rule_sums
 from microltc.projection.spending.amounts import spending
 from microltc.projection.statistics.bands import redraw_sparse_cells, rescale
 from microltc.projection.statistics.check import CheckStatistics, check_statistics
@@ -134,6 +135,8 @@ def _measured(batch: Batch, prepared: Prepared, replicate: int, tally: Ints) -> 
         figures = replace(figures, exact_costs=spending(prepared.costs, axes, prepared.everyone.mean))
     if batch.rows is not None:
         figures = replace(figures, rows=detail.cells.ravel()[batch.rows])
+    if batch.job.rules and batch.job.rules.totals:
+        figures = replace(figures, rules=rule_sums(batch.job, prepared, replicate))
     return Simulated(figures, check, detail)
 
 

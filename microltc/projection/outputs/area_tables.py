@@ -17,6 +17,7 @@ from microltc.projection.outputs.capacity import capacity_table, need_of
 from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import parts_of_change
 from microltc.projection.outputs.prevalence_method import baseline_columns
+from microltc.projection.outputs.rule_tables import rules_table
 from microltc.projection.outputs.run_tables import everyones
 from microltc.projection.statistics.bands import ERRORS, FEWER_DRAWS, band_columns
 from microltc.projection.statistics.check import check_table
@@ -80,6 +81,8 @@ class _AreaTables:
             tables |= {
                 f"area_{name}": table for name, table in cost_tables(costs, axes, outcome, design, FEWER_DRAWS).items()
             }
+        if outcome.rules:
+            tables["area_rules"] = rules_table(self.job, outcome, design, FEWER_DRAWS)
         if self.capacity and self.capacity.by_area:
             need = need_of(self.capacity, axes, costs, outcome, design, FEWER_DRAWS)
             tables["area_capacity"] = capacity_table(self.capacity, axes.years, self.capacity.by_area[area.name], need)

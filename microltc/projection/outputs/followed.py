@@ -8,12 +8,13 @@ import polars as pl
 
 from microltc.base.axes import OLDEST, SEXES, Ints
 from microltc.base.errors import InputError
-from microltc.engines.following import apportioned, follow_lives
+from microltc.engines.following import apportioned
 from microltc.engines.histories import changes_along
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.preparing import Batch
-from microltc.projection.person_years.frames import Traced, yearly_people
+from microltc.projection.driver.tracing import people_under_rules, trace
+from microltc.projection.person_years.frames import Traced
 from microltc.projection.result_axes import ResultAxes
 from microltc.storage.packed_tables import PackedTable
 
@@ -54,8 +55,15 @@ def person_years_table(job: Job, parts: Parts, lives: Ints) -> PackedTable:
     """Return every year of so many `lives` [part], in order of part, year and person."""
 
     def frames() -> Iterator[pl.DataFrame]:
+        schema = None
         for traced in _traced_parts(job, parts, lives):
-            for people in yearly_people(job.axes, traced):
+            for people in people_under_rules(job, traced):
+                schema = schema or people.frame.schema
+                if people.frame.schema != schema:
+                    raise InputError(
+                        "option rules: their columns or types differ between areas or subgroups, so the person-years "
+                        "cannot hold them. Give the same everywhere."
+                    )
                 yield people.frame
 
     return PackedTable.of(frames())
@@ -72,8 +80,7 @@ def _traced_parts(job: Job, parts: Parts, lives: Ints) -> Iterator[Traced]:
         part = parts.part(name)
         batch = Batch(job, [part], parts.common_emigration, splits_variance=False)
         (prepared,) = batch.prepared(variant=0, replicate=0)
-        followed = follow_lives(part.inputs.entrants, part.sample, wanted)
-        yield Traced.of(prepared.schedule, followed, part.seed, 0, part.labels, first_person)
+        yield trace(job, prepared, 0, wanted, first_person)
         first_person += wanted
 
 

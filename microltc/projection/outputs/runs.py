@@ -19,6 +19,7 @@ from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import decomposition_tables
 from microltc.projection.outputs.followed import Following, histories_table, person_years_table
 from microltc.projection.outputs.prevalence_method import baseline_table
+from microltc.projection.outputs.rule_tables import rule_notes, rules_table
 from microltc.projection.outputs.run_tables import (
     band_tables,
     expected_table,
@@ -66,6 +67,9 @@ def simulate(
     notes = band_notes(job, is_exact)
     if capacity and not is_exact:
         notes += narrow_drift_notes(job)
+    if job.rules and total.rules:
+        tables["rules"] = rules_table(job, total, total.design(job))
+        notes += rule_notes(job.rules, tables["rules"])
     reached = None
     if precision:
         reached = precision_reached(job, total.figures, total.local_walks)
@@ -84,6 +88,8 @@ def simulate(
         precision=precision.share if precision else None,
         precision_reached=reached,
     )
+    if job.rules:
+        record = record.model_copy(update={"rules": job.rules.fingerprints, "rule_lives": job.rules.lives})
     return ResultData(record, tables | results.tables, long_tables=long_tables)
 
 

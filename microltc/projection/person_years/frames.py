@@ -7,9 +7,7 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import OLDEST, SEXES, Floats, Ints
-from microltc.engines.following import FollowedLives
-from microltc.engines.paths import Paths, replay_lives
-from microltc.engines.schedule import Schedule
+from microltc.engines.paths import Paths
 from microltc.projection.result_axes import ResultAxes
 
 
@@ -24,27 +22,6 @@ class Traced:
     paths: Paths
     lasting: pl.DataFrame  # [life]: the columns that never change, such as its area; there may be none
 
-    @classmethod
-    def of(
-        cls,
-        schedule: Schedule,
-        lives: FollowedLives,
-        seed: int,
-        replicate: int,
-        labels: dict[str, str],
-        first_person: int = 0,
-    ) -> "Traced":
-        """Replay the `lives`, each of which gets the part's `labels` as columns."""
-        count = len(lives.group)
-        return cls(
-            person=first_person + np.arange(count),
-            weight=lives.weight,
-            sex=schedule.entrants.sex[lives.group],
-            age_at_start=schedule.entrants.cohort[lives.group] - schedule.steps,
-            paths=replay_lives(schedule, lives.group, lives.index, seed, replicate),
-            lasting=pl.DataFrame({name: pl.repeat(label, count, eager=True) for name, label in labels.items()}),
-        )
-
     def lasting_columns(self, life: Ints) -> list[pl.Series]:
         """Return the columns that never change, with a row for each `life`."""
         return [column.gather(life) for column in self.lasting]
@@ -57,6 +34,7 @@ class YearOfPeople:
     step: int  # the years since the start
     frame: pl.DataFrame
     weight: Floats
+    sex: Ints
     age: Ints
     state: Ints
 
@@ -80,13 +58,14 @@ def yearly_people(axes: ResultAxes, traced: Traced) -> Iterator[YearOfPeople]:
         last_state[life] = state
         age = np.minimum(traced.age_at_start[life] + step, OLDEST)
         weight = traced.weight[life]
+        sex = traced.sex[life]
         columns = {
             "person": traced.person[life],
             "weight": weight,
             "year": np.full(len(life), year),
-            "sex": sex_names.gather(traced.sex[life]),
+            "sex": sex_names.gather(sex),
             "age": age,
             "state": state_names.gather(state),
             "years_in_state": step - entered_state[life],
         }
-        yield YearOfPeople(step, pl.DataFrame(columns).hstack(traced.lasting_columns(life)), weight, age, state)
+        yield YearOfPeople(step, pl.DataFrame(columns).hstack(traced.lasting_columns(life)), weight, sex, age, state)

@@ -18,6 +18,7 @@ from microltc.report.content import (
 )
 from microltc.report.results.areas import area_sections, area_sheets, area_summary
 from microltc.report.results.capacity import capacity_figures, capacity_sections, capacity_sheets, capacity_summary
+from microltc.report.results.rules import rule_sections, rule_sheets
 from microltc.report.results.run_charts import fan_chart, need_with_baselines, pyramid_chart
 from microltc.report.results.run_doubt import band_name, doubts_in_words, is_chance_alone, main_doubts
 from microltc.report.results.run_horizon import Horizon
@@ -217,7 +218,7 @@ def _first_sheet(record: RunRecord, tables: Tables) -> list[SheetTable]:
         by_age = by_age.with_columns(ages="aged " + pl.col("ages"))
         table = years_by_name("Expected to need care, by age", by_age, "ages", "expected", PEOPLE)
         sheet_tables.append(SheetTable(table, across=True))
-    return sheet_tables
+    return sheet_tables + rule_sheets(record, tables)
 
 
 def run_page(record: RunRecord, tables: Tables) -> ReportContent:
@@ -235,6 +236,7 @@ def run_page(record: RunRecord, tables: Tables) -> ReportContent:
         ReportSection("Who they are", [pyramid]),
         _decomposition_section(tables),
         *_cost_sections(record, tables),
+        *rule_sections(record, tables),
         _variance_section(record, tables),
         *assumptions_and_sources(record, [how], PROJECTION_LIMITS),
         *check_section(record, tables),

@@ -30,6 +30,8 @@ class RunRecord(AreasRecord):
     precision_reached: float | None = None
     resumed: int = 0  # replicates that were read from checkpoints
     capacity_confidence: float | None = None  # how sure it is that the table `capacity`'s places_needed are enough
+    rules: dict[str, str] = {}  # each Python rule's fingerprint, by name
+    rule_lives: int | None = None
 
 
 class StressRecord(AreasRecord):
