@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from microltc.api.compare import compare
     from microltc.api.countries import countries
     from microltc.api.expectancy import expectancy
+    from microltc.api.experience import experience
     from microltc.api.init import init
     from microltc.api.inspect import inspect
     from microltc.api.lee_carter import lee_carter
@@ -55,6 +56,7 @@ __all__ = [
     "countries",
     "estimate_population",
     "expectancy",
+    "experience",
     "init",
     "inspect",
     "lee_carter",

@@ -1,6 +1,7 @@
 """`calibrate`: from a survey's table or a panel of visits to a model, and a scenario that runs it."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from microltc.calibration.visits.structure import MoveName
 from microltc.execution.checkpoints import Progress
 from microltc.storage.results import require_writable
 from microltc.tables.kinds.transitions.reader import is_panel
+from microltc.tables.kinds.visits.exposures import find_exposures
 from microltc.tables.kinds.visits.files import find_visit_columns, resembles_visits
 from microltc.tables.kinds.visits.reader import NO_VISITS
 from microltc.tables.source import ReadingOptions, TableInput, source_of
@@ -48,17 +50,21 @@ def calibrate(
     moves: str | Sequence[MoveName] | None = None,
     covariates: str | Sequence[str] | None = None,
     deaths: str = "exact",
+    events: str | None = None,
+    durations: str | Sequence[float] | None = None,
+    acts_on: Mapping[str, str | Sequence[MoveName]] | None = None,
     drift: str = "need",
     progress: Progress | None = None,
     options: ReadingOptions | None = None,
 ) -> Result:
-    """Fit a transition model to a table of prevalence, to a panel's counts, or to a panel of visits.
+    """Fit a transition model to a table of prevalence, a panel's counts or visits, or histories of events.
 
     Parameters
     ----------
     table : path or data frame
         Prevalence by age and perhaps sex and year; a panel's counts (from, to, count); or visits (id, state, and a
-        time, an age or a date), long or with a column for each wave.
+        time, an age or a date), long or with a column for each wave; histories of events or spells; or a table
+        with from, to, events and exposure.
     country : str, optional
         The bundled country in which the survey was taken. Without it or `counts`, the scenario for a panel of visits
         follows the panel's own people.
@@ -94,11 +100,19 @@ def calibrate(
         For visits, the moves that are allowed, as in `["well-ill", "ill-dead"]`. By default every move that is seen.
     covariates : list of str, optional
         For visits, the columns that act on the rates; `"none"` or `[]` for none. By default age and sex.
+        `"age^2"` lets the rates curve with age, and for events `"duration"` lets them change with the time in a state.
     deaths : {"exact", "between"}
         For visits, whether a death is at its known time, or known only to lie between visits.
     drift : {"need", "services"}
         What the table measures, which decides how far the scenario lets prevalence drift. The use of a service, such
         as care homes or a benefit, drifts further than need under a fixed definition.
+    events : {"exact", "between"}, optional
+        Whether each row's time is that of the move itself, or of a visit. By default spells are exact, and other rows
+        are visits, unless they look like events: that is asked about.
+    durations : list of float, optional
+        For events, the years in a state at which its rates may change, in whole months, as in `[0.25, 1, 2]`.
+    acts_on : dict, optional
+        The only moves on which a covariate acts, as in `{"smoker": ["well-ill", "well-dead"]}`.
     progress : callable, optional
         For visits, called with the part of the fit that is done and its whole.
     options : dict, optional
@@ -110,6 +124,7 @@ def calibrate(
         `fit` has the observed and fitted shares, and `prevalence` the table as it was read. `texts` has `model.toml`,
         and a `scenario.toml` that `run` takes. Visits also give `rates` (from, to, term, estimate, standard_error, low,
         high; the term `rate` is the yearly rate, and the others are hazard ratios), `years_ahead` and `survival`.
+        Events give the tables of `experience` under the fitted rates, in place of `fit` and `survival`.
 
     Raises
     ------
@@ -145,7 +160,8 @@ def calibrate(
         drift=choice("drift", drift, DRIFTS),
     )
     deaths = choice("deaths", deaths, visits.DEATHS)
-    columns = find_visit_columns(request.source)
+    events = None if events is None else choice("events", events, visits.EVENTS)
+    columns = find_exposures(request.source) or find_visit_columns(request.source)
     if columns is not None:
         assumed = (extra_mortality_from, recovery, expectancy_change, expectancy_year)
         has_defaults = (form, extra_mortality, expectancy_age) == ("graded", 0.2, 65)
@@ -163,12 +179,17 @@ def calibrate(
             moves=_names(moves),
             covariates=terms,
             deaths=deaths,
+            events=events,
+            durations=_edges(durations),
+            acts_on=_moves_by_covariate(acts_on),
             progress=progress,
             drift=request.drift,
         )
         return deliver(visits.calibrate_to_visits(asked), out)
     if moves is not None or covariates is not None or deaths != "exact":
         raise request.source.error(f"the options moves, covariates and deaths are for visits, but {NO_VISITS}")
+    if (events, durations, acts_on) != (None, None, None):
+        raise request.source.error(f"the options events, durations and acts-on are for histories, but {NO_VISITS}")
     if expectancy_age != 65 and expectancy_change is None:
         raise InputError("option expectancy-age: it is the age of the option expectancy-change. Give that too.")
     require_writable(out, "calibrate", ["fit", "prevalence"])
@@ -179,6 +200,23 @@ def calibrate(
         if not resembles_visits(request.source):
             raise
         raise request.source.error(f"{NO_VISITS} Nor is it read as prevalence. {error}") from None
+
+
+def _edges(durations: Any) -> list[float]:
+    """Return the years at which rates may change. A first 0 changes nothing."""
+    try:
+        edges = [float(years) for years in _names(durations)]
+    except (TypeError, ValueError):
+        edges = [math.nan]
+    if not all(map(math.isfinite, edges)) or edges == [0]:
+        raise InputError(f"option durations: '{durations}' will not do. Give years in a state, such as 0.25,1,2.")
+    return edges[1:] if edges[:1] == [0] else edges
+
+
+def _moves_by_covariate(acts_on: Any) -> dict[str, list[Any]]:
+    if acts_on is not None and not isinstance(acts_on, Mapping):
+        raise InputError("option acts-on: give each covariate with its moves, as in {'smoker': ['well-ill']}.")
+    return {str(name): _names(moves) for name, moves in (acts_on or {}).items()}
 
 
 def _names(given: Any) -> list[Any]:

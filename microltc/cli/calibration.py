@@ -1,4 +1,4 @@
-"""The command that fits a model to a survey or a panel."""
+"""The commands that fit a model to data, and that hold histories against a model."""
 
 from pathlib import Path
 from typing import Annotated
@@ -47,22 +47,51 @@ def calibrate(
     deaths: Annotated[
         str, typer.Option(metavar="exact|between", help="For visits: deaths are at known times, or between visits.")
     ] = "exact",
+    events: Annotated[
+        str | None, typer.Option(metavar="exact|between", help="Each row is a move at its own time, or a visit.")
+    ] = None,
+    durations: Annotated[
+        str | None, typer.Option(metavar="0.25,1,2", help="For events: the years in a state at which rates change.")
+    ] = None,
+    acts_on: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=A-B,B-C", help="The only moves on which a covariate acts.")
+    ] = None,
     drift: Annotated[
         str, typer.Option(metavar="need|services", help="What the table measures; the use of services drifts further.")
     ] = "need",
     states: o.States = None,
     able: o.Able = None,
 ) -> "microltc.Result":
-    """Fit a model to a table of disability or to a panel of visits, and write a scenario that runs it."""
+    """Fit a model to a table of disability, to visits or to histories, and write a scenario that runs it."""
     with progress_bar("Fitting") as progress:
         return microltc.calibrate(
             table, country=country, year=year, out=o.folder_for(out, table), form=form, care=o.names_from(care),
             extra_mortality=extra_mortality, extra_mortality_from=extra_mortality_from,
             recovery=recovery_from(recovery), expectancy_change=expectancy_change, expectancy_year=expectancy_year,
             expectancy_age=expectancy_age, interval=interval, counts=counts, mortality=mortality, seed=seed,
-            moves=o.names_from(moves), covariates=o.names_from(covariates), deaths=deaths, progress=progress,
+            moves=o.names_from(moves), covariates=o.names_from(covariates), deaths=deaths, events=events,
+            durations=durations, acts_on=o.pairs_from("acts-on", acts_on), progress=progress,
             drift=drift, options=options | {"states": o.names_from(states), "able": able},
         )  # fmt: skip
+
+
+@app.command()
+@o.gives_result
+@o.reads_tables
+def experience(
+    table: o.TablePath,
+    options: o.Reading,
+    scenario: Annotated[str, typer.Option(metavar="NAME|FILE", help="Its model gives the expected moves.")],
+    out: o.Out = None,
+    settings: o.Set = None,
+    country: o.Country = None,
+    able: o.Able = None,
+) -> "microltc.Result":
+    """Actual against expected moves in histories of events, by move, sex, age, duration and year."""
+    return microltc.experience(
+        table, scenario=scenario, out=o.folder_for(out, table), settings=o.settings_from(settings), country=country,
+        options=options | {"able": able},
+    )  # fmt: skip
 
 
 def recovery_from(recovery: str | None) -> list[float] | None:

@@ -17,6 +17,7 @@ from microltc.disability.fitted import FittedRateModel
 from microltc.disability.graded import GradedModel, GradedParameters, Probability
 from microltc.disability.log_linear import LOG_OF_ZERO, Covariate, LogLinearRates, fault_in, term_names
 from microltc.disability.model import Model
+from microltc.disability.monthly import coarser
 from microltc.disability.progressive import ProgressiveModel, ProgressiveParameters
 from microltc.disability.tabular import table_model
 from microltc.disability.trends import Trend
@@ -253,11 +254,13 @@ def _fitted_model(file: FittedRatesFile, document: SourceDocument) -> FittedRate
     factors = np.array(rows)  # [move, term]
     coefficients = np.log(factors, out=np.full(factors.shape, LOG_OF_ZERO), where=factors > 0)
     has_deaths = any(move.to == DEAD for move in file.moves)
+    fitted = LogLinearRates(len(file.states), moves, file.covariates, coefficients, file.ceiling)
     return FittedRateModel(
         name=file.name,
         states=tuple(file.states),
         care=tuple(file.care),
-        fitted=LogLinearRates(len(file.states), moves, file.covariates, coefficients, file.ceiling),
+        fitted=fitted,
+        last_durations=coarser(fitted.monthly_space, 12).last,
         covariance_root=_covariance_root(file.uncertainty.covariance, coefficients.size, document),
         mortal=tuple(file.states) if has_deaths else (),
         first_age=min(file.ages, default=0),

@@ -17,6 +17,7 @@ from microltc.report.results.demography import (
     standardise_summary,
     sullivan_summary,
 )
+from microltc.report.results.experience import experience_page, experience_summary
 from microltc.report.results.lee_carter import lee_carter_page, lee_carter_summary
 from microltc.report.results.price import lifetime_summary, price_page, price_summary
 from microltc.report.results.run import run_page, run_summary
@@ -43,6 +44,7 @@ VIEWS = {
     "price": View(price_summary, price_page),
     "lifetime": View(lifetime_summary),
     "calibrate": View(calibration_summary, calibration_page),
+    "experience": View(experience_summary, experience_page),
     "backtest": View(backtest_summary, backtest_page),
     "lee-carter": View(lee_carter_summary, lee_carter_page),
     "compare": View(comparison_summary, comparison_page),

@@ -9,9 +9,8 @@ from microltc.base.axes import Floats, ratio
 from microltc.base.frames import grid
 from microltc.calibration.visits.fit import VisitsFit
 from microltc.calibration.visits.likelihood import MoveGraph
-from microltc.calibration.visits.spells import cut_into_pieces, places_in_groups
+from microltc.calibration.visits.spells import columns_of, cut_into_pieces, places_in_groups
 from microltc.disability.log_linear import AGE, levelled
-from microltc.tables.kinds.visits.covariates import covariate_column
 
 _MOST_TIMES = 12
 _SPACINGS = (0.01, 0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 20.0)  # years
@@ -46,7 +45,7 @@ def _with_times(fit: VisitsFit, frame: pl.DataFrame, times: Floats) -> pl.DataFr
     clocks = ["time", AGE] if AGE in fit.rates.covariates else ["time"]
     return rows.with_columns(
         *((pl.col(clock) - pl.col("since")).forward_fill() + pl.col("since") for clock in clocks),
-        *(pl.col(covariate_column(name)).forward_fill() for name in fit.rates.covariates if name != AGE),
+        *(pl.col(column).forward_fill() for column in columns_of(fit.rates.covariates).values()),
     )
 
 

@@ -31,7 +31,7 @@ class Estimate:
     """Coefficients [move, term] on the terms as they are reported. The roots are [coefficient, direction]."""
 
     coefficients: Floats
-    free: Bools  # the others are the terms of a rate of zero, and slopes that were left out
+    free: Bools  # the others are the terms of a rate of zero, slopes that were left out, and terms that do not act
     log_likelihood: float
     converged: bool
     root: Floats  # of the covariance, over the directions in which the likelihood is curved
@@ -77,16 +77,21 @@ class Scaling:
 
 
 def maximum_likelihood(
-    likelihood: Likelihood, scaling: Scaling, crude_rates: Floats, sandwich: bool, progress: Callable[[float], None]
+    likelihood: Likelihood,
+    scaling: Scaling,
+    crude_rates: Floats,
+    acting: Bools,
+    sandwich: bool,
+    progress: Callable[[float], None],
 ) -> Estimate:
     """Fit, leave out what ends at zero or cannot be extrapolated, and fit again until nothing more is left out.
 
-    `progress` is told the share of each search that is done.
+    Only the terms that are `acting` [move, term] are fitted. `progress` is told the share of each search that is done.
     """
     first = np.zeros((len(crude_rates), len(scaling.scales)))
     first[:, 0] = np.log(crude_rates)
-    coefficients = first
-    free = np.ones(first.shape, dtype=bool)
+    coefficients: Floats = first
+    free = acting
     while True:
         search = _Search(likelihood, coefficients, free, progress)
         coefficients = search.maximum()

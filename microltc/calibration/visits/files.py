@@ -26,7 +26,8 @@ def seen_ages(frame: pl.DataFrame) -> tuple[int, ...]:
     if "age" not in frame.columns or not frame["age"].count():
         return ()
     ages = frame["age"].drop_nulls().to_numpy()
-    return tuple(min(int(age + 1e-6), OLDEST) for age in (ages.min(), ages.max()))
+    oldest = frame["age_end"].to_numpy().max() - 1 if "age_end" in frame.columns else ages.max()
+    return tuple(min(int(age + 1e-6), OLDEST) for age in (ages.min(), oldest))
 
 
 def fitted_keys(fit: VisitsFit) -> dict[str, Any]:
@@ -35,6 +36,10 @@ def fitted_keys(fit: VisitsFit) -> dict[str, Any]:
     terms = term_names(fit.rates.covariates)[1:]
     factors = np.exp(fit.rates.coefficients)
     factors[fit.estimate.is_zero, 0] = 0
+    moves = []
+    for (from_state, to_state), row, acting in zip(fit.move_names, factors.tolist(), fit.acting, strict=True):
+        ratios = {term: ratio for term, ratio, acts in zip(terms, row[1:], acting[1:], strict=True) if acts}
+        moves.append({"from": from_state, "to": to_state, "rate": row[0], "hazard_ratios": ratios})
     keys = {
         "sexes": sorted(frame["sex"].drop_nulls().unique()) if "sex" in frame.columns else [],
         "ages": list(seen_ages(frame)),
@@ -42,23 +47,30 @@ def fitted_keys(fit: VisitsFit) -> dict[str, Any]:
         "covariates": {
             name: covariate.model_dump(exclude_unset=True) for name, covariate in fit.rates.covariates.items()
         },
-        "moves": [
-            {"from": from_state, "to": to_state, "rate": rate, "hazard_ratios": dict(zip(terms, ratios, strict=True))}
-            for (from_state, to_state), (rate, *ratios) in zip(fit.move_names, factors.tolist(), strict=True)
-        ],
+        "moves": moves,
         "uncertainty": {"covariance": fit.estimate.covariance.tolist()},
     }
     return {key: value for key, value in keys.items() if value}
 
 
 def _first_visits(frame: pl.DataFrame) -> pl.DataFrame:
-    """Return sex, age, state and weight, whose mean is 1. Those of unknown sex are women and men in turn."""
+    """Return sex, age, state and weight, whose mean is 1. Those of unknown sex are women and men in turn.
+
+    A table of events and exposure has no people, so each of its years at risk stands for one.
+    """
     absent = {"sex": pl.lit(None, pl.String), "age": pl.lit(None, pl.Float64), "weight": pl.lit(1.0)}
-    first = frame.filter(pl.col("person").is_first_distinct())
+    if "exposure" in frame.columns:
+        cell = ["state", *(name for name in ("sex", "age") if name in frame.columns)]
+        by_move = frame.group_by(*cell, "to", maintain_order=True).agg(pl.sum("exposure"))
+        first = by_move.group_by(cell, maintain_order=True).agg(weight=pl.max("exposure"))
+        weight = pl.col("weight")
+    else:
+        first = frame.filter(pl.col("id").is_first_distinct())
+        weight = pl.col("weight") / pl.mean("weight")
     first = first.with_columns(value.alias(name) for name, value in absent.items() if name not in first.columns)
     in_turn = (pl.int_range(pl.len()).over("state") % 2).replace_strict(range(2), SEXES)
     age = pl.col("age").fill_null(pl.median("age")).fill_null(STAND_IN_AGE).clip(0, OLDEST)
-    return first.select(pl.col("sex").fill_null(in_turn), age, "state", weight=pl.col("weight") / pl.mean("weight"))
+    return first.select(pl.col("sex").fill_null(in_turn), age, "state", weight=weight)
 
 
 def starting_people(fit: VisitsFit) -> pl.DataFrame:

@@ -2,14 +2,18 @@
 
 A spell needs only one row of exp(Q t). Uniformisation gives it as a series with no negative terms, for any Q, and
 running the same series backward gives the derivatives by all the rates at about twice the cost.
+
+Where every move is seen at its own time, no series is needed. The likelihood is then the rate of each move that
+happened, times the chance of no move in between.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from microltc.base.axes import Floats, Ints
@@ -34,6 +38,17 @@ class Information(NamedTuple):
     log_likelihood: float
     gradient: Floats  # [coefficient]
     outer_products: Floats  # of the spells' scores, summed: this is near the Hessian's negative
+
+
+class Likelihood(Protocol):
+    """A log-likelihood, as a function of coefficients [move, term]."""
+
+    def with_gradient(self, coefficients: Floats) -> tuple[float, Floats]: ...
+
+    def with_information(self, coefficients: Floats) -> Information: ...
+
+    def scores_by_person(self, coefficients: Floats) -> Floats:
+        """Return the weighted scores [person, coefficient]."""
 
 
 @dataclass(frozen=True)
@@ -89,8 +104,8 @@ class MoveGraph:
 
 
 @dataclass(frozen=True)
-class Likelihood:
-    """A function of coefficients [move, term] on `terms` [term, pattern]."""
+class VisitLikelihood:
+    """The `Likelihood` of states that are seen at visits, on `terms` [term, pattern]."""
 
     spells: Spells
     graph: MoveGraph
@@ -118,7 +133,6 @@ class Likelihood:
         return Information(total, gradient, outer_products)
 
     def scores_by_person(self, coefficients: Floats) -> Floats:
-        """Return the weighted scores [person, coefficient]."""
         scores = np.hstack([of_group for _, _, of_group in self._scores(coefficients)])
         spells = self.spells
         return np.asarray(csr_array((spells.weight, (spells.person, spells.kind))) @ scores.T)
@@ -160,3 +174,46 @@ class Likelihood:
             by_chances, by_log_rates[piece] = graph.backward(by_chances, steps[piece])
         by_log_rates[-1] += dying * chances.take(graph.from_states, axis=0) / likelihoods
         return np.log(likelihoods), by_log_rates
+
+
+class MoveExposure(NamedTuple):
+    """One move's weighted events and years at risk, in cells that each have one rate."""
+
+    terms: Floats  # [term, cell]
+    events: Floats
+    exposure: Floats
+    person: Ints  # from 0; they are told apart only for a sandwich
+
+
+@dataclass(frozen=True)
+class EventLikelihood:
+    """The `Likelihood` of moves at known times: the sum of events x log(rate) - exposure x rate."""
+
+    by_move: list[MoveExposure]
+    ceiling: float
+
+    def with_gradient(self, coefficients: Floats) -> tuple[float, Floats]:
+        total = 0.0
+        gradient = np.zeros_like(coefficients)
+        for move, cells in enumerate(self.by_move):
+            rates, slopes = levelled(coefficients[move] @ cells.terms, self.ceiling)
+            total += float(cells.events @ np.log(rates) - cells.exposure @ rates)
+            gradient[move] = cells.terms @ (slopes * (cells.events - cells.exposure * rates))
+        return total, gradient
+
+    def with_information(self, coefficients: Floats) -> Information:
+        total, gradient = self.with_gradient(coefficients)
+        by_move = []
+        for move, cells in enumerate(self.by_move):
+            rates, slopes = levelled(coefficients[move] @ cells.terms, self.ceiling)
+            by_move.append((cells.terms * (cells.exposure * rates * slopes**2)) @ cells.terms.T)
+        return Information(total, gradient.ravel(), np.asarray(block_diag(*by_move), dtype=float))
+
+    def scores_by_person(self, coefficients: Floats) -> Floats:
+        people = 1 + max(cells.person.max(initial=0) for cells in self.by_move)
+        scores = []
+        for move, cells in enumerate(self.by_move):
+            rates, slopes = levelled(coefficients[move] @ cells.terms, self.ceiling)
+            residuals = slopes * (cells.events - cells.exposure * rates)
+            scores += [np.bincount(cells.person, term * residuals, people) for term in cells.terms]
+        return np.array(scores, dtype=float).T

@@ -49,7 +49,8 @@ def rate_table(fit: VisitsFit) -> pl.DataFrame:
     values[:, 0] = np.where(is_zero, 0, levelled(estimate.coefficients[:, 0], fit.rates.ceiling)[0])
     moves = pl.DataFrame(fit.move_names, schema=["from", "to"], orient="row")
     labels = grid(move=range(len(moves)), term=term_names(fit.rates.covariates))
-    return moves[labels["move"]].with_columns(labels["term"], **with_limits("estimate", values, _log_errors(fit)))
+    table = moves[labels["move"]].with_columns(labels["term"], **with_limits("estimate", values, _log_errors(fit)))
+    return table.filter(fit.acting.ravel())
 
 
 def unsettled_notes(fit: VisitsFit) -> Iterator[str]:
@@ -64,8 +65,10 @@ def unsettled_notes(fit: VisitsFit) -> Iterator[str]:
         if estimate.is_zero[move]:
             yield f"The {rate} ends at zero: the data are as likely without that move. {_HELD}"
             continue
-        if not free.all():
-            yield f"The data cannot settle how the {rate} changes with {listed(terms[~free])}, so it is taken not to."
+        left_out = fit.acting[move] & ~free
+        if left_out.any():
+            unsettled = listed(terms[left_out])
+            yield f"The data cannot settle how the {rate} changes with {unsettled}, so it is taken not to."
         vague = free & np.isnan(errors[move]) & (vanishing[move] == 0)
         if (vanishing[move] < 0).any():
             yield f"The {rate} ends at zero for {listed(terms[vanishing[move] < 0])}. {_HELD}"

@@ -1,6 +1,6 @@
 """A fit to a panel of visits, as a result."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -9,32 +9,43 @@ import numpy as np
 import polars as pl
 
 from microltc.base.arguments import whole_number
+from microltc.base.axes import Floats
 from microltc.base.documents import SourceDocument, toml_text
 from microltc.base.errors import listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
+from microltc.base.text import plain
 from microltc.calibration.assumptions import care_states
 from microltc.calibration.files import model_heading
 from microltc.calibration.surveyed import YEARS_AHEAD, SurveyedPopulation
 from microltc.calibration.visits import files
+from microltc.calibration.visits.actual_expected import actual_against_expected
 from microltc.calibration.visits.agreement import agreement_tables
+from microltc.calibration.visits.exposure import terms_in_cells
 from microltc.calibration.visits.fit import VisitsFit, fit_visits
 from microltc.calibration.visits.rate_table import rate_table, unsettled_notes
+from microltc.calibration.visits.spells import columns_of
 from microltc.calibration.visits.structure import MoveName
+from microltc.calibration.visits.terms import TermChoice, first_spells_note
 from microltc.calibration.visits.years_ahead import years_ahead
 from microltc.demography.countries import CREDIT, require_bundled_year
 from microltc.disability.files import model_from
 from microltc.disability.fitted import FittedRateModel
-from microltc.disability.log_linear import AGE
+from microltc.disability.log_linear import AGE, AGE_SQUARED, DURATION, LOG_OF_ZERO, is_age_squared, levelled, term_names
 from microltc.execution.checkpoints import Progress
 from microltc.scenario.health.covariates import notes_on_reach
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions.reader import DEAD
+from microltc.tables.kinds.visits.events import sign_of_events
+from microltc.tables.kinds.visits.exposures import EXPOSURES, read_exposures
+from microltc.tables.kinds.visits.layouts import MARK
 from microltc.tables.kinds.visits.reader import Visits, read_visits
 from microltc.tables.records.table import Records
+from microltc.tables.source import Source
 
 DEATHS = ("exact", "between")
-TABLES = ["rates", "years_ahead", "fit", "survival"]
+EVENTS = ("exact", "between")
+TABLES = ["rates", "years_ahead"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,9 @@ class VisitsRequest:
     moves: Sequence[MoveName]
     covariates: Sequence[str] | None
     deaths: str
+    events: str | None
+    durations: Sequence[float]
+    acts_on: Mapping[str, Sequence[MoveName]]
     progress: Progress | None
     drift: str
 
@@ -63,10 +77,10 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
             "the scenario follows the panel's own people, and has no drift of prevalence. Give the option country or "
             "counts, or leave out the option drift."
         )
-    visits = read_visits(request.columns, request.covariates, request.interval)
+    visits, choice = _read(request)
     year, is_dated = _start_year(request, visits)
     report = _in_percent(request.progress)
-    fit = fit_visits(source, visits, request.care, request.moves, request.deaths == "exact", report)
+    fit = fit_visits(source, visits, request.care, request.moves, choice, request.deaths == "exact", report)
     care = care_states(fit.states, request.care, notes)
     content = model_heading(source, "fitted", surveyed, year, fit.states, care) | files.fitted_keys(fit)
     content["survey_year"] = year if is_dated else None
@@ -74,23 +88,29 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
     assert isinstance(model, FittedRateModel)
     groups = {name: states for name, states in model.groups.items() if name in (*fit.states, "care", "alive")}
     ahead, horizon = years_ahead(fit, groups, model.seen_ages)
-    tables = dict(zip(TABLES, (rate_table(fit), ahead, *agreement_tables(fit)), strict=True))
+    tables = {"rates": rate_table(fit), "years_ahead": ahead}
+    gaps = {}
+    if visits.is_exact:
+        tables |= _against_own_rates(fit)
+    else:
+        tables["fit"], tables["survival"] = agreement_tables(fit)
+        differences = (tables["fit"]["observed"] - tables["fit"]["fitted"]).to_numpy()
+        gaps["all"] = float(np.sqrt(np.mean(differences**2)))
     if files.follows_the_panel(surveyed):
         tables["people"] = files.starting_people(fit)
     else:
         tables["prevalence"] = files.starting_prevalence(fit)
-    gaps = (tables["fit"]["observed"] - tables["fit"]["fitted"]).to_numpy()
     record = CalibrationRecord(
         name=model.name,
         notes=[
             *unsettled_notes(fit),
             *_notes_on_fit(request, fit),
             *notes_on_reach(model),
-            *_notes_on_scenario(request, model),
+            *_notes_on_scenario(request, model, visits),
             *notes,
         ],
         verdict=_verdict(fit, tables["rates"]),
-        gaps={"all": float(np.sqrt(np.mean(gaps**2)))},
+        gaps=gaps,
         states=list(fit.states),
         care=list(care),
         form="fitted",
@@ -102,6 +122,63 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
     if request.progress:
         request.progress(100, 100)
     return ResultData(record, tables, {"model.toml": toml_text(content), "scenario.toml": scenario})
+
+
+def _read(request: VisitsRequest) -> tuple[Visits, TermChoice]:
+    """Return the visits or the events, and the terms that are wanted beside their columns."""
+    records = request.columns
+    source = records.source
+    is_table = records.kind is EXPOSURES
+    is_exact = is_table or records.has(MARK) if request.events is None else request.events == "exact"
+    if is_table and (not is_exact or request.interval != 1):
+        raise source.error(
+            "it counts events and exposure, and has no visits. Leave out the options events and interval."
+        )
+    if is_exact and request.deaths != "exact":
+        raise source.error("its moves are taken to be at known times, deaths among them. Leave out the option deaths.")
+    named = [plain(name) for name in request.covariates or []]
+    # In a panel of visits the time in a state is unknown, so duration can only be a column of the user's.
+    built_in = [AGE_SQUARED, DURATION] if is_exact or not records.called(DURATION) else [AGE_SQUARED]
+    columns = None
+    if request.covariates is not None:
+        columns = [name for name in request.covariates if plain(name) not in built_in]
+    by_default = request.covariates is None and is_table and records.has(DURATION)
+    by_duration = bool(request.durations) or by_default or (DURATION in named and DURATION in built_in)
+    choice = TermChoice(AGE_SQUARED in named, by_duration, request.durations, request.acts_on)
+    if is_table:
+        return read_exposures(records, columns), choice
+    visits = read_visits(records, columns, request.interval, is_exact)
+    if request.events is None and not is_exact:
+        _ask_whether_events(source, visits)
+    return visits, choice
+
+
+def _ask_whether_events(source: Source, visits: Visits) -> None:
+    """As visits, a history of events would give rates that are many times too high."""
+    sign = sign_of_events(visits.frame)
+    if sign is None:
+        return
+    words, is_strong = sign
+    question = (
+        f"{words}. Is each row's time that of the move itself, as in a history of claims? Then give the option events "
+        "as exact. If the rows are visits, between which the moves lie, give it as between."
+    )
+    if is_strong:
+        raise source.error(question)
+    source.note(f"Warning: it is fitted as visits, but {question}")
+
+
+def _against_own_rates(fit: VisitsFit) -> dict[str, pl.DataFrame]:
+    """Return the moves against those that the fitted rates expect, which shows what the model leaves out."""
+    rates = fit.rates
+
+    def rates_in(cells: pl.DataFrame) -> Floats:
+        coefficients = rates.coefficients[cells["move"].to_numpy()]
+        log_rates = np.einsum("ct,tc->c", coefficients, terms_in_cells(cells, rates.covariates))
+        return np.where(coefficients[:, 0] > LOG_OF_ZERO, levelled(log_rates, rates.ceiling)[0], 0.0)
+
+    keys = list(columns_of(rates.covariates).values())
+    return actual_against_expected(fit.visits, rates.moves, (*fit.states, DEAD), rates_in, rates.edge_months, keys)
 
 
 def _in_percent(progress: Progress | None) -> Callable[[float], None]:
@@ -142,11 +219,13 @@ def _summary(request: VisitsRequest, fit: VisitsFit, horizon: int | None) -> Vis
     references = {
         name: covariate.levels[0] if covariate.levels else covariate.reference
         for name, covariate in fit.rates.covariates.items()
+        if not is_age_squared(name, covariate)
     }
     return VisitsSummary(
-        people=frame["person"].n_unique(),
+        people=0 if fit.visits.is_table else frame["id"].n_unique(),
         rows=len(frame),
         deaths=request.deaths,
+        events="exact" if fit.visits.is_exact else "between",
         weighted="weight" in frame.columns,
         coefficients=int(fit.estimate.free.sum()),
         log_likelihood=fit.estimate.log_likelihood,
@@ -172,17 +251,19 @@ def _verdict(fit: VisitsFit, rates: pl.DataFrame) -> str:
 
 def _notes_on_fit(request: VisitsRequest, fit: VisitsFit) -> Iterator[str]:
     frame = fit.visits.frame
-    if DEAD not in frame["state"]:
+    if fit.visits.is_exact:
+        yield from _notes_on_events(fit)
+    if all(to_state != DEAD for _, to_state in fit.move_names):
         unused = "" if request.deaths == "exact" else " The option deaths has no effect."
         yield f"Nobody in the panel dies, so deaths follow the scenario's life table, if it has one.{unused}"
     elif request.deaths == "between":
         yield "Each death is taken to lie between the last sign of life and the time that is given for it."
-    elif fit.visits.by_wave:
+    elif fit.visits.by_wave and not fit.visits.is_exact:
         yield (
             "Warning: deaths are taken to occur at the very time of a wave. If they are known only to lie between "
             "waves, the death rates are too low. Say so: --deaths between."
         )
-    else:
+    elif not fit.visits.is_exact:
         yield "Deaths are taken to be at known times. If they only lie between visits, say so: --deaths between."
     from_states = {from_state for from_state, _ in fit.move_names}
     never_left = [state for state in fit.states if state not in from_states]
@@ -193,23 +274,39 @@ def _notes_on_fit(request: VisitsRequest, fit: VisitsFit) -> Iterator[str]:
         )
     if "weight" in frame.columns:
         yield "The likelihood is weighted, and the standard errors are a sandwich's, with each person as a cluster."
-    if AGE in fit.rates.covariates:
+    if AGE_SQUARED in fit.rates.covariates:
+        yield f"{AGE_SQUARED} is the square of the years from the reference age. Past the ages seen, it may turn."
+    if AGE in fit.rates.covariates and not fit.visits.is_table:
         first_ages = frame.filter(pl.col("person").is_first_distinct())[AGE]
         if (first_ages.round(6) % 1 == 0).all():
             yield "Ages are whole numbers, and are taken as exact. If they are ages last birthday, add 0.5 to them."
 
 
-def _notes_on_scenario(request: VisitsRequest, model: FittedRateModel) -> Iterator[str]:
+def _notes_on_events(fit: VisitsFit) -> Iterator[str]:
+    if not fit.visits.is_table:
+        yield "Every move is taken to be at its row's time, and none to lie unseen between two rows."
+    if "weight" in fit.visits.frame.columns:
+        yield "The tables of actual against expected count every move once, whatever its weight."
+    if len(fit.rates.edge_months) > 1:
+        yield "Each hazard ratio for a duration comes on top of those for the shorter ones."
+        yield from first_spells_note(fit.visits, fit.states[0])
+        terms = term_names(fit.rates.covariates)
+        idle = [term for term, acts in zip(terms, fit.acting.T, strict=True) if not acts.any()]
+        if idle:
+            yield f"No move that duration acts on is ever at risk for so long, so these are left out: {listed(idle)}."
+
+
+def _notes_on_scenario(request: VisitsRequest, model: FittedRateModel, visits: Visits) -> Iterator[str]:
     if files.follows_the_panel(request.surveyed):
         stand_ins = []
         if not model.seen_ages:
             stand_ins.append(f"an age of {files.STAND_IN_AGE}")
         if not model.seen_sexes:
             stand_ins.append("a sex")
-        note = (
-            "The scenario follows the panel's own people from their first visits. The options country and counts name "
-            "others."
-        )
+        whom = "the panel's own people from their first visits"
+        if visits.is_table:
+            whom = "one person for each year of exposure"
+        note = f"The scenario follows {whom}. The options country and counts name others."
         if stand_ins:
             note += f" It gives each {' and '.join(stand_ins)}, since the file does not."
         yield note

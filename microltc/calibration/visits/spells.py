@@ -13,9 +13,12 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import Bools, Floats, Ints
-from microltc.disability.log_linear import AGE, Covariate, term_values
+from microltc.base.limits import OLDEST_IN_A_TABLE
+from microltc.disability.log_linear import AGE, Covariate, is_age_squared, term_values
 from microltc.tables.kinds.visits.covariates import covariate_column
 
+BIRTHDAYS = np.arange(3.0 * OLDEST_IN_A_TABLE)  # fitted survival is drawn far past anybody's last visit
+_ROUNDING = 5e-10
 _DECIMALS = 9  # of a year; gaps that differ only beyond them are equal
 _NUMBERS_IN_A_GROUP = 16_384  # spells times moves: the arrays of one step then stay in the processor's cache
 
@@ -31,31 +34,59 @@ class Pieces:
     terms: Floats  # [term, pattern]
 
 
-def cut_into_pieces(frame: pl.DataFrame, covariates: Mapping[str, Covariate]) -> Pieces:
-    """Return the pieces of `frame`, which is in the order of people and time.
+@dataclass(frozen=True)
+class Cuts:
+    """The time between a frame's rows, cut wherever a clock passes one of its edges. All are [piece]."""
 
-    Covariates other than age hold until a person's next row.
-    """
+    row: Ints
+    length: Floats  # years
+    reaches_next_row: Bools
+    last_edge: dict[str, Floats]  # by clock: the edge that it passed last
+
+
+def cut_at_edges(frame: pl.DataFrame, edges: Mapping[str, Floats]) -> Cuts:
+    """Cut each person's time. `edges` are by clock: a column that advances with it, from the first edge up."""
     person = frame["person"].to_numpy()
-    clock = frame[AGE if AGE in covariates else "time"].to_numpy().round(_DECIMALS)
+    time = frame["time"].to_numpy()
     row = np.flatnonzero(person[1:] == person[:-1])
-    start, end = clock[row], clock[row + 1]
-    reaches_next_row = np.ones(len(row), dtype=bool)
-    age = np.zeros(len(row))
-    if AGE in covariates:  # cut at every birthday too
-        count = np.maximum(np.ceil(end) - np.floor(start), 1).astype(np.int64)
-        row, start, end = (np.repeat(by_row, count) for by_row in (row, start, end))
+    # Both ends are in years since the piece's row.
+    start = np.zeros(len(row))
+    end = time[row + 1] - time[row]
+    last_edge: dict[str, Floats] = {}
+    for clock, its_edges in edges.items():
+        at_row = frame[clock].to_numpy()[row]
+        first = np.searchsorted(its_edges, at_row + start + _ROUNDING, side="right") - 1
+        last = np.searchsorted(its_edges, at_row + end - _ROUNDING) - 1
+        count = np.maximum(last - first, 0) + 1
+        uncut = np.repeat(np.arange(len(row)), count)
         place = places_in_groups(count)
-        reaches_next_row = place == np.repeat(count, count) - 1
-        age = np.floor(start) + place
-        start = np.maximum(start, age)
-        end = np.minimum(end, age + 1)
-    values = {name: frame[covariate_column(name)].gather(row) for name in covariates}
-    values[AGE] = pl.Series(age + 0.5)
+        passed = first[uncut] + place
+        following = its_edges[np.minimum(passed + 1, len(its_edges) - 1)]
+        row = row[uncut]
+        start = np.where(place > 0, its_edges[passed] - at_row[uncut], start[uncut])
+        end = np.where(place < count[uncut] - 1, following - at_row[uncut], end[uncut])
+        last_edge = {other: values[uncut] for other, values in last_edge.items()} | {clock: its_edges[passed]}
+    return Cuts(row, (end - start).round(_DECIMALS), np.diff(row, append=-1) != 0, last_edge)
+
+
+def columns_of(covariates: Mapping[str, Covariate]) -> dict[str, str]:
+    """Return the frame's column for each covariate that holds from one row until the next."""
+    return {
+        name: covariate_column(name)
+        for name, covariate in covariates.items()
+        if name != AGE and not covariate.edges and not is_age_squared(name, covariate)
+    }
+
+
+def cut_into_pieces(frame: pl.DataFrame, covariates: Mapping[str, Covariate]) -> Pieces:
+    """Return the pieces of `frame`, which is in the order of people and time."""
+    cuts = cut_at_edges(frame, {AGE: BIRTHDAYS} if AGE in covariates else {})
+    values = {name: frame[column].gather(cuts.row) for name, column in columns_of(covariates).items()}
+    values[AGE] = pl.Series(cuts.last_edge.get(AGE, np.zeros(len(cuts.row))) + 0.5)
     pattern, example = _distinct(np.array([column.rank("dense").to_numpy() for column in values.values()]))
     by_pattern = {name: column.gather(example).to_numpy() for name, column in values.items()}
     terms = term_values(covariates, by_pattern, len(example))
-    return Pieces(row, (end - start).round(_DECIMALS), pattern, reaches_next_row, terms)
+    return Pieces(cuts.row, cuts.length, pattern, cuts.reaches_next_row, terms)
 
 
 def places_in_groups(sizes: Ints) -> Ints:

@@ -1,7 +1,7 @@
 """What is to be fitted: the states in their order, the moves between them, and the covariates."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -27,7 +27,7 @@ _BETWEEN_STATES = re.compile(r"\s*(?:-+>|[-–>:→])\s*|\s+to\s+")
 
 def ordered_states(source: Source, visits: Visits, care: list[str]) -> tuple[str, ...]:
     """Return the able state first. The rest follow the option states, their names, or else their risk of death."""
-    names = sorted(set(visits.frame["state"].drop_nulls().unique()) - {DEAD})
+    names = visits.state_names
     if len(names) < 2:
         raise source.error(f"'{names[0]}' is its only living state. A model of care needs at least two.")
     spelt = {plain(name): name for name in names}
@@ -61,8 +61,10 @@ def _spelling(state: str) -> str:
     return DEAD if is_dead(state) else plain(state)
 
 
-def _parse_move(move: MoveName, ends: list[str], recoded: Iterable[tuple[str, str]]) -> Move:
+def parse_move(source: Source, move: MoveName, states: tuple[str, ...], option: str) -> Move:
     """A state may go by its name, or by the code that the option recode gave that name."""
+    ends = [*states, DEAD]
+    recoded = chain.from_iterable(codes.items() for codes in source.options.recode.values())
     index = {plain(name): i for i, name in enumerate(ends)}
     codes = {plain(code): index[_spelling(name)] for code, name in recoded if _spelling(name) in index}
     index = codes | index
@@ -76,7 +78,7 @@ def _parse_move(move: MoveName, ends: list[str], recoded: Iterable[tuple[str, st
         if from_state is not None and to_state is not None and from_state not in (to_state, dead):
             return from_state, to_state
     raise InputError(
-        f"option moves: '{move}' is no move. Write a living state and another, as in {ends[0]}-{ends[1]}, "
+        f"option {option}: '{move}' is no move. Write a living state and another, as in {ends[0]}-{ends[1]}, "
         f"from: {listed(ends, len(ends))}."
     )
 
@@ -92,14 +94,20 @@ def allowed_moves(source: Source, visits: Visits, states: tuple[str, ...], given
         )
     if not given:
         return sorted(set(zip(from_states.tolist(), to_states.tolist(), strict=True)))
-    recoded = list(chain.from_iterable(codes.items() for codes in source.options.recode.values()))
-    moves = sorted({_parse_move(move, ends, recoded) for move in given})
+    moves = sorted({parse_move(source, move, states, "moves") for move in given})
+    if visits.is_table:  # each move has its own exposure, so the others' rows are not needed
+        listed_moves = set(zip(from_states.tolist(), to_states.tolist(), strict=True))
+        if missing := [move for move in moves if move not in listed_moves]:
+            from_state, to_state = (ends[end] for end in missing[0])
+            raise source.error(f"option moves: it has no exposure for {from_state}-{to_state}. Leave that out.")
+        return moves
     direct = np.zeros((len(ends), len(ends)))
     direct[tuple(np.transpose(moves))] = 1
+    is_possible = direct > 0 if visits.is_exact else np.isfinite(shortest_path(direct))
     refuse_person(
         source,
         pairs,
-        pl.Series(np.isinf(shortest_path(direct)[from_states, to_states])),
+        pl.Series(~is_possible[from_states, to_states]),
         lambda pair: (
             f"goes from '{pair['from']}' to '{pair['to']}', and the option moves allows no way there. Add one."
         ),
@@ -122,16 +130,19 @@ def with_known_values(source: Source, frame: pl.DataFrame, covariates: list[str]
     return frame
 
 
-def describe_covariates(source: Source, frame: pl.DataFrame, names: list[str]) -> dict[str, Covariate]:
+def describe_covariates(source: Source, visits: Visits) -> dict[str, Covariate]:
     """A number is centred near its mean, and held there. Levels, and 0 or 1, are held at the commonest."""
     covariates = {}
-    starts = frame.filter(pl.col("person") == pl.col("person").shift(-1))
+    if visits.is_table:
+        starts = visits.frame.with_columns(weight="exposure")
+    else:
+        starts = visits.frame.filter(pl.col("person") == pl.col("person").shift(-1))
     weights = starts["weight"] if "weight" in starts.columns else pl.ones(len(starts), eager=True)
-    for name in names:
+    for name in visits.covariates:
         values = starts[covariate_column(name)]
         shares = pl.DataFrame({"value": values, "weight": weights}).group_by("value").sum().sort("value")
         commonest = shares.sort("weight", descending=True, maintain_order=True)["value"][0]
-        if len(shares) == 1 and name != AGE:
+        if len(shares) == 1 and (name != AGE or visits.is_table):
             source.note(f"everyone has {name} = {commonest}, so that cannot act on the rates.")
         elif values.dtype == pl.String:
             if len(shares) > MAX_LEVELS:

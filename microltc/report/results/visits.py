@@ -7,11 +7,16 @@ import polars as pl
 
 from microltc.report import charts as c
 from microltc.report.content import Figure, ReportContent, ReportSection, assumptions_and_sources
+from microltc.report.results.experience import grouped_sections
 from microltc.report.summaries import SummaryTable, Tables, summary_table
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 
 _LIMITS = ("standard_error", "low", "high")
 _MOST_AGES = 3
+_CENSORING = (
+    "The model takes each move to depend on the present state and the covariates alone, and the end of a history to "
+    "say nothing more of a person's health. Moves that are not yet reported make the latest rates too low."
+)
 _MARKOV = (
     "The model takes each move to depend on the present state and the covariates alone, and the times of visits and "
     "of dropping out to say nothing more of a person's health. The errors do not cover those assumptions."
@@ -85,7 +90,7 @@ def _hazard_ratio_chart(rows: pl.DataFrame) -> c.Spec:
     )
 
 
-def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> ReportContent:
+def _agreement(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> ReportSection:
     hue = c.colour("state", record.states, ordered=len(record.states) > 4)
     survival_caption = "Survival: dots are Kaplan and Meier's estimate, and the line is fitted."
     if visits.deaths != "exact":
@@ -98,10 +103,13 @@ def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables
         ),
         Figure("survival", survival_caption, _against_time(tables["survival"], "Share alive", "at_risk")),
     ]
-    sections = [
-        ReportSection("Observed against fitted", agreement),
-        ReportSection("Rates", [_rates(record, visits, tables)]),
-    ]
+    return ReportSection("Observed against fitted", agreement)
+
+
+def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> ReportContent:
+    is_exact = visits.events == "exact"
+    sections = [] if is_exact else [_agreement(record, visits, tables)]
+    sections.append(ReportSection("Rates", [_rates(record, visits, tables)]))
     ratios = _hazard_ratios(tables)
     if len(ratios):
         figures = [
@@ -110,5 +118,9 @@ def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables
         ]
         sections.append(ReportSection("Hazard ratios", [*figures, _hazard_ratio_table(ratios)]))
     sections.append(ReportSection("Years ahead", [_years_ahead(record, visits, tables)]))
-    headline = f"The rates are fitted to {visits.rows:,} records of {visits.people:,} people. {record.verdict}"
+    what = f"records of {visits.people:,} people" if visits.people else "rows of events and exposure"
+    headline = f"The rates are fitted to {visits.rows:,} {what}. {record.verdict}"
+    if is_exact:
+        about = assumptions_and_sources(record, limits=[_CENSORING])
+        return ReportContent("A fit to events", headline, sections + grouped_sections(tables) + about)
     return ReportContent("A fit to visits", headline, sections + assumptions_and_sources(record, limits=[_MARKOV]))

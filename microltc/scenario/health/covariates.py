@@ -21,6 +21,7 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
             )
         return model
     others = {name: covariate for name, covariate in model.fitted.covariates.items() if name not in (AGE, SEX)}
+    others = {name: covariate for name, covariate in others.items() if covariate.held is not None}
     for name, value in given.items():
         with loaded.about(f"disability.covariates.{name}"):
             if name not in others:

@@ -1,8 +1,8 @@
-"""The record of a calibration."""
+"""The records of a calibration, and of a study of experience."""
 
 from pydantic import BaseModel, ConfigDict
 
-from microltc.storage.records.common import Record
+from microltc.storage.records.common import Record, ScenarioRecord
 
 
 class VisitsSummary(BaseModel):
@@ -10,9 +10,10 @@ class VisitsSummary(BaseModel):
 
     model_config = ConfigDict(extra="allow", frozen=True, defer_build=True)
 
-    people: int
+    people: int  # 0 for a table of events and exposure
     rows: int  # visits, deaths and other news of them
     deaths: str  # "exact" or "between"
+    events: str = "between"  # "exact" where every move is at a known time
     weighted: bool
     coefficients: int  # those that were fitted
     log_likelihood: float
@@ -31,3 +32,10 @@ class CalibrationRecord(Record):
     form: str
     trend: float | None  # the size of the fitted trend, if the data show one
     visits: VisitsSummary | None = None
+
+
+class ExperienceRecord(ScenarioRecord):
+    kind: str = "experience"
+    table: str  # the name of the histories
+    people: int  # 0 for a table of events and exposure
+    rows: int

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from microltc.storage.records.backtest import BacktestRecord
-from microltc.storage.records.calibration import CalibrationRecord
+from microltc.storage.records.calibration import CalibrationRecord, ExperienceRecord
 from microltc.storage.records.common import Record
 from microltc.storage.records.demography import (
     EstimateRecord,
@@ -25,6 +25,7 @@ RECORDS: dict[str, type[Record]] = {
     "price": PriceRecord,
     "lifetime": LifetimeRecord,
     "calibrate": CalibrationRecord,
+    "experience": ExperienceRecord,
     "backtest": BacktestRecord,
     "lee-carter": LeeCarterRecord,
     "expectancy": ExpectancyRecord,

@@ -8,6 +8,7 @@ from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.headings import CLOCKS, WaveGroup, role_and_rank, state_stem, visit_role, wave_groups
+from microltc.tables.kinds.visits.layouts import as_events, with_states_from_flags
 from microltc.tables.kinds.visits.states import ALIVE, state_meant
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.table import Records
@@ -43,13 +44,20 @@ def as_visits(records: Records) -> Records:
     columns = [replace(column, name=with_chosen_state(source, column.name)) for column in records.columns]
     records = records.having(columns)
     groups = edited_groups(source, [column.name for column in columns])
-    if not _is_wide(records, groups):
-        return with_roles_from_cells(_with_roles(records))
-    records = _with_roles(_waves_as_rows(records, groups))
-    if not records.has("id"):
-        ids = RecordColumn(source, "", "", "in row " + records.rows.cast(pl.String), records.rows, role="id")
-        records = records.having([*records.columns, ids])
-    return with_roles_from_cells(records)
+    if _is_wide(records, groups):
+        return with_roles_from_cells(_with_ids(_with_roles(_waves_as_rows(records, groups))))
+    records = _with_roles(records)
+    if events := as_events(records):
+        return _with_ids(events)
+    return with_states_from_flags(with_roles_from_cells(records))
+
+
+def _with_ids(records: Records) -> Records:
+    """A file with a row for each person needs no ids."""
+    if records.has("id"):
+        return records
+    ids = RecordColumn(records.source, "", "", "in row " + records.rows.cast(pl.String), records.rows, role="id")
+    return records.having([*records.columns, ids])
 
 
 def _is_wide(records: Records, groups: dict[str, WaveGroup]) -> bool:

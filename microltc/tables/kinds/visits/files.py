@@ -10,6 +10,7 @@ from microltc.base.text import plain
 from microltc.tables.formats.grids import read_grids
 from microltc.tables.kinds.visits.columns import as_visits, edited_groups, with_chosen_state, with_roles_from_cells
 from microltc.tables.kinds.visits.headings import CLOCKS, role_and_rank, state_stem, visit_role, wave_groups
+from microltc.tables.kinds.visits.layouts import MARK, names_histories
 from microltc.tables.numbers import is_missing, written
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.labels import ids_in
@@ -43,7 +44,8 @@ def find_visit_columns(source: Source) -> Records | None:
     chosen = source.options.column
     if chosen and not records.called(chosen) and bare(chosen) not in map(bare, stems):
         raise no_such_column(records, chosen, "column")
-    _require_one_column_for_each_role(records)
+    if not names_histories([column.name for column in records.columns]):
+        _require_one_column_for_each_role(records)
 
     # The other options wait until each visit has a row, so that they reach every wave.
     visits = with_labels_edited(_with_ids_filled(as_visits(records)))
@@ -70,15 +72,18 @@ def _is_heading_row(source: Source, names: list[str]) -> bool:
         return False
     roles = set(map(visit_role, names))
     is_long = "id" in roles and bool(roles & {"state", *CLOCKS})
-    return is_long or state_stem(list(edited_groups(source, names))) is not None
+    return is_long or names_histories(names) or state_stem(list(edited_groups(source, names))) is not None
 
 
 def _holds_visits(records: Records) -> bool:
     """Tell visits from a table of prevalence that happens to have such headings, and from one row for each person."""
     records = _sample(records.only_rows(_has_more_than_a_label(records)))
+    records = replace(records, source=replace(records.source, notes=[]))  # what a sample shows is no note on the file
     visits = as_visits(without_dropped(records, _stems(records)))
     if not (visits.has("id") and visits.has("state")) or visits.rows.is_empty():
         return False
+    if visits.has(MARK):
+        return True
     people = visits["id"].cells.n_unique()
     if _came_from_waves(visits):
         states = _labels(visits["state"])
@@ -178,7 +183,7 @@ def _weighted(visits: Records) -> Records:
 def _require_no_stray_wave(visits: Records) -> None:
     """In a wide table, a column of states that is in no wave would be lost."""
     states = _labels(visits["state"])
-    if all(map(written, states)) or not _came_from_waves(visits):
+    if all(map(written, states)) or not _came_from_waves(visits) or visits.has(MARK):
         return
     for column in visits.columns:
         labels = _labels(column) if column.role is None and column.name else set()

@@ -9,16 +9,17 @@ from microltc.tables.words import bare, role_of
 CLOCKS = ("date", "time", "age", "wave")
 _UNITS = "(?:years?|yrs|months?|weeks?|days?)"
 _PERSON = "(?:person|subject|subj|patient|pt|individual|respondent|participant|member|life|policy|case)"
+_OCCASION = "(?:visit|interview|exam|assessment|event)"
 _AT_ENTRY = "(?:baseline|base|bl|entry|enrol+ment|start)"
 # For each role, the headings that stand for it: the plainest first.
 _HEADINGS = {
     "id": ("id", rf"{_PERSON} ?(?:id|no|nr|num|number)?|pid|pidp|hhidpn|mergeid|idauniq|ident(?:ifier|ifiant)?",
            r"(?:\w+ )?id|name"),
     "state": ("state", "(?:health|disability|care) ?(?:state|status)?|stage"),
-    "date": (r"date|(?:visit|interview|exam|assessment) ?date|date of (?:visit|interview|exam|assessment)",),
+    "date": (f"date|{_OCCASION} ?date|date of {_OCCASION}",),
     "time": ("time|t", rf"(?:time|follow ?up|fu)(?: time)?(?: in)?(?: ?{_UNITS})?|(?:time|{_UNITS}) (?:since|from) .+",
              "years?|yrs|temps|zeit|tiempo", _UNITS),
-    "age": ("age", r"age (?:in )?(?:years|yrs)|agey(?: [bem])?|age at (?:visit|interview|exam)",
+    "age": ("age", r"age (?:in )?(?:years|yrs)|agey(?: [bem])?|age at (?:visit|interview|exam|event)",
             rf"age ?(?:at )?(?:{_AT_ENTRY}|0)|{_AT_ENTRY} ?age"),
     "wave": ("(?:wave|visit|round|sweep) ?(?:no|number)?|w|v|r",),
     "sex": ("sex", "ragender"),

@@ -10,13 +10,16 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.base.limits import OLDEST_IN_A_TABLE
 from microltc.tables.kinds.transitions.reader import DEAD, read_panel
+from microltc.tables.kinds.visits import events
 from microltc.tables.kinds.visits.covariates import (
     AGE_AND_SEX,
     chosen_covariates,
     covariates_and_weights,
     sexes_at_visits,
 )
+from microltc.tables.kinds.visits.events import previous
 from microltc.tables.kinds.visits.files import find_visit_columns
+from microltc.tables.kinds.visits.layouts import MARK
 from microltc.tables.kinds.visits.states import ALIVE, states_at_visits
 from microltc.tables.kinds.visits.times import visit_times
 from microltc.tables.records.column import refuse_person
@@ -38,31 +41,55 @@ class Visits:
 
     It has row, id, person (a number), time (in years), state (null where it is not known) and alive (whether the
     person is known to be so); perhaps age, sex and weight; and a `covariate_column` for each of `covariates`.
+    Where it `is_exact`, every row has a state and a `duration`, and a person who comes back after a break has a new
+    number. A table of events and exposure has the rows that `exposures.read_exposures` describes.
     """
 
     frame: pl.DataFrame
     covariates: list[str]
     is_calendar: bool  # whether the times are calendar years
     by_wave: bool  # whether the times of deaths, too, are only those of waves
+    is_exact: bool = False  # whether each move is at its row's time
+
+    @property
+    def is_table(self) -> bool:
+        """Whether its rows count events and exposure, and follow nobody."""
+        return "exposure" in self.frame.columns
+
+    @property
+    def state_names(self) -> list[str]:
+        """The living states, in the alphabet's order."""
+        ends = ("state", "to") if self.is_table else ("state",)
+        return sorted({name for end in ends for name in self.frame[end].drop_nulls().unique()} - {DEAD})
 
     def pairs(self) -> pl.DataFrame:
         """Return the columns row, id, from, to: each known state, with the person's last known state before it."""
+        if self.is_table:
+            return self.frame.select("row", "id", pl.col("state").alias("from"), "to")
         known = self.frame.drop_nulls("state")
-        pairs = known.select("row", "id", _previous("state").alias("from"), to="state")
+        pairs = known.select("row", "id", previous("state").alias("from"), to="state")
         return pairs.drop_nulls("from")
 
 
-def _previous(column: str) -> pl.Expr:
-    return pl.when(pl.col("person") == pl.col("person").shift()).then(pl.col(column).shift())
+def read_visits(
+    records: Records, covariates: Sequence[str] | None = None, interval: int = 1, is_exact: bool | None = None
+) -> Visits:
+    """Type and check the visits. With no `covariates` named, they are age and sex where the file has them.
 
-
-def read_visits(records: Records, covariates: Sequence[str] | None = None, interval: int = 1) -> Visits:
-    """Type and check the visits. With no `covariates` named, they are age and sex where the file has them."""
+    Unless `is_exact` says, the times are those of the moves only in the layouts that are made for them.
+    """
     source = records.source
-    times = visit_times(records, interval)
+    if is_exact is None:
+        is_exact = records.has(MARK)
+    times = visit_times(records, interval, is_exact)
     frame = pl.DataFrame({"row": records.rows, "id": records["id"].cells})
     frame = frame.with_columns(person=pl.col("id").rank("dense").cast(pl.Int64))
     frame = frame.with_columns(time=times.time, state=states_at_visits(records))
+    if records.has(MARK):
+        frame = frame.with_columns(records[MARK].cells.alias(MARK))
+    time_in_state = events.time_in_state_column(records) if is_exact else None
+    if time_in_state:
+        frame = frame.with_columns(events.years_in_state(records, time_in_state).alias(events.TIME_IN_STATE))
 
     values = {}
     if times.age_at_time_zero is not None:
@@ -81,9 +108,15 @@ def read_visits(records: Records, covariates: Sequence[str] | None = None, inter
     with_gaps = [name for name in values if values[name].has_nulls()]
     frame = frame.with_columns(pl.col(name).forward_fill().backward_fill().over("person") for name in with_gaps)
 
+    if records.has(MARK):
+        frame = events.in_time_order(source, frame)
     if times.death is not None:
         frame = _with_deaths(frame, pl.DataFrame({"id": records["id"].cells, "death": times.death}))
+    if is_exact:
+        frame = events.as_exact(source, frame)
     frame = _informative(source, _in_order(source, frame))
+    if is_exact:
+        frame = events.with_durations(frame)
     if "age" in values:
         frame = frame.with_columns(age=pl.col("age") + pl.col("time"))
         unlikely = ~pl.col("age").is_between(0, OLDEST_IN_A_TABLE)
@@ -96,17 +129,18 @@ def read_visits(records: Records, covariates: Sequence[str] | None = None, inter
     refuse_person(source, frame, is_too_long, lambda _: "is followed for longer than a life. Mend the time.")
 
     others = [column for column in records.columns if column.role is None and column.name not in columns]
+    others = [column for column in others if column is not time_in_state]
     if unused := unused_headings(records, others):
         source.note(f"these columns are not used: {listed(unused)}. The options covariates and weight can use them.")
-    visits = Visits(frame, list(chosen), times.is_calendar, times.by_wave and times.death is None)
-    _ask_about_coded_states(source, visits)
+    visits = Visits(frame, list(chosen), times.is_calendar, times.by_wave and times.death is None, is_exact)
+    ask_about_coded_states(source, visits)
     return visits
 
 
 def _with_deaths(frame: pl.DataFrame, deaths: pl.DataFrame) -> pl.DataFrame:
     """A time of death in a column of its own becomes the person's last row. `deaths` has id and death."""
     frame = frame.join(deaths.drop_nulls().unique("id", keep="first"), "id", how="left", maintain_order="left")
-    died = frame.drop_nulls("death").unique("person", keep="last").with_columns(time="death", state=pl.lit(DEAD))
+    died = frame.drop_nulls("death").unique("id", keep="last").with_columns(time="death", state=pl.lit(DEAD))
     living = frame.filter(pl.col("death").is_null() | pl.col("state").ne_missing(DEAD))
     return pl.concat([living, died]).drop("death").sort("person", maintain_order=True)
 
@@ -128,7 +162,7 @@ def _in_order(source: Source, frame: pl.DataFrame) -> pl.DataFrame:
     _require_rising_times(source, frame)
     _require_one_state_at_a_time(source, frame.filter(is_known))
     once = frame.sort("person", "time", ~is_known, state.is_null(), maintain_order=True)
-    once = once.filter(time.ne_missing(_previous("time")))
+    once = once.filter(time.ne_missing(previous("time")))
     if len(once) < len(frame):
         source.note(f"{len(frame) - len(once):,} rows repeat a person's visit, and are counted once.")
     return once.with_columns(state=pl.when(is_known).then(state), alive=(state != DEAD).fill_null(False))
@@ -156,7 +190,7 @@ def _require_rising_times(source: Source, frame: pl.DataFrame) -> None:
             f"{source.account.describe_row(visit['earlier_row'])}. Mend the time, or sort the rows by time."
         )
 
-    refuse_person(source, frame.with_columns(earlier_row=_previous("row")), pl.col("time") < _previous("time"), fault)
+    refuse_person(source, frame.with_columns(earlier_row=previous("row")), pl.col("time") < previous("time"), fault)
 
 
 def _require_one_state_at_a_time(source: Source, known: pl.DataFrame) -> None:
@@ -166,8 +200,8 @@ def _require_one_state_at_a_time(source: Source, known: pl.DataFrame) -> None:
             f"{source.account.describe_row(visit['earlier_row'])}. Keep one, or give the times more closely."
         )
 
-    known = known.with_columns(earlier_row=_previous("row"), earlier_state=_previous("state"))
-    clashes = (pl.col("time") == _previous("time")) & (pl.col("state") != pl.col("earlier_state"))
+    known = known.with_columns(earlier_row=previous("row"), earlier_state=previous("state"))
+    clashes = (pl.col("time") == previous("time")) & (pl.col("state") != pl.col("earlier_state"))
     refuse_person(source, known, clashes, fault)
 
 
@@ -186,9 +220,12 @@ def _informative(source: Source, frame: pl.DataFrame) -> pl.DataFrame:
     return kept
 
 
-def _ask_about_coded_states(source: Source, visits: Visits) -> None:
-    states = set(visits.frame["state"].drop_nulls().unique())
-    left = set(visits.pairs().filter(pl.col("from") != pl.col("to"))["from"].unique())
+def ask_about_coded_states(source: Source, visits: Visits) -> None:
+    """Refuse codes that may stand for death or for no answer."""
+    states = set(visits.state_names)
+    pairs = visits.pairs()
+    left = set(pairs.filter(pl.col("from") != pl.col("to"))["from"].unique())
+    column = "to" if visits.is_table else "state"
     if doubtful := [state for state in states if _USUAL_CODE_FOR_NO_STATE.fullmatch(state)]:
         state = min(doubtful)
         raise source.error(
@@ -196,11 +233,11 @@ def _ask_about_coded_states(source: Source, visits: Visits) -> None:
             f"state:{state}=dead, state:{state}=alive, state:{state}=missing, or a name of its own."
         )
     codes = [state for state in states - left if state.isdecimal() or len(state) == 1]
-    if codes and DEAD not in states:
+    if codes and DEAD not in visits.frame[column]:
         state = max(codes, key=lambda code: (len(code), code))
         raise source.error(
-            f"nobody leaves the state '{state}'. Is it death? If so, give the option recode: state:{state}=dead. "
-            f"If not, give it a name in the same way, as in state:{state}=care."
+            f"nobody leaves the state '{state}'. Is it death? If so, give the option recode: {column}:{state}=dead. "
+            f"If not, give it a name in the same way, as in {column}:{state}=care."
         )
 
 

@@ -15,7 +15,7 @@ from microltc.tables.records.table import Records
 
 ALIVE = "alive"
 _ALIVE = re.compile(
-    r"alive|living|(?:right )?censored|(?:alive|living) (?:but )?(?:state )?(?:unknown|missing)(?: state)?"
+    r"alive|living|(?:right )?censor(?:ed)?|(?:alive|living) (?:but )?(?:state )?(?:unknown|missing)(?: state)?"
 )
 _DEATH_WITH_A_CAUSE = re.compile(r"(?:dead|death|died|deceased) .+|(?!no |not |near ).+ death")
 

@@ -9,6 +9,7 @@ from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, OLDEST_IN_A_TABLE
 from microltc.tables.account import counted
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.headings import CLOCKS
+from microltc.tables.kinds.visits.layouts import MARK
 from microltc.tables.kinds.visits.states import state_meant
 from microltc.tables.records.column import RecordColumn, refuse_person
 from microltc.tables.records.dates import dates_in, settle_date_order
@@ -20,6 +21,7 @@ _MOST_WAVES = 30
 _DAYS_IN_A_YEAR = 365.25
 _IN_A_YEAR = {"day": _DAYS_IN_A_YEAR, "week": _DAYS_IN_A_YEAR / 7, "month": 12}
 _LONGEST_USUAL_GAP = 15  # years
+_LONGEST_USUAL_SPELL = 40
 _AGE_TOLERANCE = 1.5  # years: ages are often whole numbers, and so are times
 _MOST_ASTRAY = 0.1  # the share of ages that may be misreported
 
@@ -35,7 +37,7 @@ class VisitTimes:
     by_wave: bool  # whether the times are those of waves, or whole years, and so too coarse for a death's
 
 
-def visit_times(visits: Records, interval: int) -> VisitTimes:
+def visit_times(visits: Records, interval: int, is_exact: bool = False) -> VisitTimes:
     """Work out the visits' times. `interval` is the years between waves, for a file that tells no other time."""
     source = visits.source
     years = _in_years(visits)
@@ -52,10 +54,12 @@ def visit_times(visits: Records, interval: int) -> VisitTimes:
         raise source.error(f"its column '{name}' tells the times. Leave out the option interval.")
     years = years.with_columns(clock=pl.col(clock) * interval)
     usual_gap = years.select(_gaps("clock").abs().median()).item()
-    if usual_gap > _LONGEST_USUAL_GAP:
+    is_reshaped = visits.has(MARK)
+    if usual_gap > (_LONGEST_USUAL_SPELL if is_reshaped or is_exact else _LONGEST_USUAL_GAP):
+        in_days = f"{name}_days" if is_reshaped else "days"
         raise source.error(
             f"its visits would be about {usual_gap:,.0f} years apart. If the times are in days, weeks or months, say "
-            f"so with the option rename, as in {name}=days."
+            f"so with the option rename, as in {name}={in_days}."
         )
     if name.lower() in ("time", "t") and not is_calendar:
         source.guess("period", f"'{name}' is read as years. For another unit, rename it months, weeks or days.")
@@ -106,14 +110,18 @@ def _in_years(visits: Records) -> pl.DataFrame:
         names = visits[role].name
         if role == "death_time" and visits.has("time"):
             names += visits["time"].name
-        years[role] /= next(
-            (count for unit, count in _IN_A_YEAR.items() if re.search(rf"(?<!birth){unit}", names.lower())), 1
-        )
+        years[role] /= units_in_a_year(names)
 
     order = settle_date_order(dated.values())
     for role, column in dated.items():
         years[role] = 1970 + dates_in(column, order).cast(pl.Int64) / _DAYS_IN_A_YEAR
     return pl.DataFrame({"id": visits["id"].cells, "row": visits.rows} | years)
+
+
+def units_in_a_year(heading: str) -> float:
+    """Return how many of the unit that a heading names make a year. A birthday is no unit."""
+    words = re.sub(r"birth[\W_]?day", "", heading.lower())
+    return next((count for unit, count in _IN_A_YEAR.items() if unit in words), 1)
 
 
 def _gaps(name: str) -> pl.Expr:

@@ -1,0 +1,222 @@
+"""A study of experience: the moves in histories of events, against those that a scenario's model expects."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from microltc.base.axes import AGES, OLDEST, SEXES, Bools, Floats
+from microltc.base.errors import InputError, listed
+from microltc.calibration.visits.actual_expected import YEAR, actual_against_expected
+from microltc.calibration.visits.fit import with_indexes
+from microltc.calibration.visits.structure import Move, with_known_values
+from microltc.calibration.visits.terms import first_spells_note
+from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.health.transition_model import match_states
+from microltc.schedules.persons import PersonRates, person_rates
+from microltc.storage.records.calibration import ExperienceRecord
+from microltc.storage.results import ResultData
+from microltc.tables.kinds.transitions.reader import DEAD
+from microltc.tables.kinds.visits.events import previous, sign_of_events
+from microltc.tables.kinds.visits.exposures import find_exposures, read_exposures
+from microltc.tables.kinds.visits.files import find_visit_columns
+from microltc.tables.kinds.visits.layouts import MARK
+from microltc.tables.kinds.visits.reader import Visits, read_visits
+from microltc.tables.records.options import refuse_options
+from microltc.tables.source import Source, name_of
+
+_NO_HISTORIES = (
+    "it holds no histories. They need the columns id, state and a time, an age or a date; or id, start, stop, from and "
+    "to; or from, to, events and exposure. The option rename gives a column such a name."
+)
+_ROUNDING = 1e-9  # a smaller rate, or a smaller gap between two, is none
+_FEWEST_LIKE_VISITS = 20
+col = pl.col
+
+
+@dataclass(frozen=True)
+class _Expectation:
+    """A scenario's rates, as the rows of `exposure_by_move` look them up."""
+
+    person: PersonRates
+    is_covered: Bools  # [sex, age]
+    first_year: int
+    moves: list[Move]
+
+    def varies_by(self, axis: str) -> bool:
+        """Whether the rates that the scenario gives differ by "year", "sex" or "age"."""
+        rates = np.ma.masked_array(self.person.rates)
+        rates[:, ~self.is_covered] = np.ma.masked
+        along = (YEAR, "sex", "age").index(axis)
+        return bool((rates.max(along) - rates.min(along) > _ROUNDING).any())
+
+    def rates_in(self, cells: pl.DataFrame) -> Floats:
+        """Return each row's rate, or NaN where the scenario has none. A table's band takes the mean over it."""
+        person = self.person
+        any_sex, any_age = np.argwhere(self.is_covered)[0]
+        absent = {YEAR: self.first_year, "sex": SEXES[any_sex], "age": int(any_age), "duration": 0}
+        cells = cells.with_columns(pl.lit(value).alias(name) for name, value in absent.items() if name not in cells)
+        cells = cells.with_columns(col("sex").fill_null(SEXES[any_sex]))
+        if "age_end" in cells.columns:
+            ages = pl.int_ranges(col("age").cast(pl.Int64), col("age_end").cast(pl.Int64))
+        else:
+            ages = col("age").cast(pl.Int64)
+        months = (12 * col("duration")).round().cast(pl.Int64)
+        if "duration_end" in cells.columns:
+            months = pl.int_ranges(months, (12 * col("duration_end")).round().cast(pl.Int64).fill_null(months + 1))
+        points = cells.select("move", YEAR, "sex", age=ages, month=months).with_row_index("cell")
+        for name in ("age", "month"):
+            if points[name].dtype.is_nested():
+                points = points.explode(name)
+
+        from_state, to_state = np.array(self.moves)[points["move"].to_numpy()].T
+        year = np.clip(points[YEAR].cast(pl.Int64).to_numpy() - self.first_year, 0, len(person.rates) - 1)
+        sex = points["sex"].replace_strict(SEXES, range(len(SEXES)), return_dtype=pl.Int64).to_numpy()
+        age = np.minimum(points["age"].to_numpy(), OLDEST)
+        duration = np.minimum(points["month"].to_numpy() // person.duration_months, max(person.space.last))
+        rates = person.rates[year, sex, age, person.space.substate[duration, from_state], to_state]
+        rates = np.where(self.is_covered[sex, age], rates, np.nan)
+        cell = points["cell"].to_numpy()
+        return np.asarray(np.bincount(cell, rates, len(cells)) / np.bincount(cell, minlength=len(cells)))
+
+
+def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
+    inputs = resolved.inputs
+    model = inputs.model
+    visits = _read(source)
+    try:
+        indexes = dict(zip(visits.state_names, match_states(visits.state_names, model), strict=True))
+    except InputError as error:
+        raise source.error(f"{error} The option recode gives a state another name, or 'alive' for no move.") from None
+    visits = with_indexes(visits, indexes | {DEAD: len(model.states)})
+
+    person = person_rates(inputs)
+    is_covered = np.ones((2, AGES), dtype=bool) if inputs.not_covered is None else ~inputs.not_covered
+    expectation = _Expectation(person, is_covered, inputs.population.start, _moves(visits, person, is_covered))
+    visits = _with_what_is_needed(source, visits, expectation)
+    edge_months = [person.duration_months * duration for duration in range(max(person.space.last) + 1)]
+    tables = actual_against_expected(
+        visits, expectation.moves, (*model.states, DEAD), expectation.rates_in, edge_months
+    )
+    if tables["experience"].is_empty():
+        raise source.error("none of its time at risk is at a sex and an age that the scenario has rates for.")
+
+    notes = [
+        *_on_exposure(visits, tables["experience"]),
+        *_on_years(visits, expectation),
+        *(first_spells_note(visits, model.states[0]) if person.space.has_durations else []),
+        *person.notes,
+        *source.notes,
+    ]
+    record = ExperienceRecord(
+        **resolved.description(notes),
+        verdict=_verdict(tables["experience"]),
+        table=name_of(source.data),
+        people=0 if visits.is_table else visits.frame["id"].n_unique(),
+        rows=len(visits.frame),
+    )
+    return ResultData(record, tables)
+
+
+def _read(source: Source) -> Visits:
+    if table := find_exposures(source):
+        return read_exposures(table, [])
+    records = find_visit_columns(source)
+    if records is None:
+        raise source.error(_NO_HISTORIES)
+    refuse_options(records, "weight", "states")
+    if weights := records.get("weight"):
+        source.note(f"'{weights.heading}' is not used: every move counts once, as Poisson limits need.")
+        records = records.having([column for column in records.columns if column is not weights])
+    return read_visits(records, [], is_exact=True)
+
+
+def _moves(visits: Visits, person: PersonRates, is_covered: Bools) -> list[Move]:
+    """Return the moves that the model has or the file shows."""
+    frame = visits.frame
+    ends = ("index", "to_index") if visits.is_table else (previous("index").alias("from"), "index")
+    seen = frame.select(ends).drop_nulls().unique().rows()
+    by_substate = (person.rates[:, is_covered] > _ROUNDING).any(axis=(0, 1))
+    possible = [(int(person.space.state[substate]), int(to_state)) for substate, to_state in np.argwhere(by_substate)]
+    return sorted({(from_state, to_state) for from_state, to_state in (*seen, *possible) if from_state != to_state})
+
+
+def _with_what_is_needed(source: Source, visits: Visits, expectation: _Expectation) -> Visits:
+    """Refuse a file that lacks the ages or the sexes that the rates depend on, and leave out people who do."""
+    frame = visits.frame
+    for name in ("sex", "age"):
+        is_needed = expectation.varies_by(name)
+        if is_needed and name not in frame.columns:
+            raise source.error(
+                f"the scenario's rates depend on {name}, which it does not give. Add a column {name}, or give the "
+                "option rename, recode or assign."
+            )
+        if is_needed:
+            frame = with_known_values(source, frame, [name])
+        elif name == "age" and name in frame.columns and frame[name].has_nulls():
+            source.note("some people have no age, so there is no table by age.")
+            frame = frame.drop(name)
+    return replace(visits, frame=frame)
+
+
+def _on_exposure(visits: Visits, experience: pl.DataFrame) -> Iterator[str]:
+    frame = visits.frame
+    yield "The limits are 95% Poisson ones. They cover chance in the actual moves, and no doubt about the model."
+    is_move = col("index") != (col("to_index") if visits.is_table else previous("index"))
+    if visits.is_table:
+        events, at_risk = frame.filter(is_move).select(pl.sum("events", "exposure")).row(0)
+        counted = float(experience["exposure"].sum())
+    else:
+        yield "Every move is taken to be at its row's time, and none to lie unseen between two rows."
+        yield from _on_likeness_to_visits(visits)
+        events = frame.select(is_move.sum()).item()
+        at_risk = frame.select((col("time") - previous("time")).sum()).item()
+        counted = float(experience.unique("from")["exposure"].sum())
+    if counted < (1 - 1e-6) * at_risk:
+        lost_moves = events - experience["actual"].sum()
+        yield (
+            f"Warning: {at_risk - counted:,.1f} years at risk, with {lost_moves:,.0f} moves, are left out, "
+            "since the scenario has no rates for that sex, age or state."
+        )
+    unexpected = experience.filter(col("expected") == 0, col("actual") > 0)
+    if len(unexpected):
+        moves = listed(f"{from_state} to {to_state}" for from_state, to_state in unexpected["from", "to"].rows())
+        yield f"Warning: the model has no such direct move as {moves}. If the rows are visits, use calibrate instead."
+
+
+def _on_likeness_to_visits(visits: Visits) -> Iterator[str]:
+    """A move that is dated at the next visit comes too late, and any that were undone by then are missed."""
+    frame = visits.frame
+    stays = frame.select((col("state") == previous("state")).filter(col("person") == col("person").shift(-1)))
+    inner = stays.to_series().drop_nulls()  # for the rows that are no person's first or last
+    are_rows_of_a_layout = MARK in frame.columns
+    if are_rows_of_a_layout or len(inner) < _FEWEST_LIKE_VISITS:
+        return
+    if 2 * inner.sum() > len(inner) and not sign_of_events(frame):
+        yield (
+            "Warning: most rows repeat a person's state, as visits do. If the moves lie unseen between the rows, the "
+            "actual ones are too few, and calibrate suits the file better."
+        )
+
+
+def _on_years(visits: Visits, expectation: _Expectation) -> Iterator[str]:
+    if not expectation.varies_by(YEAR):
+        return
+    first = expectation.first_year
+    last = first + len(expectation.person.rates) - 1
+    if not visits.is_calendar:
+        yield f"The file has no dates, so the rates are those of {first}, the scenario's first year."
+    elif not visits.frame["time"].is_between(first, last + 1).all():
+        yield (
+            f"Warning: the scenario's rates change from {first} to {last}, and other years take the nearest. To give "
+            "them their own, change start or end under [population]."
+        )
+
+
+def _verdict(experience: pl.DataFrame) -> str:
+    differs = (col("low") > 1) | (col("high") < 1) | ((col("expected") == 0) & (col("actual") > 0))
+    outside = len(experience.filter(differs))
+    if not outside:
+        return "For every move, the 95% limits of actual over expected hold 1."
+    return f"For {outside} of the {len(experience)} moves, the 95% limits of actual over expected leave out 1."
