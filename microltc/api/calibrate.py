@@ -161,7 +161,7 @@ def calibrate(
     )
     deaths = choice("deaths", deaths, visits.DEATHS)
     events = None if events is None else choice("events", events, visits.EVENTS)
-    columns = find_exposures(request.source) or find_visit_columns(request.source)
+    columns = find_visit_columns(request.source) or find_exposures(request.source)
     if columns is not None:
         assumed = (extra_mortality_from, recovery, expectancy_change, expectancy_year)
         has_defaults = (form, extra_mortality, expectancy_age) == ("graded", 0.2, 65)

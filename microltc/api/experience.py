@@ -4,7 +4,9 @@ from pathlib import Path
 
 from microltc.api.result import Result, deliver
 from microltc.calibration.experience import experience_result
-from microltc.projection.resolved import Settings, resolve_scenario
+from microltc.insurance.book_inputs import resolve_for_its_model
+from microltc.projection.resolved import Settings
+from microltc.scenario.loading import joined
 from microltc.storage.results import require_writable
 from microltc.tables.source import ReadingOptions, TableInput, source_of
 
@@ -55,6 +57,8 @@ def experience(
     >>> moves = {"from": ["able"], "to": ["dead"], "sex": ["F"], "age": [80], "events": [41], "exposure": [1200.5]}
     >>> ratios = microltc.experience(pl.DataFrame(moves), "uk").experience
     """
-    resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True, country=country)
+    resolved = resolve_for_its_model(
+        scenario, joined(settings, {} if country is None else {"population.country": country})
+    )
     require_writable(out, "experience", ["experience"])
     return deliver(experience_result(source_of(table, options, []), resolved), out)

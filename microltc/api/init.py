@@ -12,7 +12,8 @@ def init(preset: str, folder: str | Path = ".") -> Path:
     Parameters
     ----------
     preset : str
-        A preset's name; or "survey" for an example table of prevalence, or "visits" for an example panel.
+        A preset's name; or an example: "survey" for a table of prevalence, "visits" for a panel, or "claims" for
+        histories of events.
     folder : str or pathlib.Path
         Where the file goes.
 

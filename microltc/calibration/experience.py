@@ -120,11 +120,12 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
 
 
 def _read(source: Source) -> Visits:
-    if table := find_exposures(source):
-        return read_exposures(table, [])
     records = find_visit_columns(source)
     if records is None:
-        raise source.error(_NO_HISTORIES)
+        table = find_exposures(source)
+        if table is None:
+            raise source.error(_NO_HISTORIES)
+        return read_exposures(table, [])
     refuse_options(records, "weight", "states")
     if weights := records.get("weight"):
         source.note(f"'{weights.heading}' is not used: every move counts once, as Poisson limits need.")

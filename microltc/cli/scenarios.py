@@ -136,7 +136,7 @@ def expectancy(
 
 @app.command()
 def init(
-    preset: Annotated[str, typer.Argument(help="One that `microltc presets` lists; or an example: survey, visits.")],
+    preset: Annotated[str, typer.Argument(help="One that `microltc presets` lists; or survey, visits or claims.")],
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where the file goes.")] = Path(),
 ) -> None:
     """Write a commented scenario file to edit."""
@@ -144,6 +144,8 @@ def init(
     then = f"run {path}" if path.suffix == ".toml" else f"calibrate {path}"
     if preset == "survey":
         then += " --country GBR --year 2020"
+    elif preset == "claims":
+        then += " --events exact"
     print(f"Wrote {path}. Edit it, then: microltc {then}")
 
 

@@ -9,9 +9,11 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import OLDEST, SEXES
+from microltc.base.errors import WARNING
 from microltc.demography import tabulated
 from microltc.demography.countries import find_country
 from microltc.demography.lifetable import life_table
+from microltc.disability.named_moves import NamedMoveModel
 from microltc.insurance.books import Book, holders_table, make_book
 from microltc.insurance.person import Person, covered_person
 from microltc.insurance.policy_file import (
@@ -31,10 +33,12 @@ from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people
 from microltc.tables.arrays import by_year
 from microltc.tables.kinds.demographic.counts import read_counts
-from microltc.tables.kinds.policies.reader import PolicyFile, read_policies
+from microltc.tables.kinds.policies.reader import PolicyFile, policy_kind, read_policies
 from microltc.tables.records.dates import DateOrder
+from microltc.tables.records.reader import read_records
 
 BOOK_KEY = "population.counts"
+_STAND_IN_AGE = 80
 # Settings for a book that takes the place of the scenario's people. None removes a key.
 _NOBODY_JOINS = dict.fromkeys(f"population.{key}" for key in ("fertility", "births", "migration"))
 _BOOK_ALONE = {"population.closed": True, "population.size": None, "population.projection": None} | _NOBODY_JOINS
@@ -82,11 +86,7 @@ def book_in_table(
     resolved = _resolve_without_areas(scenario, without_book | people, as_written, states)
     if loaded.scenario.population.size and not is_option:
         loaded.notes.append("size is not used: each row of a policy file is valued as it is.")
-    # The record names the file and its hash, and not the people who stood in for it.
-    resolved.loaded.hashes.update(loaded.hashes)
-    population = resolved.loaded.scenario.population.model_copy(update={"counts": table})
-    named = resolved.loaded.scenario.model_copy(update={"population": population, "policy": section})
-    resolved = replace(resolved, loaded=replace(resolved.loaded, scenario=named))
+    resolved = _naming_the_file(resolved, loaded, section)
     product = resolve_product(resolved, section)
     _require_benefits(loaded, file, product)
     _require_rising_simple_indexation(file, section)
@@ -95,6 +95,33 @@ def book_in_table(
     _note_terms(file, policies, product)
     resolved.loaded.notes[:0] = loaded.notes
     return resolved, make_book(policies, product)
+
+
+def resolve_for_its_model(scenario: str | Path, settings: dict[str, Any]) -> ResolvedScenario:
+    """Return the scenario for a use that needs none of its people, so that its counts may be a policy file."""
+    loaded = load_scenario(scenario, settings)
+    table = loaded.scenario.population.counts
+    model = resolve_model(replace(loaded, notes=[]))
+    if table is None or read_records(loaded.source(BOOK_KEY, table), policy_kind(model.states)) is None:
+        return resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
+    first_age = model.first_age if isinstance(model, NamedMoveModel) else 0
+    stand_in = pl.DataFrame(
+        {"sex": [model.sexes[0]], "age": max(first_age, _STAND_IN_AGE), "state": "able", "count": 1}
+    )
+    as_written = load_scenario(scenario, settings | _NOBODY_JOINS)
+    without_book = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
+    resolved = _resolve_without_areas(scenario, without_book | {BOOK_KEY: stand_in}, as_written, model.states)
+    return _naming_the_file(resolved, loaded, loaded.scenario.policy)
+
+
+def _naming_the_file(
+    resolved: ResolvedScenario, loaded: LoadedScenario, section: PolicySection | None
+) -> ResolvedScenario:
+    """The record names the policy file of `loaded` and its hash, and not the people who stood in for it."""
+    resolved.loaded.hashes.update(loaded.hashes)
+    population = resolved.loaded.scenario.population.model_copy(update={"counts": loaded.scenario.population.counts})
+    named = resolved.loaded.scenario.model_copy(update={"population": population, "policy": section})
+    return replace(resolved, loaded=replace(resolved.loaded, scenario=named))
 
 
 def _resolve_without_areas(
@@ -160,8 +187,9 @@ def _note_terms(file: PolicyFile, policies: pl.DataFrame, product: Product) -> N
         note(f"with no issue date, {whose} as issued on the valuation date.")
         if not given & {"age", "birth_date"}:
             note(
-                "Warning: those holders are valued at their age at issue. For policies in force, name the column of "
-                "their time since issue with the option rename: issue_date, months_in_force or years_in_force."
+                "those holders are valued at their age at issue. For policies in force, name the column of "
+                "their time since issue with the option rename: issue_date, months_in_force or years_in_force.",
+                WARNING,
             )
     if in_force and (section.indexation or "indexation" in given):
         note("benefits and limits are taken as they stand on the valuation date. The benefit is indexed from then on.")

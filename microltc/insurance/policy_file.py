@@ -8,7 +8,7 @@ from typing import Any
 import polars as pl
 
 from microltc.base.documents import SourceDocument, validate
-from microltc.base.errors import InputError, listed
+from microltc.base.errors import WARNING, InputError, listed
 from microltc.base.limits import MAX_PEOPLE, MAX_YEARS, OLDEST_IN_A_TABLE
 from microltc.base.text import plain
 from microltc.disability.model import Model
@@ -128,8 +128,9 @@ def ask_about_small_limits(file: PolicyFile, product: Product) -> None:
             )
         elif is_small.any():
             file.source.note(
-                f"Warning: '{column.heading}' is read as money, and {limit.filter(is_small)[0]:g} is less than a "
-                f"month's benefit. For years, use a column {in_time}."
+                f"'{column.heading}' is read as money, and {limit.filter(is_small)[0]:g} is less than a "
+                f"month's benefit. For years, use a column {in_time}.",
+                WARNING,
             )
 
 

@@ -92,7 +92,7 @@ def test_a_bare_wait_is_years_with_a_warning_and_a_tiny_maximum_is_asked_about()
     confirmed = value(holder(waiting_period_years=[3]))
     assert by_id(result)["wait3"] == pytest.approx(by_id(confirmed)["1"])
     assert not says(confirmed, "Warning")
-    assert says(value(holder(limit_amount=[3])), "Warning: 'limit_amount' is read as money")
+    assert says(value(holder(limit_amount=[3])), "Warning: The data frame: 'limit_amount' is read as money")
 
 
 def test_ended_policies_are_left_out_with_a_note():
@@ -116,7 +116,9 @@ def test_a_later_end_is_a_term_and_the_year_9999_is_none():
 
 def test_holders_are_valued_at_their_age_now_and_a_count_of_0_is_nothing():
     assert by_id(value("book_months.csv"), "age") == {"1": 70}
-    assert says(value("book_months.csv", drop=["duration_mth"]), "Warning: those holders are valued at their age at")
+    assert says(
+        value("book_months.csv", drop=["duration_mth"]), "book_months.csv: those holders are valued at their age at"
+    )
     result = microltc.price(CASES / "basis.toml", book=CASES / "book_zero_count.csv", replicates=5)
     assert by_id(result)["2"] == 0
     assert result.record["policies"] == 10

@@ -109,3 +109,9 @@ def test_select_rates_by_the_year_stand_beside_terminations_by_the_month(tmp_pat
     table = microltc.inspect([onset, ends], "transitions").table
     assert table.filter(to="claim")["rate"].to_list() == [0.01] * 12 + [0.03]
     assert table.filter(to="dead", **{"from": "claim"})["rate"].to_list() == [1.2] * 3 + [0.6]
+
+
+def test_a_months_probabilities_by_the_month_become_rates(tmp_path):
+    text = "from,to,duration_months,monthly_probability\nclaim,dead,0,0.06\nclaim,active,0,0.04\nclaim,dead,1,0.02"
+    table = microltc.inspect(write(tmp_path, "ends.csv", text), "transitions").table
+    assert table.filter(duration_months=0)["rate"].to_numpy() == pytest.approx(-12 * np.log(0.9) * np.array([0.4, 0.6]))

@@ -11,7 +11,7 @@ import polars as pl
 from microltc.base.arguments import whole_number
 from microltc.base.axes import Floats
 from microltc.base.documents import SourceDocument, toml_text
-from microltc.base.errors import listed
+from microltc.base.errors import WARNING, listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
 from microltc.base.text import plain
 from microltc.calibration.assumptions import care_states
@@ -165,7 +165,7 @@ def _ask_whether_events(source: Source, visits: Visits) -> None:
     )
     if is_strong:
         raise source.error(question)
-    source.note(f"Warning: it is fitted as visits, but {question}")
+    source.note(f"it is fitted as visits, but {question}", WARNING)
 
 
 def _against_own_rates(fit: VisitsFit) -> dict[str, pl.DataFrame]:

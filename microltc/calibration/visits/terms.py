@@ -8,7 +8,7 @@ import polars as pl
 from numpy.polynomial import Polynomial
 
 from microltc.base.axes import Bools, Floats
-from microltc.base.errors import InputError, listed, suggest
+from microltc.base.errors import WARNING, InputError, listed, suggest
 from microltc.base.text import plain
 from microltc.calibration.visits.structure import Move, MoveName, parse_move
 from microltc.disability.log_linear import AGE, AGE_SQUARED, DURATION, SEX, Covariate, fault_in, term_names, terms_of
@@ -53,8 +53,9 @@ def with_age_curve(
                 )
             elif _moves_with_age(rows, name, visits.is_table):
                 source.note(
-                    f"Warning: '{name}' moves with age, but it holds still between rows, and a projection holds it at "
-                    f"one value while people age. For rates that curve with age, give the covariate {AGE_SQUARED}."
+                    f"'{name}' moves with age, but it holds still between rows, and a projection holds it at "
+                    f"one value while people age. For rates that curve with age, give the covariate {AGE_SQUARED}.",
+                    WARNING,
                 )
     if not wanted and not squares:
         return covariates, []

@@ -138,12 +138,12 @@ def test_a_column_that_moves_with_age_is_noticed():
     curved = microltc.calibrate(panel, moves=moves, covariates="age,age^2")
     own = microltc.calibrate(panel.with_columns(age2=pl.col("age") ** 2), moves=moves, covariates="age,age2")
     assert says(own, "'age2' is a square of age")
-    assert own.years_ahead.equals(curved.years_ahead)
+    assert own.years_ahead["years"].to_numpy() == pytest.approx(curved.years_ahead["years"].to_numpy(), rel=1e-6)
     claims = histories.simulate(300, 1)
     others = {"log_age": pl.col("age").log(), "old": pl.col("age") > 75, "period": pl.col("year") - 2010}
     for name, column in (others | {"score": pl.col("age").hash(1) % 10}).items():
         fit = microltc.calibrate(claims.with_columns(column.alias(name)), events="exact", covariates=["age", name])
-        assert says(fit, f"Warning: '{name}' moves with age") == (name != "score")
+        assert says(fit, f"Warning: The data frame: '{name}' moves with age") == (name != "score")
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import polars as pl
 
 from microltc.base.rate_matrices import exponential
 from microltc.base.state_space import StateSpace
+from microltc.tables.source import Source
 
 
 def durations_of(table: pl.DataFrame, states: tuple[str, ...]) -> StateSpace:
@@ -24,6 +25,15 @@ def with_one_move(table: pl.DataFrame) -> pl.DataFrame:
     leaving = pl.col("rate").sum().over(column for column in table.columns if column not in ("to", "rate"))
     probability = pl.col("rate") / leaving * (1 - (-leaving).exp())
     return table.with_columns(probability=probability.fill_nan(0)).drop("rate")
+
+
+def as_competing_rates(source: Source, table: pl.DataFrame) -> pl.DataFrame:
+    """Return the table with `rate` in place of `probability`: the reverse of `with_one_move`, for a short period."""
+    moving = pl.col("probability") * (pl.col("from") != pl.col("to"))
+    leaving = moving.sum().over(column for column in table.columns if column not in ("to", "probability"))
+    if table.select((leaving >= 1).any()).item():
+        raise source.error("everybody leaves a state within one period, which no rate can give. Write 0.999.")
+    return table.with_columns(rate=(moving / leaving * -(-leaving).log1p()).fill_nan(0)).drop("probability")
 
 
 def with_exact_probabilities(table: pl.DataFrame, ends: tuple[str, ...]) -> pl.DataFrame:

@@ -24,7 +24,7 @@ from microltc.tables.kinds.transitions.durations import (
     to_the_oldest_age,
     with_durations,
 )
-from microltc.tables.kinds.transitions.rates import with_exact_probabilities
+from microltc.tables.kinds.transitions.rates import as_competing_rates, with_exact_probabilities
 from microltc.tables.kinds.transitions.yearly import made_yearly
 from microltc.tables.labels import is_total
 from microltc.tables.layout.cells import Cells, read_cells, with_values
@@ -36,6 +36,7 @@ from microltc.tables.words import measure_of, role_of
 DEAD = "dead"
 _DEAD = re.compile(vocabulary.words("states.dead"))
 ROUNDING = 0.005  # how far a row of probabilities may miss 1
+_LONGEST_SHORT_PERIOD = 0.26  # years, within which hardly anybody moves twice
 _STAYING = pl.col("from") == pl.col("to")
 
 
@@ -195,12 +196,15 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
     else:
         cells = _on_shared_bands(cells)
     row = [key for key in ("year", "sex", "low", "from", "duration") if cells.has(key)]
+    if kind not in _VALUES and is_in_months(cells) and "probabilit" in plain(cells.headings):
+        kind = "probability"
     if kind not in _VALUES:
         kind = _kind_by_values(cells, row)
-    if is_in_months(cells) and kind != "rate":
+    period = period_of(cells)
+    if is_in_months(cells) and kind != "rate" and period > _LONGEST_SHORT_PERIOD:
         raise source.error(
-            "durations in months need yearly rates, in a column named rate. A month's probability p of one move is "
-            "the rate -12 log(1 - p). Or give durations in whole years."
+            "durations in months need yearly rates, or the probabilities of a month or a quarter. Name the column rate "
+            "or monthly_probability, or give durations in whole years."
         )
     frame = _VALUES[kind](cells, row)
     # A row for staying is kept only where it alone names its state, or shows what a C stands for.
@@ -208,12 +212,14 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
     frame = frame.filter(shown).sort("from", "to", maintain_order=True)
     column = "rate" if kind == "rate" else "probability"
     table = finished(cells.having(frame), (*KEYS, "from", "to", "duration"), **{column: "value"})
-    table = made_yearly(source, table, period_of(cells), DEAD)
+    if is_in_months(cells) and kind != "rate":
+        table = as_competing_rates(source, table)
+    table = made_yearly(source, table, period, DEAD)
     if not is_in_months(cells):
         return table
     source.note(
-        "its durations are in months, and its rates are for a year. A policy with shorter steps follows the months; "
-        "whatever steps by the year takes each year's mean rates."
+        "its durations are in months, and the rates that are used are yearly. A policy with shorter steps follows the "
+        "months; whatever steps by the year takes each year's mean rates."
     )
     return table.rename({"duration": IN_MONTHS})
 

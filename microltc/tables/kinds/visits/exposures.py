@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from microltc.base.axes import AgeBand
-from microltc.base.errors import listed
+from microltc.base.errors import WARNING, listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, OLDEST_IN_A_TABLE
 from microltc.tables.kinds.transitions.durations import months_in_unit
 from microltc.tables.kinds.transitions.reader import DEAD
@@ -135,7 +135,7 @@ def _counts(records: Records) -> dict[str, pl.Series]:
         raise records.source.error("it has no exposure. Give the years at risk.")
     if (counts["events"] % 1 > 0).any():
         records.source.note(
-            "Warning: some events are no whole numbers. The limits hold for counts, and not for amounts."
+            "some events are no whole numbers. The limits hold for counts, and not for amounts.", WARNING
         )
     return counts | {"exposure": counts["exposure"] / units_in_a_year(columns["exposure"].name)}
 

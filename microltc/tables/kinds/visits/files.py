@@ -78,7 +78,9 @@ def _is_heading_row(source: Source, names: list[str]) -> bool:
 def _holds_visits(records: Records) -> bool:
     """Tell visits from a table of prevalence that happens to have such headings, and from one row for each person."""
     records = _sample(records.only_rows(_has_more_than_a_label(records)))
-    records = replace(records, source=replace(records.source, notes=[]))  # what a sample shows is no note on the file
+    # What a sample shows is neither a note on the file nor a finding.
+    unheard = replace(records.source, notes=[], account=replace(records.source.account, findings=[]))
+    records = replace(records, source=unheard)
     visits = as_visits(without_dropped(records, _stems(records)))
     if not (visits.has("id") and visits.has("state")) or visits.rows.is_empty():
         return False

@@ -14,6 +14,7 @@ from microltc.tables.kinds.visits.headings import CLOCKS, visit_role
 from microltc.tables.kinds.visits.states import ALIVE, state_meant
 from microltc.tables.label_options import as_code
 from microltc.tables.records.column import RecordColumn
+from microltc.tables.records.numbers import holds_numbers
 from microltc.tables.records.table import Records
 from microltc.tables.words import bare
 
@@ -157,9 +158,10 @@ def _with_ends(
         return spells.with_columns(from_column.text.alias("from"))
     assert to_column is not None
     first_state = records.source.options.able or FIRST_STATE
-    records.source.note(
+    records.source.guess(
+        "states",
         f"'{to_column.heading}' is taken for the move at each spell's end, and everyone to begin in a state "
-        f"'{first_state}' (option able). If it is the state during the spell, rename it from."
+        f"'{first_state}' (option able). If it is the state during the spell, rename it from.",
     )
     moves = [label for label in to_states.unique() if state_meant(label) not in (ALIVE, None)]
     last_move = pl.when(pl.col("to").is_in(moves)).then("to").forward_fill().shift().over("id")
@@ -221,8 +223,10 @@ def _with_events(records: Records, events: pl.DataFrame, clock: RecordColumn, us
     index = events["index"]
     rows = records.rows.gather(index)
     role = next((role for role in ("age", "date") if role in bare(clock.name).split()), "time")
-    if role == "time" and not re.search("year|yrs|month|week|day", clock.name.lower()):
-        source.note(f"any numbers under '{clock.heading}' are read as years. For days, rename it '{clock.name}_days'.")
+    names_unit = re.search("year|yrs|month|week|day", clock.name.lower())
+    if role == "time" and not names_unit and holds_numbers(clock):
+        text = f"the times under '{clock.heading}' are read as years. For days, rename it '{clock.name}_days'."
+        source.guess("period", text)
     columns = [
         RecordColumn(source, clock.heading, clock.name, events["time"], rows, role=role),
         RecordColumn(source, "state", "state", events["state"], rows, role="state"),
@@ -266,6 +270,8 @@ def with_states_from_flags(records: Records) -> Records:
     # A row is of the first state only if every flag says no: a blank tells nothing.
     all_given = pl.all_horizontal(column.without_missing().cells.is_not_null() for column, _ in flags)
     states = states.set(states.is_null() & pl.select(all_given).to_series(), first_state)
-    source.note(f"the states are read from the flags {names}. A row with 0 in all of them is '{first_state}'.")
+    source.guess(
+        "states", f"the states are read from the flags {names}. A row with 0 in all of them is '{first_state}'."
+    )
     others = [column for column in records.columns if all(column is not flag for flag, _ in flags)]
     return records.having([*others, RecordColumn(source, "state", "state", states, records.rows, role="state")])
