@@ -20,6 +20,7 @@ _SEXES = (
     | dict.fromkeys(["m", "h", "man", "mann", "mand", "mies", "muz"], "male")
 )
 _TOTALS = re.compile(vocabulary.words("labels.total"))
+_EVERYONE = re.compile(vocabulary.words("labels.all_areas"))
 _NOT_STATED = re.compile(vocabulary.words("labels.not_stated"))
 _NO_NEWS = re.compile(vocabulary.words("labels.no_answer"))
 _SUMMARY = re.compile(vocabulary.words("labels.derived_figure"))
@@ -40,6 +41,11 @@ def _unmarked(label: str) -> str:
 def is_total(label: str) -> bool:
     """Whether a label stands for everyone, and so repeats what other rows or columns hold."""
     return bool(_TOTALS.fullmatch(_unmarked(label)))
+
+
+def names_everyone(name: str) -> bool:
+    """Whether an area's name says that it stands for everyone, as 'Total' and 'All districts' do."""
+    return len(name) > 1 and (is_total(name) or bool(_EVERYONE.fullmatch(plain(name))))
 
 
 def is_total_of_records(text: str) -> bool:

@@ -16,14 +16,14 @@ _USUAL_CODES = {"0": "total", "1": "male", "2": "female", "3": "total", "9": "no
 def sexes_of_letters(labels: Iterable[str | None], headings: str = "") -> dict[str, str]:
     """The sex of each label, where they are letters that mean one thing in some languages and another in others.
 
-    M is for mujer or mulher beside H for hombre or homem, or where the `headings` are Spanish; V is then for varón.
+    M is for mujer or mulher beside H for hombre or homem, and beside V for varón where the `headings` are Spanish.
     Elsewhere M is for male or man, and V for vrouw.
     """
-    letters = {label: plain(label) for label in labels if label and parse_sex(label) in SEXES}
+    letters = {label: plain(label) for label in labels if label and len(label) == 1 and parse_sex(label) in SEXES}
     present = set(letters.values())
     if not present or not present <= {"h", "m", "v"} or present == {"h"}:
         return {}
-    is_iberian = present == {"h", "m"} or bool(_IBERIAN.search(plain(headings)))
+    is_iberian = {"h", "m"} <= present or ("v" in present and bool(_IBERIAN.search(plain(headings))))
     sexes = {"m": "female", "v": "male"} if is_iberian else {"m": "male", "v": "female"}
     return {label: sexes.get(letter, "male") for label, letter in letters.items()}
 

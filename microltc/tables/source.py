@@ -56,8 +56,10 @@ class TableOptions(Section):
         None, ge=0.001, le=50, description='The years that each probability or rate is for, as in 5 or "1/12".'
     )
     suppressed: float | None = Field(None, ge=0, description="The value of each cell that its publisher suppressed.")
-    single_ages: bool = Field(False, description="Whether ages such as 0, 5, 10 are single years, and begin no bands.")
-    strict: bool = Field(False, description="Whether to refuse whatever would be guessed.")
+    single_ages: bool | None = Field(
+        None, description="Whether ages such as 0, 5, 10 are single years, and begin no bands."
+    )
+    strict: bool | None = Field(None, description="Whether to refuse whatever would be guessed.")
     reading: str | None = Field(None, description="A file of these options, as `inspect --save` writes it.")
     expect: list[str] = Field([], description="What the reading must find, as `inspect --save` writes it.")
 

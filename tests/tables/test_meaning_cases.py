@@ -138,6 +138,20 @@ def test_dutch_letters_are_not_spanish():
     assert values(read(table, "counts"), **F) == [7]
 
 
+def test_a_lone_m_is_male_in_any_language():
+    assert read(pl.DataFrame({"sexo": ["M"], "idade": ["65+"], "count": [7]}), "counts")["sex"][0] == "male"
+
+
+def test_the_old_of_a_population_are_no_survivors():
+    people = pl.DataFrame({"age": range(80, 92), "women": range(12_000, 0, -1000)})
+    assert "whether it holds death rates" in str(refusal(people, "mortality"))
+
+
+def test_a_column_of_units_may_name_any_power_of_ten():
+    people = pl.DataFrame({"sex": ["F"], "age": ["65+"], "value": [5], "unit": ["100 persons"]})
+    assert values(read(people, "counts")) == [500]
+
+
 def project_areas(name, **settings):
     keys = {"population.counts": str(CASES / f"areas_{name}.csv"), "population.by": "area", "population.end": 2027}
     return microltc.project("france", settings=keys | settings)

@@ -11,11 +11,11 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.tables.kinds.areas.by_area import (
     AreaNames,
     counts_matrix,
-    names_everyone,
     require_same_years,
     rows_by_area,
     spelt_as,
 )
+from microltc.tables.labels import names_everyone
 from microltc.tables.sense.totals import find_totals, is_no_accident, possible_totals
 from microltc.tables.source import Source
 

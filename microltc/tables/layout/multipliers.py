@@ -10,7 +10,7 @@ from microltc.tables.formats.grid import typed_text
 from microltc.tables.layout.columns import OTHER
 from microltc.tables.layout.labelled import Cells
 from microltc.tables.layout.values import with_values
-from microltc.tables.words import is_multiplier, multiple_in_words, power_of_ten
+from microltc.tables.words import is_multiplier, multiple_in_words, names_units, power_of_ten
 
 _SHARED_MULTIPLES = (0, 3, 6)  # the readers know these by their words, where one holds for the whole table
 _UNSCALED = (None, "rate", "probability", "cases", "respondents")
@@ -20,13 +20,17 @@ def with_multipliers_applied(cells: Cells) -> Cells:
     """Return the cells with each number multiplied as its own row says, unless all are in thousands or millions."""
     source = cells.source
     columns = [other for other in cells.others if is_multiplier(other.removeprefix(OTHER))]
+    columns = columns or [other for other in cells.others if _names_an_unusual_multiple(cells, other)]
     if not columns or cells.are_records:
         return cells
     column = columns[0]
     heading = cells.option_name(column)
     powers = {label: power_of_ten(label or "") for label in cells.distinct(column)}
     cells.refuse(
-        cells.where(column, lambda label: not powers[label] and not re.fullmatch("units?|ones?|none", plain(label))),
+        cells.where(
+            column,
+            lambda label: not powers[label] and not re.fullmatch("units?|ones?|none|numbers?|persons|", plain(label)),
+        ),
         lambda cell: f"'{cell[column][:40]}' in '{heading}' is no power of ten. Mend it, or give the option recode.",
         by_column=False,
     )
@@ -43,6 +47,11 @@ def with_multipliers_applied(cells: Cells) -> Cells:
     valued = with_values(cells, negative=True)
     values = valued.frame.select(pl.col("value") * 10.0 ** valued.mapped(column, powers.get, pl.Int64)).to_series()
     return rewritten(cells.having(unmultiplied), values)
+
+
+def _names_an_unusual_multiple(cells: Cells, other: str) -> bool:
+    labels = cells.distinct(other) if names_units(other.removeprefix(OTHER)) else []
+    return any(power_of_ten(label or "") not in _SHARED_MULTIPLES for label in labels)
 
 
 def rewritten(cells: Cells, values: pl.Series) -> Cells:

@@ -31,6 +31,11 @@ _LATER_WINDOW = 25
 _THOUSAND = re.compile(r"1\s?000")
 _FOOTNOTES_BEGIN = re.compile(r"_{3,}|(?:foot)?notes?:?|symbol legend:?|special values?:?|available flags:?", re.I)
 _BASES = re.compile(r"(?:un)?weighted bases?|bases?(?: \((?:un)?weighted\))?", re.I)  # a survey's sizes, below it
+_PERIOD_FOOTNOTE = re.compile(
+    r"(?:(?:month|week|quarter)ly|-(?:year|month)) (?:transition|probab)"
+    r"|(?:probabilities|rates) (?:are |are for |over |per )(?:\w+[ -])?(?:month|week|quarter|years)",
+    re.I,
+)
 _UNIT_FOOTNOTE = re.compile(r"\W*(?:notes?\W+)?(?:unit|einheit|eenheid|(?:all )?(?:figures|numbers|values))", re.I)
 
 
@@ -139,11 +144,17 @@ def _cut(source: Source, grid: Grid, start: int, headings: Headings, end: int) -
         if stack or labels or _has_content(cells):
             columns.append(column)
     columns = with_ordinary_columns(columns)
-    titles = [cells for _, cells in footnotes if _UNIT_FOOTNOTE.match(cells[0]) and unit_in(" ".join(cells))] + titles
+    titles = [cells for _, cells in footnotes if _tells_the_unit(cells)] + titles
     first_row = grid.rows[start][0] if above else grid.rows[headings.top][0]
     last_column = column_letters(grid.first_column + len(texts) - 1)
     extent = f"{column_letters(grid.first_column)}{first_row}:{last_column}{rows[-1][0]}"
     return LocatedTable("", [number for number, _ in rows], columns + group_labels, grid.separator, titles, extent)
+
+
+def _tells_the_unit(footnote: list[str]) -> bool:
+    """Whether a footnote says what the numbers are counted in, or what time they are for."""
+    text = " ".join(footnote)
+    return bool((_UNIT_FOOTNOTE.match(text) and unit_in(text)) or _PERIOD_FOOTNOTE.search(text))
 
 
 def _has_content(cells: list[str]) -> bool:

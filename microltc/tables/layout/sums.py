@@ -7,7 +7,7 @@ import polars as pl
 
 from microltc.base.errors import listed, suggest
 from microltc.base.limits import MAX_TABLE_CELLS
-from microltc.tables.labels import is_total, parse_ages
+from microltc.tables.labels import is_total, names_everyone, parse_ages
 from microltc.tables.layout.filters import label_column
 from microltc.tables.layout.labelled import Cells
 from microltc.tables.layout.multipliers import rewritten
@@ -39,8 +39,11 @@ def summed_over(cells: Cells, column: str) -> Cells:
     name = COLUMNS if column == "name" else cells.option_name(column)
     if cells.are_records:
         raise source.error("each of its rows is one person, and they are added up anyway. Leave out the option sum.")
-    if not all(is_total(label or "") for label in cells.distinct(column)):
-        cells = cells.without(cells.where(column, is_total), f"they are totals over '{name}'")
+    if not all(names_everyone(label or "") for label in cells.distinct(column)):
+        cells = cells.without(
+            cells.where(column, lambda label: is_total(label) or names_everyone(label)),
+            f"they are totals over '{name}'",
+        )
     cells = with_values(cells, negative=True)
     _require_counts(cells, name)
     # A code beside the label goes with it.
@@ -98,7 +101,7 @@ def _require_parts(cells: Cells, column: str, keys: list[str], name: str) -> Non
             lambda cell: f"the ages '{cell['ages']}' are not given for every '{name}'. Give them all the same bands.",
             by_column=False,
         )
-    for label, parts in subtotals_among(cells, column, keys).items():
+    for label, parts in _subtotals_among(cells, column, keys).items():
         source.warn(
             "totals",
             f"'{label}' is the sum of {listed(parts, 4)}, and is added to them. If it is their total, recode it as "
@@ -106,7 +109,7 @@ def _require_parts(cells: Cells, column: str, keys: list[str], name: str) -> Non
         )
 
 
-def subtotals_among(cells: Cells, column: str, keys: list[str]) -> dict[str, list[str]]:
+def _subtotals_among(cells: Cells, column: str, keys: list[str]) -> dict[str, list[str]]:
     """Return the labels whose numbers are the sums of others' in every cell, each with those others."""
     labels = cells.distinct(column)
     places = cells.frame.select(
@@ -117,4 +120,8 @@ def subtotals_among(cells: Cells, column: str, keys: list[str]) -> dict[str, lis
         return {}
     numbers = np.zeros((len(labels), columns.max() + 1))
     numbers[rows, columns] = cells.frame["value"].fill_null(0).abs().to_numpy()
-    return {labels[total]: [labels[part] for part in parts] for total, parts in possible_totals(numbers).items()}
+    totals = possible_totals(numbers)
+    largest = int(numbers.sum(axis=1).argmax())
+    if len(labels) > 2 and np.allclose(2 * numbers[largest], numbers.sum(axis=0), rtol=0.002):
+        totals[largest] = np.delete(np.arange(len(labels)), largest)
+    return {labels[total]: [labels[part] for part in parts] for total, parts in totals.items()}

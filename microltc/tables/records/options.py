@@ -12,7 +12,7 @@ from microltc.tables.label_options import EVERY_COLUMN, as_code, matching_labels
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.table import Records, goes_by
 from microltc.tables.sexes import guess_letters, sexes_of_letters
-from microltc.tables.source import Source, TableOptions
+from microltc.tables.source import Source
 from microltc.tables.words import bare, likely_role, role_of
 
 
@@ -40,7 +40,8 @@ def no_such_column(records: Records, name: str, option: str) -> InputError:
 def refuse_options(records: Records, *options: str) -> None:
     """Refuse any of these options, which mean nothing for this kind of records."""
     for option in options:
-        if getattr(records.source.options, option) != TableOptions.model_fields[option].default:
+        given = getattr(records.source.options, option)
+        if given or isinstance(given, float):  # a suppressed cell's value may be 0
             raise records.source.error(f"the option {option} does not apply to {records.kind.plural}. Leave it out.")
 
 

@@ -19,7 +19,9 @@ _EXACT = 1e-9
 _ROUNDED = 0.005
 _COARSELY_ROUNDED = 0.1
 _FEWEST_CELLS = 4  # with fewer, sums agree by accident
-_FEWEST_PEOPLE = 200  # and so they do in a hamlet
+_FEW_AREAS = 12
+_SPREAD = 0.05  # by how much a cell differs between real areas of one size, besides chance
+_MOST_CHANCE = 1e-3  # that any of a table's areas would match so well by accident
 _NEARLY_ALL = 0.9
 _MOST_TRIED_IN_ANY_ORDER = 600  # that search takes the cube of the number of areas
 
@@ -33,14 +35,15 @@ def find_totals(people: Floats, is_named_as_total: Callable[[int], bool]) -> lis
     if len(repeated) and _are_distinct(people):
         without = _totals_among(people, np.setdiff1d(rows, repeated), is_named_as_total)
         are_parts = any(np.isin(repeated, parts).any() for parts in totals.values())
-        if len(without) > len(totals) or (totals and not are_parts):
+        are_real = all(_is_beyond_chance(people, row, np.array([row + 1])) for row in repeated)
+        if len(without) > len(totals) or (not are_parts and (len(totals) > 1 or (totals and are_real))):
             return sorted([*without, *repeated.tolist()])
     return sorted(totals)
 
 
 def possible_totals(people: Floats) -> Parts:
     """The rows of `people` [area, cell] that repeat another, or that their neighbours nearly add up to."""
-    rows = np.flatnonzero(people.sum(axis=1) >= _FEWEST_PEOPLE)
+    rows = np.flatnonzero(people.sum(axis=1))
     if len(rows) < 2 or people.shape[1] < 2:
         return {}
     totals = _peeled(people, rows, _exact_run) | _peeled(people, rows, _neighbouring_run)
@@ -49,7 +52,11 @@ def possible_totals(people: Floats) -> Parts:
         first = first_with.setdefault(people[row].tobytes(), row)
         if first != row:
             totals.setdefault(first, np.array([row]))
-    return totals
+    return {
+        total: parts
+        for total, parts in totals.items()
+        if _is_exact_among_few(people, total, parts) or _is_beyond_chance(people, total, parts)
+    }
 
 
 def is_no_accident(people: Floats, total: int, parts: Ints) -> bool:
@@ -58,7 +65,8 @@ def is_no_accident(people: Floats, total: int, parts: Ints) -> bool:
     spread = np.linalg.norm(patterns[parts] - patterns[total], axis=1).min() * people[total].sum()
     gap = np.linalg.norm(people[parts].sum(axis=0) - people[total])
     cells = np.count_nonzero(people[total])
-    return bool(len(parts) > 1 and cells >= _FEWEST_CELLS and _are_distinct(people) and spread > 3 * gap + cells)
+    differ = len(parts) > 1 and cells >= _FEWEST_CELLS and spread > 3 * gap + cells
+    return bool(differ and _are_distinct(people) and _is_beyond_chance(people, total, parts))
 
 
 def _totals_among(people: Floats, rows: Ints, is_named_as_total: Callable[[int], bool]) -> Parts:
@@ -95,10 +103,33 @@ def _adds_up(people: Floats, total: int, parts: Ints, exactly: bool) -> bool:
     length = np.linalg.norm(people[total])
     if len(parts) < 2 or gap > (_EXACT if exactly else _COARSELY_ROUNDED) * length:
         return False
-    rows = people[[total, *parts]].round(6)
-    unit = next((unit for unit in (1000, 100, 50, 10, 5, 1) if not (rows % unit).any()), 0)
-    rounding = unit * np.sqrt(rows.size / 12)  # 1/12 is a rounding error's variance
+    rows = people[[total, *parts]]
+    rounding = _last_digit(rows) * np.sqrt(rows.size / 12)  # 1/12 is a rounding error's variance
     return bool(gap <= max(_ROUNDED * length, 1.5 * rounding))
+
+
+def _last_digit(people: Floats) -> int:
+    """The multiple to which the numbers are rounded; 0 if they have fractions."""
+    return next((unit for unit in (1000, 100, 50, 10, 5, 1) if not (people.round(6) % unit).any()), 0)
+
+
+def _is_exact_among_few(people: Floats, total: int, parts: Ints) -> bool:
+    """A short table of round numbers was more likely typed than rounded, and then an exact match is meant."""
+    return len(people) <= _FEW_AREAS and np.array_equal(people[parts].sum(axis=0), people[total])
+
+
+def _is_beyond_chance(people: Floats, total: int, parts: Ints) -> bool:
+    """Whether a match is too close to be one of the accidents that a table of this many areas offers.
+
+    A cell matches by accident with a chance of about its tolerance over its spread. So a few large cells that agree
+    to the last person prove more than many that are small or coarsely rounded.
+    """
+    cells = people[total]
+    gaps = np.abs(people[parts].sum(axis=0) - cells)
+    tolerance = np.maximum(2 * gaps, _last_digit(people[[total, *parts]]) or 0.01)
+    spread = 2 * (_SPREAD * cells + np.sqrt(cells))
+    evidence = np.log(np.maximum(spread / tolerance, 1)).sum()
+    return bool(evidence > np.log(len(people) ** 2 / _MOST_CHANCE))
 
 
 def _differ_in_ages(people: Floats, total: int, parts: Ints) -> bool:
@@ -107,7 +138,9 @@ def _differ_in_ages(people: Floats, total: int, parts: Ints) -> bool:
     cells = np.count_nonzero(people[total])
     strays = np.linalg.norm(people[parts] - people[parts].sum(axis=1, keepdims=True) * pattern)
     gap = np.linalg.norm(people[parts].sum(axis=0) - people[total])
-    return bool(cells >= _FEWEST_CELLS and strays > 5 * gap + 0.5 * np.sqrt(len(parts) * cells))
+    differ = cells >= _FEWEST_CELLS and strays > 5 * gap + 0.5 * np.sqrt(len(parts) * cells)
+    is_typed_sum = cells >= 2 * _FEWEST_CELLS and _is_exact_among_few(people, total, parts)
+    return bool(differ and (is_typed_sum or _is_beyond_chance(people, total, parts)))
 
 
 def _peeled(people: Floats, rows: Ints, search: Search) -> Parts:

@@ -75,6 +75,8 @@ def test_a_step_of_any_length_gives_the_yearly_matrix(period):
         ("", "prob_3_month", 0.25),
         ("Quarterly transition matrix", "probability", 0.25),
         ("Probabilities of transition over two years", "probability", 2),
+        ("", "p5yr", 5),
+        ("Transition probabilities from a 10 year follow-up", "probability", 1),
         ("Cycle length: 6 months", "probability", 0.5),
         ("Annual probabilities by five-year age group", "probability", 1),
         ("Probabilities for people aged 65 years and over", "probability", 1),
@@ -86,6 +88,21 @@ def test_a_period_that_the_table_names_is_followed(tmp_path, title, heading, yea
     path = written(tmp_path, f"{title} / {MOVES.format(heading)}")
     table = read(path, "transitions", unit="probability")
     assert values(table, **{"from": "ill"}) == [1 - 0.9 ** (1 / years)]
+
+
+def test_a_period_in_a_footnote_a_unit_or_a_column_is_not_passed_over(tmp_path):
+    path = written(tmp_path, MOVES.format("probability") + " / Note: probabilities are monthly")
+    assert values(read(path, "transitions"), **{"from": "ill"}) == [1 - 0.9**12]
+    path = written(tmp_path, "from,to,rate per 1000 person-months / ill,dead,5")
+    assert read(path, "transitions", unit="rate")["rate"][0] == pytest.approx(0.06)
+    path = written(tmp_path, "from,to,interval,probability / ill,dead,5,0.5")
+    assert "'interval' may give the length" in microltc.inspect(path, "transitions").typed_record.warnings[0]
+
+
+def test_a_total_of_everything_within_a_sum_is_left_out_or_warned_of(tmp_path):
+    assert values(read(written(tmp_path, TOWNS.replace("Total", "All towns")), "counts", sum="town")) == [30]
+    result = microltc.inspect(written(tmp_path, TOWNS.replace("Total", "Shire")), "counts", options={"sum": "town"})
+    assert "'Shire' is the sum of A, B" in result.typed_record.warnings[0]
 
 
 def test_a_period_of_mortality_is_asked_about(cli, tmp_path):

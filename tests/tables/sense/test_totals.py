@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from microltc.tables.sense.totals import find_totals
+from microltc.tables.sense.totals import find_totals, possible_totals
 
 PATTERN = np.tile([60, 58, 64, 66, 60, 50, 38, 22, 9, 2], 2)
 
@@ -67,3 +67,13 @@ def test_an_area_that_is_a_sum_by_accident_is_kept(rows):
 def test_twins_that_both_count_toward_the_total_are_kept():
     one, other = (people for people, _ in country()[3:5])
     assert totals_in([one, one, other, 2 * one + other]) == [3]
+
+
+@pytest.mark.parametrize("pattern", [PATTERN, [60, 30, 9] * 2, [60, 20] * 2], ids=["20 cells", "6 cells", "4 cells"])
+@pytest.mark.parametrize(("scale", "digits"), [(0.2, 0), (0.2, -1), (1, -1), (10, -2)])
+def test_many_small_or_rounded_areas_hold_no_totals(pattern, scale, digits):
+    rng = np.random.default_rng(0)
+    sizes = scale * rng.lognormal(0, 1, (150, 1))
+    people = rng.poisson(sizes * pattern * rng.lognormal(0, 0.08, (150, len(pattern)))).astype(float).round(digits)
+    people = people[people.sum(axis=1) > 0]
+    assert (totals_in(people), possible_totals(people)) == ([], {})

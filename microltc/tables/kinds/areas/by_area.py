@@ -1,6 +1,5 @@
 """A tidy table that was read area by area: each area's rows, and those of all the areas together."""
 
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -10,11 +9,8 @@ import polars as pl
 from microltc.base.axes import Floats, describe_runs
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables import vocabulary
-from microltc.tables.labels import is_total
+from microltc.tables.labels import names_everyone
 from microltc.tables.source import Source
-
-_EVERYONE = re.compile(vocabulary.words("labels.all_areas"))
 
 
 @dataclass(frozen=True)
@@ -39,11 +35,6 @@ class AreaTable:
     source: Source
     by_area: dict[str, pl.DataFrame]  # of those that have rows of their own
     pooled: pl.DataFrame
-
-
-def names_everyone(name: str) -> bool:
-    """Whether an area's name says that it stands for everyone, as 'Total' and 'All districts' do."""
-    return len(name) > 1 and (is_total(name) or bool(_EVERYONE.fullmatch(plain(name))))
 
 
 def rows_by_area(table: pl.DataFrame) -> dict[str, pl.DataFrame]:

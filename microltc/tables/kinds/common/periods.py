@@ -5,6 +5,8 @@ import re
 from microltc.base.text import plain
 from microltc.tables import vocabulary
 from microltc.tables.layout.cells import Cells
+from microltc.tables.source import Source
+from microltc.tables.words import bare
 
 _YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
 _UNITS = vocabulary.section("spans")
@@ -31,7 +33,9 @@ def _periods_in(text: str) -> list[tuple[re.Match[str], float]]:
     for words, years in _ADJECTIVES.items():
         phrases += [(match, years) for match in re.finditer(rf"\b(?:{words})\b", text)]
     for unit, words in _UNITS.items():
-        for match in re.finditer(rf"\b(?:{_NUMBER} ?|(?:per|par|pro|por|each) )(?:{words})\b(?!{_OF_AGES})", text):
+        for match in re.finditer(
+            rf"\b(?:{_NUMBER} ?|(?:per|par|pro|por|each|person|patient) )(?:{words})\b(?!{_OF_AGES})", text
+        ):
             number = match[1] or "1"
             count = _NUMERALS.index(number) + 1 if number in _NUMERALS else float(number)
             if not re.search(r"\b(?:aged?s?|under|from|to)\W*(?:\d+\W*)?$", text[: match.start()]):
@@ -43,9 +47,29 @@ def _is_of_the_measure(phrase: re.Match[str]) -> bool:
     """Whether a period stands beside a word for the numbers, as in 'monthly probability' or 'risk over 5 years'."""
     before = phrase.string[: phrase.start()]
     after = phrase.string[phrase.end() :]
-    if re.match(rf" (?:(?:death|mortality|state|termination|incidence) )?(?:{_MEASURE})", after):
+    if re.match(r" (?:follow|stud|survey|data|panel|averag|pooled|period\b)", after):
+        return False
+    if re.match(r"person|patient", phrase[0]) or re.match(
+        rf" (?:(?:death|mortality|state|termination|incidence) )?(?:{_MEASURE})", after
+    ):
         return True
-    return bool(re.search(rf"\b(?:{_MEASURE})\w*\W*(?:(?:of \w+|over|within|in|length|of|per|sur|for a)\W+)*$", before))
+    return bool(
+        re.search(rf"\b(?:{_MEASURE})\w*\W*(?:(?:of \w+|over|within|in|length|of|per|sur|are|for|a)\W+)*$", before)
+    )
+
+
+def _warn_of_a_column_of_periods(source: Source) -> None:
+    for cells in source.account.entered:
+        for heading in cells["column"].unique(maintain_order=True):
+            if not re.match(r"(?:time )?(?:interval|cycle|step|gap)s?\b", bare(heading)):
+                continue
+            lengths = set(cells.filter(column=heading)["text"])
+            if lengths != {"1"} or re.search("day|week|month|quarter", bare(heading)):
+                source.warn(
+                    "period",
+                    f"its column '{heading}' may give the length of a step, but its numbers are read as yearly. Give "
+                    "the option period, in years.",
+                )
 
 
 def period_of(cells: Cells, may_convert: bool = True) -> float:
@@ -55,8 +79,10 @@ def period_of(cells: Cells, may_convert: bool = True) -> float:
     """
     source = cells.source
     source.account.applied.add("period")
+    if not source.options.period:
+        _warn_of_a_column_of_periods(source)
     for place, words in (("heading", cells.headings), ("title", cells.titles)):
-        text = plain(re.sub(r"[_-]|(?<=[a-z]{2})(?=[A-Z])", " ", words[:2000]))
+        text = plain(re.sub(r"[_-]|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=\d)", " ", words[:2000]))
         phrases = _periods_in(text)
         if not phrases:
             continue

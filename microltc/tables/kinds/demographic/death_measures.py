@@ -15,7 +15,7 @@ from microltc.tables.layout.cells import OTHER, Cells, with_values
 from microltc.tables.words import measure_of, unit_in
 
 KINDS = ("rate", "probability")
-_FEWEST_AGES = 10  # with fewer, a population's numbers may fall at every age too
+_FEWEST_AGES = 10  # with fewer, other numbers may fall at every age too
 _SYMBOLS = {"rate": "m", "probability": "q"}
 _IN_TITLES = vocabulary.section("measures_of_death")
 _OF_THE_LIVING = vocabulary.section("measures_of_life")
@@ -64,16 +64,22 @@ def ends_in_certain_death(cells: Cells) -> bool:
 
 
 def fall_as_survivors(cells: Cells) -> bool:
-    """Whether each series begins with a life table's radix, and falls from there at every age."""
-    if not cells.has("ages"):
+    """Whether every series begins with one radix, and falls from there at every age, at first slowly."""
+    if not cells.has("ages") or unit_in(cells.headings):
         return False
     age = pl.col("ages").str.extract(r"(\d{1,3})").cast(pl.Int64, strict=False)
     frame = with_values(cells).frame.with_columns(age=age).drop_nulls(["age", "value"]).sort("age")
     value = pl.col("value")
-    # Life expectancies fall too, but begin below 100; and a population's numbers have bumps.
-    falls = (value.diff() <= 0).all() & (value.first() >= 1000) & (value.last() < value.first())
-    series = frame.group_by(series_keys(cells, ("year", "sex", "name"))).agg(falls=falls & (pl.len() >= _FEWEST_AGES))
-    return not series.is_empty() and series["falls"].all()
+    falls = (value.diff() <= 0).all() & (value.last() < value.first()) & (value.head(2).last() > value.first() / 2)
+    series = frame.group_by(series_keys(cells, ("year", "sex", "name"))).agg(
+        falls=falls & (pl.len() >= _FEWEST_AGES), radix=value.first()
+    )
+    if series.is_empty() or not series["falls"].all() or series["radix"].n_unique() > 1:
+        return False
+    # Life expectancies fall too, but begin below 100. So do the old in a population, but from no round number.
+    radix = series["radix"][0]
+    is_of_a_life_table = measure_of(cells.distinct("name")[0]) == "probability"
+    return bool(radix >= 1000 and (is_of_a_life_table or re.fullmatch("10+", f"{radix:.0f}")))
 
 
 def rate_or_probability(cells: Cells, ends_at_one: bool) -> str:

@@ -32,7 +32,6 @@ def read_fertility(source: Source) -> pl.DataFrame:
     require_one_table(cells, lambda label: measure_of(label) == "rate")
     cells = tidy(scaled(require_no_events(with_values(cells))), ("year",))
     require_at_most(cells, _HIGHEST_FERTILITY, "births a year for each woman cannot be", _usual_fertility())
-    # 'Under 20' and '45+' are taken to be as wide as the band beside them.
     width = pl.col("high") - pl.col("low")
     low = (pl.col("high") - width.shift(-1)).fill_null(15).clip(0, pl.col("high"))
     high = (pl.col("low") + width.shift(1)).fill_null(49).clip(pl.col("low"), OPEN)
@@ -40,6 +39,8 @@ def read_fertility(source: Source) -> pl.DataFrame:
         low=pl.when(pl.col("low") == 0).then(low).otherwise("low"),
         high=pl.when(pl.col("high") == OPEN).then(high).otherwise("high"),
     )
+    if not closed.equals(cells.frame):
+        source.guess("ages", "an open band of mothers is taken to be as wide as the band beside it.")
     return finished(cells.having(closed), ("year", "ages"), rate="value")
 
 

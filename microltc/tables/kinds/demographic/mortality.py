@@ -46,7 +46,8 @@ def read_mortality(source: Source) -> pl.DataFrame:
         require(cells, "ages")
         cells = death_measures.from_survivors(cells)
         kind = "probability"
-    cells = _for_a_year(cells, kind)
+    else:
+        cells = _for_a_year(cells, kind)
     _require_likely_mortality(cells, kind)
     if cells.has("low"):  # from 90 on, a life table may end wherever its last survivor does
         capped = pl.when(pl.col("high") >= 90).then(OPEN).otherwise("high")

@@ -104,7 +104,11 @@ def _unit_without_able(cells: Cells) -> str:
                 f"its heading or title says {in_words}, yet no row passes 1. Give the option unit.",
                 add={"unit": "share" if frame.select(pl.max("low") >= 80).item() else in_words},
             )
-        source.guess("scale", "no row passes 1, so the numbers are read as shares.", {"unit": "share"})
+        text = "no row passes 1, so the numbers are read as shares."
+        if all(re.search("share|proportion", plain(name)) for name in cells.distinct("heading")):
+            source.declared("scale", text)
+        else:
+            source.guess("scale", text, {"unit": "share"})
         return "share"
     if unit := said or unit_in(cells.titles, among=DENOMINATORS):
         text = f"read as {unit}, as its heading or title says."

@@ -200,6 +200,8 @@ def read_given_transitions(source: Source) -> pl.DataFrame:
         kind = "probability"
     if kind not in _VALUES:
         kind = _kind_by_values(cells, row)
+        evidence = "its diagonal is negative" if kind == "rate" else "its rows add up to 1"
+        source.guess("measure", f"{evidence}, so each number is read as a {kind}.", {"unit": kind})
     period = period_of(cells)
     if is_in_months(cells) and kind != "rate" and period > _LONGEST_SHORT_PERIOD:
         raise source.error(

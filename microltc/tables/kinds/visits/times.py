@@ -49,7 +49,8 @@ def visit_times(visits: Records, interval: int, is_exact: bool = False) -> Visit
     is_calendar = _are_calendar_years(years[clock])
     is_numbered = clock == "wave" and not is_calendar
     if is_numbered:
-        source.note(f"the waves are taken to be {counted(interval, 'year')} apart (option interval).")
+        put_on_record = source.guess if interval == 1 else source.declared  # 1 is what holds if nobody says
+        put_on_record("period", f"the waves are taken to be {counted(interval, 'year')} apart (option interval).")
     elif interval != 1:
         raise source.error(f"its column '{name}' tells the times. Leave out the option interval.")
     years = years.with_columns(clock=pl.col(clock) * interval)
