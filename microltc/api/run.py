@@ -138,6 +138,8 @@ def run(
     for option, is_given in (("histories", histories), ("person-years", person_years), ("rules", job.rules)):
         if is_given and job.engine != "lives":
             raise InputError(f"option {option}: the counts engine has no individual lives. Use the engine lives.")
+    if histories or person_years or job.rules:
+        job = replace(job, people=resolved.own_people())
     count = resolved.loaded.scenario.simulation.replicates
     wanted = PrecisionTarget.of(precision, max_replicates, count)
     most_replicates = wanted.max_replicates if wanted else count

@@ -10,17 +10,20 @@ from typing import Any, Literal
 from microltc.demography.countries import CREDIT, DATA_FILE
 from microltc.projection.driver.jobs import Job
 from microltc.projection.memory import require_memory
+from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.result_axes import ResultAxes
 from microltc.scenario.anchors import resolve_anchor
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.changes.uncertainty_section import resolve_uncertainty
 from microltc.scenario.changes.what_if import resolve_what_if, without_what_if
 from microltc.scenario.health.bundled_surveys import describe_survey
+from microltc.scenario.health.recorded_states import recorded_states
 from microltc.scenario.inputs import balance_notes, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
+from microltc.scenario.people.own_people import OWN_PEOPLE
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs
 from microltc.tables.kinds.areas.by_area import AreaTable
@@ -57,6 +60,10 @@ class ResolvedScenario:
         lives = None if simulation.lives == "all" or simulation.engine == "counts" else simulation.lives
         uncertainty = Uncertainty() if chance_only else resolve_uncertainty(self.loaded, self.inputs)
         return Job(self.inputs, self.axes, simulation.seed, simulation.engine, lives, uncertainty, self.costs)
+
+    def own_people(self) -> OwnPeople | None:
+        file = self.loaded.people_files.get(OWN_PEOPLE)
+        return None if file is None else OwnPeople.of(file, recorded_states(file, self.inputs.model))
 
     def capacity(self) -> Capacity | None:
         return resolve_capacity(self.loaded, self.axes.stock_names, self.costs)

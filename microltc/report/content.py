@@ -95,7 +95,7 @@ def scope(record: Record) -> str:
         return ""
     people = record.scenario["population"]
     place = record.place
-    if place and any(key in people for key in ("counts", "projection", "size")):
+    if place and any(key in people for key in ("counts", "people", "projection", "size")):
         place = f"A population in {place}"
     if place == title(record):
         place = None
@@ -158,7 +158,7 @@ def _scenario_in_words(record: Record) -> list[str]:
     people = record.scenario["population"]
     disability = record.scenario["disability"]
 
-    kinds = ("counts", "mortality", "fertility", "births", "migration", "projection")
+    kinds = ("counts", "people", "mortality", "fertility", "births", "migration", "projection")
     sources = [f"the UN's projection for {record.place}"] if record.place else []
     sources += [f"{key} from {named(people[key])}" for key in kinds if key in people]
     size = f", scaled to {people['size']:,.0f} people" if "size" in people else ""

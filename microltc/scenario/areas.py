@@ -112,7 +112,7 @@ def _with_own_course(loaded: LoadedScenario, pooled: Inputs) -> Inputs:
 def _with_own_people(loaded: LoadedScenario, pooled: Inputs) -> Inputs:
     people = resolve_demography(loaded, pooled.model.states, pooled.population.rates)
     note_missing_emigrants(loaded, people)
-    return with_people(pooled, people.population, known_states(loaded, people, pooled.model))
+    return with_people(pooled, people.population, known_states(loaded, people, pooled.model, pooled.survey.shares))
 
 
 def common_emigration(loaded: LoadedScenario, pooled: Inputs) -> Population | None:

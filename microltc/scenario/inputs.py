@@ -12,12 +12,14 @@ from microltc.disability.named_moves import NamedMoveModel
 from microltc.disability.prevalence import stationary_population
 from microltc.disability.trends import Trend
 from microltc.scenario.health.alignment_notes import factor_notes, gap_note, level_notes, require_alignable
+from microltc.scenario.health.recorded_states import recorded_states
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import stands_for_no_area, tables_that_part_areas
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.scenario.people.own_deaths import under_own_deaths
+from microltc.scenario.people.own_people import OWN_PEOPLE
 from microltc.schedules.alignment import aligned_to_table
 from microltc.schedules.building import aligned_course, general_course
 from microltc.schedules.entrants import make_entrants, people_at_start
@@ -52,7 +54,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     if section.align:
         aligned, alignment = aligned_to_table(model, population, survey.shares)
 
-    known = known_states(loaded, people, model)
+    known = known_states(loaded, people, model, survey.shares)
     inputs = Inputs(
         population=population,
         entrants=make_entrants(population, known),
@@ -90,10 +92,16 @@ def with_people(inputs: Inputs, population: Population, known: Floats | None) ->
     return replace(inputs, population=population, entrants=make_entrants(population, known), known=known)
 
 
-def known_states(loaded: LoadedScenario, people: Demography, model: Model) -> Floats | None:
-    """[sex, age, state]: those at the start, where the counts give their states."""
+def known_states(loaded: LoadedScenario, people: Demography, model: Model, prevalence: Floats) -> Floats | None:
+    """[sex, age, state]: those at the start, where the counts give their states.
+
+    The ages that a file of people lacks have no states, and are shared among them by the `prevalence`.
+    """
     if not people.by_state:
         return None
+    file = loaded.people_files.get(OWN_PEOPLE)
+    if file and loaded.area is None:
+        recorded_states(file, model)  # which names the row of an unknown state
     try:
         columns = np.eye(len(model.states))[match_states(list(people.by_state), model)]
     except InputError as error:
@@ -101,7 +109,11 @@ def known_states(loaded: LoadedScenario, people: Demography, model: Model) -> Fl
         if loaded.area_names:
             cause += ' If the column holds larger areas, name it as in within = "state".'
         raise loaded.document.error("population.counts", cause) from None
-    return np.asarray(np.stack(list(people.by_state.values()), axis=-1) @ columns)
+    known = np.asarray(np.stack(list(people.by_state.values()), axis=-1) @ columns)
+    if file is None:
+        return known
+    is_outside = known.sum(axis=-1, keepdims=True) == 0
+    return np.where(is_outside, people.population.stock[0, :, :, None] * prevalence, known)
 
 
 def balance_notes(inputs: Inputs) -> list[str]:

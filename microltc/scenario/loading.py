@@ -26,9 +26,10 @@ from microltc.scenario.schema.document import SCENARIO_FORMAT, Scenario
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.formats.grids import as_frame
 from microltc.tables.kinds.areas.by_area import AreaNames, AreaTable
+from microltc.tables.kinds.people.reader import PeopleFile
 from microltc.tables.source import Source, TableFile, with_saved_reading
 
-_OWN_POPULATION_KEYS = {"counts", "projection"}
+_OWN_POPULATION_KEYS = {"counts", "people", "projection"}
 _KEYS_OF_NEED = {f"disability.{key}" for key in ("model", "transitions", "prevalence", "care")}
 
 
@@ -46,6 +47,7 @@ class LoadedScenario:
     by_area: bool = False  # whether the command tells areas apart, or takes them together
     area_tables: dict[str, AreaTable] = field(default_factory=dict)  # by key, once they are read
     area: str | None = None  # the one area that this stands for
+    people_files: dict[str, PeopleFile] = field(default_factory=dict)  # by key, once they are read
 
     @property
     def area_names(self) -> AreaNames | None:
@@ -186,7 +188,7 @@ def _without_a_stale_anchor(loaded: LoadedScenario, preset_country: str | None) 
         return loaded
     population = scenario.population
     is_other_country = not _is_same_country(population.country, preset_country)
-    has_other_people = bool(population.counts or population.projection or population.size or population.closed)
+    has_other_people = bool(population.starters or population.projection or population.size or population.closed)
     is_out_of_reach = population.start <= anchor.year and (has_other_people or population.end < anchor.year)
     if not (is_other_country or is_out_of_reach or overridden & _KEYS_OF_NEED):
         return loaded

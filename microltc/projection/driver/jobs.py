@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from microltc.engines.sampling import Sample, choose_sample, sample_at
+from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.person_years.rules import RuleSet
 from microltc.projection.result_axes import ResultAxes
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
@@ -61,6 +62,7 @@ class Job:
     costs: Costs | None = None
     variants: tuple[Variant, ...] = (BASE,)  # the base is first
     rules: RuleSet | None = None
+    people: OwnPeople | None = None  # where single lives are followed, and the scenario has a file of people
     _scores: dict[int, DrawnScores] = field(default_factory=dict, init=False, repr=False)  # by number of replicates
 
     @property

@@ -22,13 +22,18 @@ def trace(job: Job, prepared: Prepared, replicate: int, wanted: int, first_perso
     rng = generator(part.seed, replicate, Stream.FOLLOWING)
     lives = follow_lives(schedule.entrants, part.sample, wanted, rng.random())
     count = len(lives.group)
+    weight = lives.weight
+    lasting = pl.DataFrame({name: pl.repeat(label, count, eager=True) for name, label in part.labels.items()})
+    if job.people:
+        kept, weight = job.people.dealt(part.labels, schedule, lives, rng.random())
+        lasting = pl.DataFrame([*lasting, *kept])
     return Traced(
         person=first_person + np.arange(count),
-        weight=lives.weight,
+        weight=weight,
         sex=schedule.entrants.sex[lives.group],
         age_at_start=schedule.entrants.cohort[lives.group] - schedule.steps,
         paths=replay_lives(schedule, lives.group, lives.index, part.seed, replicate),
-        lasting=pl.DataFrame({name: pl.repeat(label, count, eager=True) for name, label in part.labels.items()}),
+        lasting=lasting,
     )
 
 

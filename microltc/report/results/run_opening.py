@@ -149,7 +149,7 @@ def _what_drives_it(record: RunRecord, tables: Tables, year: int) -> str:
 def what_it_rests_on(record: ScenarioRecord) -> str:
     people = record.scenario["population"]
     disability = record.scenario["disability"]
-    table = people.get("projection", people.get("counts"))
+    table = people.get("projection") or people.get("counts") or people.get("people")
     if table is not None:
         population = f"the population in {_quoted(table)}"
     elif "size" in people:

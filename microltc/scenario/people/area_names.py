@@ -68,7 +68,7 @@ def _note_missing_sex(source: Source, table: pl.DataFrame, areas: list[str]) -> 
 def _given_totals(loaded: LoadedScenario, names: list[str]) -> list[str] | None:
     given = loaded.scenario.population.totals
     if given is None:
-        return None
+        return [] if loaded.scenario.population.people else None  # no person is a sum of others
     totals = list(spelt_as(given, names).values())
     for name in totals:
         if name not in names:

@@ -11,6 +11,7 @@ from microltc.demography import tabulated
 from microltc.demography.countries import Country
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_names import area_names
+from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.kinds.areas.by_area import (
@@ -30,7 +31,7 @@ from microltc.tables.layout.cells import read_cells
 from microltc.tables.source import Source
 
 PREVALENCE = "disability.prevalence"
-PEOPLE = ("population.counts", "population.projection")
+PEOPLE = ("population.counts", OWN_PEOPLE, "population.projection")
 _NUMBERS = (*PEOPLE, "population.births", "population.migration")  # these add up over areas; the others are rates
 # With rows of its own in one of these, an area's people die or fall ill differently from the others'.
 _OWN_COURSE = ("population.mortality", "population.projection", PREVALENCE)
@@ -48,7 +49,8 @@ def read_area_tables(loaded: LoadedScenario, states: Sequence[str], country: Cou
                 f"it has no column '{source.by}' of areas. Set by under [population] to a column that it has, or name "
                 f"one with the option rename, as in NAME={source.by}."
             )
-        tables[key] = source, tabulated.opened(source, table)
+        if key != OWN_PEOPLE:
+            tables[key] = source, tabulated.opened(source, table)
     names = area_names(loaded, *tables[people_keys[0]], country)
     for key, (source, table) in tables.items():
         split = _numbers if key in _NUMBERS else _rates
@@ -67,7 +69,11 @@ def read_by_area(loaded: LoadedScenario, key: str, table: TableReference, read: 
     except OptionsNeeded as refusal:
         # It proposes to keep one of several tables. Where no column of areas was found, they are probably the areas.
         several = next(iter(refusal.added.get("filter", {})), None)
-        if not (section.by and several) or read_cells(source, by_sex_and_age=key in PEOPLE).has("area"):
+        if (
+            key == OWN_PEOPLE
+            or not (section.by and several)
+            or read_cells(source, by_sex_and_age=key in PEOPLE).has("area")
+        ):
             raise
         raise source.error(
             f"it has no column '{section.by}' of areas. If they are in '{several}', set by to that under [population], "
@@ -106,6 +112,7 @@ def has_several_areas(loaded: LoadedScenario, key: str, states: Sequence[str]) -
 def _tables_named(loaded: LoadedScenario, states: Sequence[str]) -> dict[str, tuple[TableReference, Reader]]:
     readers: dict[str, Reader] = {
         "counts": partial(read_counts, states=states),
+        "people": partial(counts_of_people, loaded),
         "projection": read_counts,
         "mortality": read_mortality,
         "fertility": read_fertility,

@@ -17,6 +17,7 @@ from microltc.demography.lifetable import life_table
 from microltc.demography.population import Components, Population, split_migration, with_newborn
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import read_area_tables
+from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
 from microltc.tables.arrays import age_bands_of, by_year, numbers
 from microltc.tables.kinds.demographic.counts import read_births, read_counts, read_migration
 from microltc.tables.kinds.demographic.fertility import read_fertility
@@ -66,7 +67,7 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
     has_mortality = bool(country or section.mortality)
     filled = _from_birth(rates)
     pattern = life_table(filled[0]).years_lived if has_mortality else np.tile(tabulated.TYPICAL_PATTERN, (2, 1))
-    stock, by_state = _starting_counts(loaded, states, pattern) if section.counts else (None, {})
+    stock, by_state = _starting_counts(loaded, states, pattern) if section.starters else (None, {})
 
     components = None
     if official:
@@ -133,7 +134,7 @@ def _scale(loaded: LoadedScenario, stock: Floats) -> float:
         )
     if section.size is None:
         return 1.0
-    if loaded.area is None and (section.counts or section.projection):
+    if loaded.area is None and (section.starters or section.projection):
         loaded.notes.append(f"The {size:,.0f} people of your table are scaled to size = {section.size:,.0f}.")
     return section.size / size
 
@@ -151,17 +152,17 @@ def _from_birth(rates: Floats) -> Floats:
 
 def _refuse_conflicts(loaded: LoadedScenario) -> None:
     section = loaded.scenario.population
-    if section.country is None and not (section.counts or section.projection):
-        raise loaded.document.error("population", "it names nobody. Give a country, counts or a projection.")
+    if section.country is None and not (section.starters or section.projection):
+        raise loaded.document.error("population", "it names nobody. Give a country, counts, people or a projection.")
     if section.projection and section.country is None and not section.mortality:
         raise loaded.document.error("population.projection", "it needs death rates. Add a country or mortality.")
-    if section.by and not (section.counts or section.projection):
+    if section.by and not (section.starters or section.projection):
         raise loaded.document.error("population.by", "it names a column of areas in counts or a projection. Add one.")
     if section.totals is not None and not section.by:
         raise loaded.document.error("population.totals", "it lists areas. Name their column with the key by.")
     if section.within and not section.by:
         raise loaded.document.error("population.within", "it tells areas apart. Name their column with the key by.")
-    exclusive = [("fertility", "births"), ("projection", "closed")]
+    exclusive = [("counts", "people"), ("fertility", "births"), ("projection", "closed")]
     exclusive += [(key, other) for key in ("projection", "closed") for other in _COMPONENTS[1:]]
     for key, other in exclusive:
         if getattr(section, key) and getattr(section, other):
@@ -189,6 +190,9 @@ def _starting_counts(
     loaded: LoadedScenario, states: tuple[str, ...], pattern: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
     section = loaded.scenario.population
+    if section.people:
+        _, table = loaded.table(OWN_PEOPLE, section.people, partial(counts_of_people, loaded))
+        return _by_age_and_state(table, pattern)
     assert section.counts
     source, table = loaded.table("population.counts", section.counts, partial(read_counts, states=states))
     years = dict(by_year(table))
@@ -198,11 +202,17 @@ def _starting_counts(
     if year not in (None, section.start):
         source.note(f"its counts are for {year}, and are taken for the start year, {section.start}.")
     table = years[year] if section.by else tabulated.opened(source, years[year])  # areas were opened together
+    return _by_age_and_state(table, pattern)
+
+
+def _by_age_and_state(table: pl.DataFrame, pattern: Floats) -> tuple[Floats, dict[str, Floats]]:
+    """Return everyone [sex, age], and the same for each state that is given. Rows may leave theirs null."""
     if "state" not in table.columns:
         return tabulated.counts_by_age(table, pattern), {}
     rows_by_state = table.partition_by("state", as_dict=True)
-    by_state = {str(state): tabulated.counts_by_age(rows, pattern) for (state,), rows in rows_by_state.items()}
-    return np.sum(list(by_state.values()), axis=0), by_state
+    counts = {state: tabulated.counts_by_age(rows, pattern) for (state,), rows in rows_by_state.items()}
+    by_state = {str(state): people for state, people in counts.items() if state is not None}
+    return np.sum(list(counts.values()), axis=0), by_state
 
 
 def _projected(
@@ -237,7 +247,7 @@ def _projected(
             f"Every area has the country's {' and '.join(borrowed)}. If the areas differ in these, give tables of your "
             "own, or a projection by area."
         )
-    elif borrowed and section.counts:
+    elif borrowed and section.starters:
         loaded.notes.append(
             f"The group has the country's {' and '.join(borrowed)}. For a closed one, such as an insurer's book, "
             "set closed = true under [population]."
@@ -254,10 +264,10 @@ def _official_years(loaded: LoadedScenario, table: pl.DataFrame) -> dict[int, pl
     section = loaded.scenario.population
     with loaded.about("population.projection"):
         years = {year: rows for year, rows in by_year(table) if year is not None}
-        fewest_years = 1 if section.counts else 2
+        fewest_years = 1 if section.starters else 2
         if "state" in table.columns or len(years) < fewest_years:
             raise InputError("it needs people by year, sex and age, for two years at least, and no states.")
-        if section.counts:
+        if section.starters:
             years[section.start] = next(iter(years.values()))  # a stand-in, which the counts replace
         if min(years) > section.start or max(years) < section.end:
             raise InputError(f"its years, {min(years)} to {max(years)}, must span the run. Change start or end.")

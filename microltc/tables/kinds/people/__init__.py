@@ -1,0 +1,1 @@
+"""A survey's own people: a row for each, with a weight and any columns to keep."""
