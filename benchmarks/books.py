@@ -78,11 +78,35 @@ def ratio(one: Usage, other: Usage) -> str:
     return f"{one.seconds / other.seconds:.2f} ({one.cpu / other.cpu:.2f} in CPU time)"
 
 
+def beside_the_release(released: Sequence[str | Path], book: Path, turns: int = 3) -> None:
+    """Print the least CPU time for one book, whose terms the release knows too, in each version."""
+    jobs = {
+        "exact, by the month": ("--replicates", 0, "--set", "policy.steps_per_year=12"),
+        "exact, with a wait": (
+            "--replicates",
+            0,
+            "--set",
+            "policy.steps_per_year=12",
+            "--set",
+            "policy.waiting_period=0.25",
+        ),
+        "100 replicates": ("--replicates", 100),
+    }
+    for title, arguments in jobs.items():
+        times = [
+            [price(program, "--book", book, *arguments).cpu for program in (THIS_VERSION, released)]
+            for _ in range(turns)
+        ]
+        ours, theirs = np.min(times, axis=0)
+        print(f"100,000 policies, {title}: {ours:.1f} CPU seconds, {ours / theirs:.2f} of the release's.")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--released", type=Path, help="the program microltc of the release to compare with")
     parser.add_argument("--replicates", type=int, default=1000, help="beside the release")
     parser.add_argument("--scaling-replicates", type=int, default=100, help="for a million policies beside 100,000")
+    parser.add_argument("--same-book", action="store_true", help="only time one book in this version and the release")
     options = parser.parse_args()
     released = [str(options.released.absolute())] if options.released else THIS_VERSION
     many, few = ("--replicates", options.replicates), ("--replicates", options.scaling_replicates)
@@ -90,6 +114,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         book = write_book(folder / "book.csv", 100_000)
+        if options.same_book:
+            beside_the_release(released, folder / "book.csv")
+            return
         write_book(folder / "million.csv", 1_000_000)
         for program in (THIS_VERSION, released):  # so that the kernels are compiled
             price(program, *equal, 10, "--replicates", 2)

@@ -14,6 +14,7 @@ from microltc.calibration.results import CalibrationRequest, calibrate_to_panel_
 from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.calibration.surveys import TREND_KEYS
 from microltc.calibration.visits import results as visits
+from microltc.calibration.visits.request import VisitsRequest
 from microltc.calibration.visits.structure import MoveName
 from microltc.execution.checkpoints import Progress
 from microltc.storage.results import require_writable
@@ -169,7 +170,7 @@ def calibrate(
             raise request.source.error(_FOR_PREVALENCE)
         require_writable(out, "calibrate", visits.TABLES)
         terms = None if covariates is None else [name for name in _names(covariates) if name.lower() != "none"]
-        asked = visits.VisitsRequest(
+        asked = VisitsRequest(
             columns=columns,
             surveyed=request.surveyed,
             year=year,

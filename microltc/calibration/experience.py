@@ -31,6 +31,7 @@ _NO_HISTORIES = (
     "to; or from, to, events and exposure. The option rename gives a column such a name."
 )
 _ROUNDING = 1e-9  # a smaller rate, or a smaller gap between two, is none
+_ALL_BUT_NONE = 1e-4  # of the actual moves: the logarithm of a year's probabilities leaves traces of other moves
 _FEWEST_LIKE_VISITS = 20
 col = pl.col
 
@@ -88,7 +89,9 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
     try:
         indexes = dict(zip(visits.state_names, match_states(visits.state_names, model), strict=True))
     except InputError as error:
-        raise source.error(f"{error} The option recode gives a state another name, or 'alive' for no move.") from None
+        raise source.error(
+            f"{error} The option recode gives a state another name, or 'censored' for no move."
+        ) from None
     visits = with_indexes(visits, indexes | {DEAD: len(model.states)})
 
     person = person_rates(inputs)
@@ -157,7 +160,6 @@ def _with_what_is_needed(source: Source, visits: Visits, expectation: _Expectati
             frame = with_known_values(source, frame, [name])
         elif name == "age" and name in frame.columns and frame[name].has_nulls():
             source.note("some people have no age, so there is no table by age.")
-            frame = frame.drop(name)
     return replace(visits, frame=frame)
 
 
@@ -180,7 +182,7 @@ def _on_exposure(visits: Visits, experience: pl.DataFrame) -> Iterator[str]:
             f"Warning: {at_risk - counted:,.1f} years at risk, with {lost_moves:,.0f} moves, are left out, "
             "since the scenario has no rates for that sex, age or state."
         )
-    unexpected = experience.filter(col("expected") == 0, col("actual") > 0)
+    unexpected = experience.filter(col("expected") < _ALL_BUT_NONE * col("actual"))
     if len(unexpected):
         moves = listed(f"{from_state} to {to_state}" for from_state, to_state in unexpected["from", "to"].rows())
         yield f"Warning: the model has no such direct move as {moves}. If the rows are visits, use calibrate instead."

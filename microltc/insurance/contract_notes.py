@@ -11,6 +11,8 @@ from microltc.insurance.books import Book
 from microltc.insurance.premium_changes import first_step_of
 from microltc.scenario.schema.policy import PREMIUMS_IN_A_YEAR
 
+_DEEP_CUT = 0.5  # a factor this small was more likely meant as a rise
+
 
 def contract_notes(book: Book, model: Model) -> list[str]:
     """Return the notes on the book's limits, its other benefits, its premiums and its select rates."""
@@ -64,6 +66,13 @@ def _on_premiums(book: Book) -> Iterator[str]:
     past = [year for year in years if first_step_of(year, product) < 0]
     if past:
         yield f"The premium changes of {listed(past)} are past, so the premiums are taken to include them already."
+    cuts = [factor for changes in product.premium_changes for factor in changes.values() if 0 < factor <= _DEEP_CUT]
+    if cuts:
+        cut = cuts[0]
+        yield (
+            f"Warning: a premium change of {cut:g} is a cut of {1 - cut:.0%}. "
+            f"For a rise of {cut:.0%}, write {1 + cut:g}."
+        )
     if len(past) < len(years):
         yield "Each premium change multiplies the premium then in force, from 1 January of its year on."
 

@@ -17,6 +17,7 @@ from microltc.insurance.contract_notes import contract_notes
 from microltc.insurance.methods import Methods, choose_methods
 from microltc.insurance.person import Person, describe_person
 from microltc.insurance.premium_bands import PremiumJob, premium_bands
+from microltc.insurance.premium_changes import premium_scales
 from microltc.insurance.premiums import level_premium_of, price_tables
 from microltc.insurance.stresses import describe_stress, stress_table
 from microltc.insurance.valuation import Valuation, value_book
@@ -43,7 +44,8 @@ class PriceRequest:
     def digest(self) -> str:
         """Of the book, for telling whether saved replicates are its own."""
         rows = self.book.rows.drop("id", "place").to_numpy()
-        return hashlib.sha256(self.book.points.tobytes() + self.book.multipliers.tobytes() + rows.tobytes()).hexdigest()
+        arrays = (self.book.points, self.book.multipliers, rows, premium_scales(self.book.product))
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
 @dataclass(frozen=True)

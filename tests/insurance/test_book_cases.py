@@ -133,6 +133,15 @@ def test_a_title_in_thousands_is_asked_about(tmp_path):
     assert by_id(value(book, unit="count"))["1"] == pytest.approx(in_full / 1000)
 
 
+def test_a_premium_change_is_a_factor_from_its_year_on_and_one_that_is_past_is_in_the_premium():
+    book = holder(annual_premium=1200, premium_changes=["none", "2020=2", "2026=1.5", "2026=0.2", None])
+    result = value(book, {"policy.premium_changes": {"2026": 1.1}})
+    premiums = result.policies["premiums"]
+    assert (premiums / premiums[0]).to_list() == pytest.approx([1, 1, 1.5, 0.2, 1.1])
+    assert says(result, "changes of 2020 are past")
+    assert says(result, "For a rise of 20%, write 1.2")
+
+
 def test_a_wait_that_stops_a_benefit_to_the_able_gets_a_warning():
     settings = {"policy.benefit": {"active": 1000, "claim": 5000}}
     assert not says(value("select_book.csv", settings), "stop it too")

@@ -33,6 +33,8 @@ def actual_against_expected(
     to leave it out. It may change on birthdays, with the year, at the `edge_months` in a state, and with the `keys`.
     """
     frame = visits.frame.drop("weight", strict=False)
+    if "age" in frame.columns and frame["age"].has_nulls():  # so no rate depends on it
+        frame = frame.drop("age")
     bands = _DURATION_BANDS | (_FIRST_MONTHS if any(month % 12 for month in edge_months) else {})
     edges = {"duration": np.union1d(list(bands), np.array(edge_months) / 12)}
     if "age" in frame.columns:

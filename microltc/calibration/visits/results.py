@@ -1,9 +1,7 @@
 """A fit to a panel of visits, as a result."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,61 +9,35 @@ import polars as pl
 from microltc.base.arguments import whole_number
 from microltc.base.axes import Floats
 from microltc.base.documents import SourceDocument, toml_text
-from microltc.base.errors import WARNING, listed
+from microltc.base.errors import listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
-from microltc.base.text import plain
 from microltc.calibration.assumptions import care_states
 from microltc.calibration.files import model_heading
-from microltc.calibration.surveyed import YEARS_AHEAD, SurveyedPopulation
+from microltc.calibration.surveyed import YEARS_AHEAD
 from microltc.calibration.visits import files
 from microltc.calibration.visits.actual_expected import actual_against_expected
 from microltc.calibration.visits.agreement import agreement_tables
 from microltc.calibration.visits.exposure import terms_in_cells
 from microltc.calibration.visits.fit import VisitsFit, fit_visits
 from microltc.calibration.visits.rate_table import rate_table, unsettled_notes
+from microltc.calibration.visits.request import VisitsRequest, read_as_asked
 from microltc.calibration.visits.spells import columns_of
-from microltc.calibration.visits.structure import MoveName
-from microltc.calibration.visits.terms import TermChoice, first_spells_note
+from microltc.calibration.visits.terms import first_spells_note
 from microltc.calibration.visits.years_ahead import years_ahead
 from microltc.demography.countries import CREDIT, require_bundled_year
 from microltc.disability.files import model_from
 from microltc.disability.fitted import FittedRateModel
-from microltc.disability.log_linear import AGE, AGE_SQUARED, DURATION, LOG_OF_ZERO, is_age_squared, levelled, term_names
+from microltc.disability.log_linear import AGE, AGE_SQUARED, LOG_OF_ZERO, is_age_squared, levelled, term_names
 from microltc.execution.checkpoints import Progress
 from microltc.scenario.health.covariates import notes_on_reach
 from microltc.storage.records.calibration import CalibrationRecord, VisitsSummary
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions.reader import DEAD
-from microltc.tables.kinds.visits.events import sign_of_events
-from microltc.tables.kinds.visits.exposures import EXPOSURES, read_exposures
-from microltc.tables.kinds.visits.layouts import MARK
-from microltc.tables.kinds.visits.reader import Visits, read_visits
-from microltc.tables.records.table import Records
-from microltc.tables.source import Source
+from microltc.tables.kinds.visits.reader import Visits
 
 DEATHS = ("exact", "between")
 EVENTS = ("exact", "between")
 TABLES = ["rates", "years_ahead"]
-
-
-@dataclass(frozen=True)
-class VisitsRequest:
-    """The arguments of `microltc.calibrate` that apply to visits. It describes them."""
-
-    columns: Records
-    surveyed: SurveyedPopulation
-    year: int | None
-    out: str | Path | None
-    care: list[str]
-    interval: int
-    moves: Sequence[MoveName]
-    covariates: Sequence[str] | None
-    deaths: str
-    events: str | None
-    durations: Sequence[float]
-    acts_on: Mapping[str, Sequence[MoveName]]
-    progress: Progress | None
-    drift: str
 
 
 def calibrate_to_visits(request: VisitsRequest) -> ResultData:
@@ -77,7 +49,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
             "the scenario follows the panel's own people, and has no drift of prevalence. Give the option country or "
             "counts, or leave out the option drift."
         )
-    visits, choice = _read(request)
+    visits, choice = read_as_asked(request)
     year, is_dated = _start_year(request, visits)
     report = _in_percent(request.progress)
     fit = fit_visits(source, visits, request.care, request.moves, choice, request.deaths == "exact", report)
@@ -117,55 +89,12 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
         trend=None,
         sources=[CREDIT] if surveyed.country else [],
         visits=_summary(request, fit, horizon),
+        events="exact" if visits.is_exact else "between",
     )
     scenario = files.scenario_text(model.name, fit, surveyed, request.out, year, request.drift)
     if request.progress:
         request.progress(100, 100)
     return ResultData(record, tables, {"model.toml": toml_text(content), "scenario.toml": scenario})
-
-
-def _read(request: VisitsRequest) -> tuple[Visits, TermChoice]:
-    """Return the visits or the events, and the terms that are wanted beside their columns."""
-    records = request.columns
-    source = records.source
-    is_table = records.kind is EXPOSURES
-    is_exact = is_table or records.has(MARK) if request.events is None else request.events == "exact"
-    if is_table and (not is_exact or request.interval != 1):
-        raise source.error(
-            "it counts events and exposure, and has no visits. Leave out the options events and interval."
-        )
-    if is_exact and request.deaths != "exact":
-        raise source.error("its moves are taken to be at known times, deaths among them. Leave out the option deaths.")
-    named = [plain(name) for name in request.covariates or []]
-    # In a panel of visits the time in a state is unknown, so duration can only be a column of the user's.
-    built_in = [AGE_SQUARED, DURATION] if is_exact or not records.called(DURATION) else [AGE_SQUARED]
-    columns = None
-    if request.covariates is not None:
-        columns = [name for name in request.covariates if plain(name) not in built_in]
-    by_default = request.covariates is None and is_table and records.has(DURATION)
-    by_duration = bool(request.durations) or by_default or (DURATION in named and DURATION in built_in)
-    choice = TermChoice(AGE_SQUARED in named, by_duration, request.durations, request.acts_on)
-    if is_table:
-        return read_exposures(records, columns), choice
-    visits = read_visits(records, columns, request.interval, is_exact)
-    if request.events is None and not is_exact:
-        _ask_whether_events(source, visits)
-    return visits, choice
-
-
-def _ask_whether_events(source: Source, visits: Visits) -> None:
-    """As visits, a history of events would give rates that are many times too high."""
-    sign = sign_of_events(visits.frame)
-    if sign is None:
-        return
-    words, is_strong = sign
-    question = (
-        f"{words}. Is each row's time that of the move itself, as in a history of claims? Then give the option events "
-        "as exact. If the rows are visits, between which the moves lie, give it as between."
-    )
-    if is_strong:
-        raise source.error(question)
-    source.note(f"it is fitted as visits, but {question}", WARNING)
 
 
 def _against_own_rates(fit: VisitsFit) -> dict[str, pl.DataFrame]:
@@ -225,7 +154,6 @@ def _summary(request: VisitsRequest, fit: VisitsFit, horizon: int | None) -> Vis
         people=0 if fit.visits.is_table else frame["id"].n_unique(),
         rows=len(frame),
         deaths=request.deaths,
-        events="exact" if fit.visits.is_exact else "between",
         weighted="weight" in frame.columns,
         coefficients=int(fit.estimate.free.sum()),
         log_likelihood=fit.estimate.log_likelihood,

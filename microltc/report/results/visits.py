@@ -107,7 +107,7 @@ def _agreement(record: CalibrationRecord, visits: VisitsSummary, tables: Tables)
 
 
 def visits_page(record: CalibrationRecord, visits: VisitsSummary, tables: Tables) -> ReportContent:
-    is_exact = visits.events == "exact"
+    is_exact = record.events == "exact"
     sections = [] if is_exact else [_agreement(record, visits, tables)]
     sections.append(ReportSection("Rates", [_rates(record, visits, tables)]))
     ratios = _hazard_ratios(tables)

@@ -45,7 +45,7 @@ class PolicySection(Section):
     premium_mode: Literal["annual", "half-yearly", "quarterly", "monthly"] | None = Field(
         None, description="How often premiums fall due, counted from issue; else at every step."
     )
-    premium_changes: dict[Year, Annotated[float, Field(ge=0, le=100)]] = Field(
+    premium_changes: dict[Year, Annotated[float, Field(ge=0, le=10)]] = Field(
         {}, description="Factors on the premium from 1 January of a year on, as in { 2028 = 1.2 }. Several multiply."
     )
     premium_term: int | None = Field(None, ge=0, le=MAX_YEARS, description="Premiums stop this many years from issue.")

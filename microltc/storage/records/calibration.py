@@ -13,7 +13,6 @@ class VisitsSummary(BaseModel):
     people: int  # 0 for a table of events and exposure
     rows: int  # visits, deaths and other news of them
     deaths: str  # "exact" or "between"
-    events: str = "between"  # "exact" where every move is at a known time
     weighted: bool
     coefficients: int  # those that were fitted
     log_likelihood: float
@@ -32,6 +31,7 @@ class CalibrationRecord(Record):
     form: str
     trend: float | None  # the size of the fitted trend, if the data show one
     visits: VisitsSummary | None = None
+    events: str = "between"  # beside `visits`: "exact" where every move is at a known time
 
 
 class ExperienceRecord(ScenarioRecord):

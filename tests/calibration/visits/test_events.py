@@ -55,6 +55,12 @@ def test_a_table_of_events_and_exposure_gives_rates_and_a_scenario(tmp_path):
     assert microltc.project(tmp_path / "scenario.toml").summary["expected"].max() == pytest.approx(23_304, abs=1)
 
 
+@pytest.mark.parametrize("kind", ["transitions", "panel"])
+def test_events_and_exposure_pass_for_no_other_table(kind):
+    with pytest.raises(InputError, match="Fit them with calibrate"):
+        microltc.inspect(CASES / "events_and_exposure.csv", kind)
+
+
 def test_a_table_by_sex_age_and_duration_gives_back_its_rates():
     rows = [
         (*move, sex, f"{age}-{age + 4}", months, 1e4 * histories.rate_of(move, age + 2, sex == "M", start), 1e4)
@@ -106,6 +112,32 @@ def test_unknown_times_on_claim_get_a_warning():
     claims = histories.simulate(300, 1)
     assert not says(microltc.calibrate(claims, **BY_DURATION), "histories begin in another state")
     assert says(microltc.calibrate(claims.drop("time_in_state"), **BY_DURATION), "histories begin in another state")
+
+
+def test_histories_with_no_last_row_get_a_warning():
+    claims = histories.simulate(300, 1)
+    assert not says(microltc.calibrate(claims, events="exact"), "Warning")
+    only_moves = claims.filter(pl.col("state").ne_missing(pl.col("state").shift().over("id")))
+    assert says(microltc.calibrate(only_moves, events="exact"), "histories end as they enter a living state")
+
+
+def test_people_with_no_age_count_where_no_rate_depends_on_it():
+    claims = histories.simulate(300, 1)
+    some_ages = claims.with_columns(age=pl.when(pl.col("id") > 5).then("age"))
+    fits = [microltc.calibrate(table, events="exact", covariates="none") for table in (claims, some_ages)]
+    assert estimates(fits[1]) == pytest.approx(estimates(fits[0]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,age_from,age_to,state,count\n1,65,74,able,90\n2,65,74,ill,10",
+        "id,year,age,disabled\n1,2010,70,0\n1,2012,72,1",
+    ],
+)
+def test_age_bands_and_the_rounds_of_a_survey_are_no_histories(tmp_path, text):
+    with pytest.raises(InputError, match="no panel of visits"):
+        microltc.inspect(write(tmp_path, "table.csv", text), "visits")
 
 
 def test_weights_count_people_again_and_their_errors_are_a_sandwich():
@@ -175,6 +207,7 @@ ONE_ILL_ONE_WELL = [("1", 0, "well"), ("1", 4, "ill"), ("1", 5, "dead"), ("2", 0
     "text",
     [
         (CASES / "msprep_long.csv").read_text(),
+        (CASES / "msprep_long.csv").read_text().replace("2,well,dead", "2,well.,dead"),
         "id,ill_time,ill_status,death_time,death_status\n1,4,1,5,1\n2,6,0,6,0",
         "id,ill,ill.s,dead,dead.s\n1,4,1,5,1\n2,6,0,6,0",
         "id,start,stop,from,to\n1,4,5,ill,dead\n1,0,4,well,ill\n2,0,6,well,",

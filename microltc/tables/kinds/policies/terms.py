@@ -120,6 +120,12 @@ def _values(meaning: Meaning, column: RecordColumn, mark: str, order: DateOrder)
 
     numbers = _numbers(key, column, mark)
     spans = spans_in(column)
+    if key == "policy_duration" and plain(column.name).startswith("dur"):
+        column.source.guess(
+            "columns",
+            f"'{column.heading}' is taken for the time since issue, where no date gives that. If it is the time of "
+            "cover or on claim, give the option rename.",
+        )
     if key in headings.TIMES:
         unit = meaning.scale or _unit_of_bare_times(key, column, numbers.set(spans.is_not_null(), None))
         return numbers * spans.fill_null(unit)

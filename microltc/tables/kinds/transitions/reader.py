@@ -35,6 +35,7 @@ from microltc.tables.words import measure_of, role_of
 
 DEAD = "dead"
 _DEAD = re.compile(vocabulary.words("states.dead"))
+_EXPOSURE = re.compile(r"^exposure|(?:person|life)\W?years|years at risk")
 ROUNDING = 0.005  # how far a row of probabilities may miss 1
 _LONGEST_SHORT_PERIOD = 0.26  # years, within which hardly anybody moves twice
 _STAYING = pl.col("from") == pl.col("to")
@@ -87,6 +88,7 @@ def _with_both_ends(cells: Cells, measures: tuple[str, ...]) -> tuple[Cells, str
         cells = cells.having(cells.frame.with_columns(to=pl.lit("terminated"), **{"from": pl.lit("active")}))
     require(cells, "from")
     if cells.has("to"):
+        _refuse_exposure(cells)
         cells = choose_column(cells, measures)
         return cells, measure_of(cells.distinct("name")[0])
     states = [name for name in cells.distinct("name") if not is_total(name) or name in cells.distinct("from")]
@@ -96,6 +98,18 @@ def _with_both_ends(cells: Cells, measures: tuple[str, ...]) -> tuple[Cells, str
     frame = cells.frame.filter(pl.col("name").is_in(states), ~pl.col("from").is_in(totals))
     # In a matrix, a blank is a move that nobody makes.
     return cells.having(frame.with_columns(to="name", text=pl.col("text").replace("", "0"))), None
+
+
+def _refuse_exposure(cells: Cells) -> None:
+    """Neither events nor their exposure, alone, are what a table of moves holds."""
+    names = cells.distinct("name")
+    has_exposure = any(_EXPOSURE.search(plain(name)) for name in names)
+    has_rates = any(measure_of(name) in ("rate", "probability") for name in names)
+    if has_exposure and not has_rates and not cells.source.options.column:
+        raise cells.source.error(
+            "it holds events and exposure, and no rates yet. Fit them with calibrate, and give the model.toml that it "
+            "writes as the scenario's model."
+        )
 
 
 def _with_one_spelling(cells: Cells) -> Cells:

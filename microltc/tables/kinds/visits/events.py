@@ -7,6 +7,7 @@ import re
 
 import polars as pl
 
+from microltc.base.errors import WARNING, listed
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.layouts import EVENT, MARK, START, STOP
 from microltc.tables.kinds.visits.states import ALIVE
@@ -24,6 +25,7 @@ _AN_INSTANT = 1e-6  # years
 _FEWEST_TO_TELL = 8  # rows, of which a panel might have all change by chance
 _FEWEST_IN_WHOLE_YEARS = 40
 _NEARLY_ALL = 0.9
+_FEW = 0.02  # of the histories that end alive may end on the very day of a move
 col = pl.col
 
 
@@ -111,6 +113,21 @@ def with_durations(frame: pl.DataFrame) -> pl.DataFrame:
     when_first_seen = pl.when(previous("state").is_null()).then(col("time") - before)
     entered = when_first_seen.when(col("state") != previous("state")).then("time")
     return frame.with_columns(duration=col("time") - entered.forward_fill())
+
+
+def note_open_ends(source: Source, frame: pl.DataFrame) -> None:
+    """Warn of histories that do not say for how long their last state held, since that time at risk is then lost."""
+    state = col("state")
+    is_last = _following("person").is_null()
+    at_risk = frame.filter(~is_last)["state"].unique().to_list()
+    ends = frame.with_columns(is_open=state.ne_missing(previous("state"))).filter(is_last, state.is_in(at_risk))
+    ids = ends.filter("is_open")["id"]
+    if len(ids) > _FEW * len(ends):
+        source.note(
+            f"{len(ids):,} histories end as they enter a living state, so no time there is counted, and its rates may "
+            f"be too high: {listed(ids, 5)}. Give each a last row with the same state, at the end of its observation.",
+            WARNING,
+        )
 
 
 def sign_of_events(frame: pl.DataFrame) -> tuple[str, bool] | None:

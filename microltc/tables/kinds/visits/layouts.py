@@ -14,9 +14,10 @@ from microltc.tables.kinds.visits.headings import CLOCKS, visit_role
 from microltc.tables.kinds.visits.states import ALIVE, state_meant
 from microltc.tables.label_options import as_code
 from microltc.tables.records.column import RecordColumn
+from microltc.tables.records.labels import one_spelling
 from microltc.tables.records.numbers import holds_numbers
 from microltc.tables.records.table import Records
-from microltc.tables.words import bare
+from microltc.tables.words import bare, measure_of, role_of
 
 MARK = "mark"  # the role of a column that says what each row was in its layout: one of the next three
 START, STOP, EVENT = "start", "stop", "event"
@@ -87,6 +88,8 @@ def _from_spells(records: Records) -> Records | None:
     from_column, to_column, status = _columns_of_states(records, start, stop)
     if (from_column is None and to_column is None) or _are_visits(records, start):
         return None
+    if _is_an_age_band(records, start, to_column):
+        return None
 
     spells = pl.DataFrame({"id": records["id"].cells, START: start.as_written(), STOP: stop.as_written()})
     spells = _with_ends(spells.with_row_index("index"), records, from_column, to_column)
@@ -119,6 +122,14 @@ def _are_visits(records: Records, start: RecordColumn) -> bool:
         return False
     has_own_clock = records.has("date") or records.has("wave")
     return has_own_clock or not _varies_within_people(records, start.cells)
+
+
+def _is_an_age_band(records: Records, start: RecordColumn, to_column: RecordColumn | None) -> bool:
+    """Whether a start and a stop are the ends of a band of ages, in a table of figures."""
+    if "age" not in bare(start.name).split() or not start.text.str.contains(r"^\d+$").all():
+        return False
+    has_figures = any(column.role is None and measure_of(column.name) for column in records.columns if column.name)
+    return to_column is None or has_figures
 
 
 def _columns_of_states(
@@ -170,6 +181,8 @@ def _with_ends(
 
 def _one_row_for_each_spell(spells: pl.DataFrame) -> pl.DataFrame:
     """mstate's long layout has a row for each move that could have ended a spell, and marks the one that did."""
+    spellings = one_spelling(spells["from"].drop_nulls().unique())
+    spells = spells.with_columns(pl.col("from").replace(spellings))
     spell = ("id", START, STOP, "from")
     is_censored = ~pl.col("has_moved").any().over(spell) & pl.struct(spell).is_first_distinct()
     spells = spells.filter(pl.col("has_moved") | is_censored)
@@ -250,6 +263,11 @@ def with_states_from_flags(records: Records) -> Records:
     """Give records with no states the one whose column has a 1. A flag that nobody ever changes is a covariate."""
     if records.has("state") or not records.has("id"):
         return records
+    has_deaths = any(map(records.has, ("died", "death_age", "death_time")))
+    if not has_deaths and any(
+        role_of(column.name) == "year" and bare(column.name) != "time" for column in records.columns
+    ):
+        return records  # these may be the yearly rounds of a survey, whose flags give prevalence
     flags = []
     for column in records.columns:
         is_set = _flags(column) if column.role is None and column.name else None

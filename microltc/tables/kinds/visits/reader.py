@@ -117,6 +117,7 @@ def read_visits(
     frame = _informative(source, _in_order(source, frame))
     if is_exact:
         frame = events.with_durations(frame)
+        events.note_open_ends(source, frame)
     if "age" in values:
         frame = frame.with_columns(age=pl.col("age") + pl.col("time"))
         unlikely = ~pl.col("age").is_between(0, OLDEST_IN_A_TABLE)
