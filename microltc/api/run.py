@@ -96,9 +96,10 @@ def run(
         `summary` and `flows` have the expected counts and their 95% bands, and `band_error` the Monte Carlo error of
         the bands' ends. `expected` is the exact projection by single age, `replicates` each simulated future,
         `variance` the sources of the band, and `validation` the check. `baseline`, `care_prevalence` and
-        `decomposition` explain the change in need. A scenario with costs also gives `costs` and `cost_totals`, and
-        one with places `capacity`. With areas these are all of the total, and `areas`, `area_costs`,
-        `area_cost_totals`, `area_capacity` and `area_validation` have each area.
+        `decomposition` explain the change in need. A scenario with costs also gives `costs` and `cost_totals`, one
+        with an economy `costs_by_age`, one with places `capacity`, and one with resources `resources`. With areas
+        these are all of the total, and `areas`, `area_costs`, `area_cost_totals`, `area_capacity`, `area_resources`
+        and `area_validation` have each area.
 
     Raises
     ------
@@ -153,6 +154,10 @@ def run(
     tables = ["expected", "summary", "replicates", "validation", "flows", "variance", "costs"]
     if capacity:
         tables.append("capacity")
+    if job.costs and job.costs.economy:
+        tables.append("costs_by_age")
+    if job.resources:
+        tables.append("resources")
     if parts.are_areas:
         tables.append("areas")
     if person_years:

@@ -82,8 +82,9 @@ def stress(
     -------
     Result
         `stress` has each difference from the base with its 95% band, `stresses` describes the stresses, and
-        `stress_validation` is the check. Costs add `stress_costs`, and a target adds `reverse`. With areas these
-        are of the total, and `area_stress`, `area_stress_costs` and `area_stress_validation` have each area.
+        `stress_validation` is the check. Costs add `stress_costs`, which also has any share of GDP; resources add
+        `stress_resources`; and a target adds `reverse`. With areas these are of the total, and `area_stress`,
+        `area_stress_costs`, `area_stress_resources` and `area_stress_validation` have each area.
 
     Raises
     ------
@@ -110,7 +111,7 @@ def stress(
     if target is not None and not 0 < target < MAX_PEOPLE:
         raise InputError(f"option target: {target} will not do. Give a number of people above 0.")
     year = end if year is None else whole_number("year", year, start + 1, end)
-    stresses = resolve_stresses(loaded, resolved.inputs, first_year)
+    stresses = resolve_stresses(loaded, resolved.inputs, first_year, resolved.costs)
     names = _chosen(only, list(stresses))
     job = replace(
         resolved.job(chance_only),
@@ -125,6 +126,8 @@ def stress(
     )
     parts = Parts.of(loaded, job)
     tables = ["stress", "stresses", "stress_validation"]
+    if job.resources:
+        tables.append("stress_resources")
     if parts.are_areas:
         tables.append("area_stress")
     require_writable(out, "stress", tables)

@@ -10,7 +10,8 @@ from microltc.base.documents import Section
 
 # The keys that mean something to every kind of model.
 ONSET_TRENDS = frozenset(
-    {"onset_decline", "reduction_floor", "reduction_young", "reduction_old", "prevalence_decline", "persistence"}
+    {"onset_decline", "reduction_floor", "reduction_young", "reduction_old"}
+    | {"prevalence_decline", "healthy_share", "persistence"}
 )
 
 
@@ -36,9 +37,25 @@ class Trend(Section):
     prevalence_decline: float = Field(
         0, ge=-0.1, le=0.1, description="Yearly cut in the age-standardised share who need care."
     )
+    healthy_share: float = Field(
+        0,
+        ge=-2,
+        le=2,
+        description="The share of the gains in life expectancy at 65 by which the curve of prevalence moves to older "
+        "ages.",
+    )
     persistence: float = Field(
         1, gt=0, le=1, description="Each year's changes are this share of the year before's, so the trend fades."
     )
+
+    @property
+    def moves_prevalence(self) -> bool:
+        """Whether it sets prevalence itself, to which the moves are then aligned."""
+        return bool(self.prevalence_decline or self.healthy_share)
+
+    def share_in_health(self, elapsed: Ints) -> Floats:
+        """Return the share of the gain in life expectancy that is spent in health, in the step after so many years."""
+        return np.asarray(self.healthy_share * (self.years_of_change(elapsed + 1) - self.years_of_change(elapsed)))
 
     def years_of_change(self, elapsed: Ints) -> Floats:
         """Return how many of the first year's changes have built up after so many years."""

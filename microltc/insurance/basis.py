@@ -14,7 +14,7 @@ from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
 from microltc.schedules.persons import person_transitions
-from microltc.schedules.stresses import Stress
+from microltc.schedules.stresses import Stress, phased, strength
 
 LONGEST_VALUATION = MAX_YEARS + LONGEST_LIFE  # years, since a policy may enter later
 
@@ -53,9 +53,11 @@ def valuation_basis(
     first_stressed = stress.section.first or years[0]
     last_stressed = stress.section.until or years[-1]
     is_stressed = (years >= first_stressed) & (years <= last_stressed)
-    shift = stress.section.interest
+    strengths = strength(years, int(first_stressed), int(last_stressed), stress.section.over)
+    shifts = stress.section.interest * strengths
     discount = _yearly_discounts(section.interest, 0.0)
-    stressed_discount = _yearly_discounts(section.interest, shift)
+    for shift in np.unique(shifts[shifts != 0]).tolist():
+        discount = np.where(shifts == shift, _yearly_discounts(section.interest, shift), discount)
     basis = Basis(
         moves=moves.reshape(-1, *moves.shape[3:]),
         duration_at=duration_at,
@@ -65,11 +67,11 @@ def valuation_basis(
         whole_years=steps // per_year,
         scenario_year=np.clip(years - inputs.population.start, 0, len(moves) - 1),
         lapse=np.atleast_1d(np.array(section.lapse, dtype=float)),
-        lapse_factor=np.where(is_stressed, float(stress.section.lapse), 1.0),
-        discount=np.where(is_stressed, stressed_discount, discount),
-        interest_shift=np.where(is_stressed, float(shift), 0.0),
+        lapse_factor=phased(float(stress.section.lapse), strengths),
+        discount=discount,
+        interest_shift=shifts,
         premium_scales=premium_scales(product),
-        expense_factor=np.where(is_stressed, float(stress.section.expenses), 1.0),
+        expense_factor=phased(float(stress.section.expenses), strengths),
         mass_lapse=float(stress.section.mass_lapse) if is_stressed.any() else 0.0,
         mass_lapse_step=int(is_stressed.argmax()) * per_year,
     )

@@ -22,7 +22,7 @@ _DEFAULT_STRESSES = {
     "interest_up": {"interest": 0.01},
     "interest_down": {"interest": -0.01},
 }
-_NOT_FOR_POLICIES = ("migration", "unit_cost", "use", "inflation")
+_NOT_FOR_POLICIES = ("migration", "unit_cost", "use", "inflation", "shift")
 
 
 def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[str, PolicyStress]:
@@ -74,6 +74,8 @@ def describe_stress(resolved: ResolvedScenario, stress: PolicyStress) -> str:
         changes.append(f"expenses x {stress.section.expenses:.4g}")
     if stress.section.interest:
         changes.append(f"interest {stress.section.interest:+.2%}")
+    if changes and stress.section.over > 1:
+        changes.append(f"phased in over {stress.section.over} years")
     return "; ".join(changes) or "no change"
 
 

@@ -12,17 +12,20 @@ from microltc.projection.driver.jobs import Job
 from microltc.projection.memory import require_memory
 from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.result_axes import ResultAxes
+from microltc.projection.spending.unpriced import unpriced_notes
 from microltc.scenario.anchors import resolve_anchor
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.changes.uncertainty_section import resolve_uncertainty
 from microltc.scenario.changes.what_if import resolve_what_if, without_what_if
 from microltc.scenario.health.bundled_surveys import describe_survey
+from microltc.scenario.health.healthy_share_notes import healthy_share_notes
 from microltc.scenario.health.recorded_states import recorded_states
 from microltc.scenario.inputs import balance_notes, resolve_inputs
 from microltc.scenario.loading import LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
+from microltc.scenario.money.resources import Resource, resolve_resources
 from microltc.scenario.people.own_people import OWN_PEOPLE
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs
@@ -47,6 +50,7 @@ class ResolvedScenario:
     axes: ResultAxes
     costs: Costs | None
     began: float
+    resources: tuple[Resource, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
 
     @contextmanager
@@ -58,8 +62,17 @@ class ResolvedScenario:
     def job(self, chance_only: bool) -> Job:
         simulation = self.loaded.scenario.simulation
         lives = None if simulation.lives == "all" or simulation.engine == "counts" else simulation.lives
-        uncertainty = Uncertainty() if chance_only else resolve_uncertainty(self.loaded, self.inputs)
-        return Job(self.inputs, self.axes, simulation.seed, simulation.engine, lives, uncertainty, self.costs)
+        uncertainty = Uncertainty() if chance_only else resolve_uncertainty(self.loaded, self.inputs, self.costs)
+        return Job(
+            self.inputs,
+            self.axes,
+            simulation.seed,
+            simulation.engine,
+            lives,
+            uncertainty,
+            self.costs,
+            resources=self.resources,
+        )
 
     def own_people(self) -> OwnPeople | None:
         file = self.loaded.people_files.get(OWN_PEOPLE)
@@ -114,11 +127,15 @@ def resolve_scenario(
     inputs = changed(inputs, resolve_anchor(loaded, inputs, for_persons))
     if inputs.place:
         loaded.remember("bundled countries", DATA_FILE)
-    costs = resolve_costs(loaded, inputs.model, for_persons) if with_costs else None
+    costs = resolve_costs(loaded, inputs.model, inputs.population, for_persons) if with_costs else None
     loaded, change = resolve_what_if(loaded if what_if else without_what_if(loaded), inputs, costs, with_costs)
     inputs = changed(inputs, change)
     costs = changed_costs(costs, change, inputs.population.start)
     axes = ResultAxes.of(loaded, inputs, costs)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))
-    return ResolvedScenario(loaded, inputs, axes, costs, began)
+    loaded.notes.extend(healthy_share_notes(loaded, inputs))
+    if costs:
+        loaded.notes.extend(unpriced_notes(costs, axes, inputs, loaded.separate_areas))
+    resources = resolve_resources(loaded, inputs.model, costs) if with_costs and by_area else ()
+    return ResolvedScenario(loaded, inputs, axes, costs, began, resources)

@@ -12,7 +12,8 @@ from microltc.disability.model import Model
 from microltc.engines.expected import exact_moments
 from microltc.engines.schedule import Tallies
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.money.costs import Costs, PricedService
+from microltc.scenario.money.costs import Costs
+from microltc.scenario.money.services import PricedService
 from microltc.schedules.building import build_schedule
 from microltc.schedules.inputs import Inputs
 from microltc.tables.labels import parse_ages

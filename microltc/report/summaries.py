@@ -42,6 +42,13 @@ def format_number(value: Any, form: str) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 or not value else f"{round(value, 6):.5g}"
 
 
+def percent_format(percentages: pl.Series) -> str:
+    """Two decimals, or as many more as give the largest of them two digits."""
+    largest = max(percentages.abs(), default=0)
+    decimals = 1 - math.floor(math.log10(largest)) if largest > 0 else 2
+    return f".{min(max(decimals, 2), 8)}f"
+
+
 def summary_table(title: str, frame: pl.DataFrame, **formats: str) -> SummaryTable:
     """The columns of `frame` that `formats` names, in that order. An empty format marks a label."""
     blank = [column.name for column in frame if 0 < column.null_count() == len(frame)]

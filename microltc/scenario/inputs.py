@@ -47,7 +47,7 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
         loaded.notes.append(_durations_note(model, states_are_given))
     survey = resolve_survey(loaded, model, people, stationary, states_are_given)
 
-    if section.align or trend.prevalence_decline:
+    if section.align or trend.moves_prevalence:
         with loaded.about("disability.align" if section.align else "disability.trend"):
             require_alignable(model)
     aligned = alignment = None

@@ -1,5 +1,6 @@
 """A preset or a file, with the caller's overrides, as a checked Scenario."""
 
+import copy
 import hashlib
 import os
 import re
@@ -52,6 +53,11 @@ class LoadedScenario:
     @property
     def area_names(self) -> AreaNames | None:
         return next((table.names for table in self.area_tables.values()), None)
+
+    @property
+    def separate_areas(self) -> list[str]:
+        """The names of the areas, if the command tells them apart."""
+        return list(self.area_names.shares) if self.by_area and self.area_names else []
 
     def is_own(self, key: str) -> bool:
         """Whether this stands for an area that has rows of its own in the table that `key` names."""
@@ -265,5 +271,7 @@ def _override(content: dict[str, Any], key: str, value: Any, document: SourceDoc
             )
     if value is None:
         content.pop(last, None)
+    elif isinstance(value, dict):
+        content[last] = copy.deepcopy(value)  # a longer key may write into it, and the caller's must not change
     else:
         content[last] = str(value) if isinstance(value, Path) else value

@@ -11,6 +11,7 @@ from microltc.disability.model import Model
 from microltc.disability.survival import GeneralPopulation, follow_to_targets
 from microltc.disability.trends import Trend, trend_levels
 from microltc.schedules.courses import Course
+from microltc.schedules.healthy_ageing import delayed, years_of_delay
 from microltc.schedules.inputs import Inputs
 from microltc.schedules.transitions import levels_of_trend
 
@@ -41,7 +42,7 @@ def has_prevalence_trend(inputs: Inputs) -> bool:
     stress = inputs.assumptions.stress
     if stress and stress.trend:
         trends += [stress.trend.central, stress.trend.other]
-    return any(trend.prevalence_decline for trend in trends)
+    return any(trend.moves_prevalence for trend in trends)
 
 
 def with_prevalence_trend(course: Course, inputs: Inputs, for_life: bool) -> Course:
@@ -49,9 +50,10 @@ def with_prevalence_trend(course: Course, inputs: Inputs, for_life: bool) -> Cou
         return course
     at_start = inputs.assumptions.trend.log_prevalence(inputs.step_years[:1] - inputs.trend_from)
     log_change = np.concatenate([at_start, levels_of_trend(inputs).log_prevalence])
-    if not log_change.any():
+    delays = years_of_delay(inputs)
+    if not (log_change.any() or delays.any()):
         return course
-    shifted, factors = _shifted(course, inputs, log_change, for_life)
+    shifted, factors = _shifted(course, inputs, log_change, for_life, delays=delays if delays.any() else None)
     return replace(shifted, adjustment=replace(shifted.adjustment, trend=factors))
 
 
@@ -89,11 +91,16 @@ def at_the_surveys_level(shares: Floats, inputs: Inputs) -> Floats:
 
 
 def _shifted(
-    course: Course, inputs: Inputs, log_change: Floats, for_life: bool, odds_ratio: float = 1.0
+    course: Course,
+    inputs: Inputs,
+    log_change: Floats,
+    for_life: bool,
+    odds_ratio: float = 1.0,
+    delays: Floats | None = None,
 ) -> tuple[Course, Floats]:
     """The course whose standardised share in care is exp(`log_change`) [year] times this one's, and its factors.
 
-    An `odds_ratio` acts before that, in every year.
+    An `odds_ratio` acts before that, in every year, and so do `delays` [year, sex] to the curve of prevalence.
 
     Years before the first change keep their very bits. A life that is followed past the end keeps the last step's
     probabilities. So `for_life` makes that step hold prevalence level, or one year's change would go on for ever.
@@ -102,8 +109,14 @@ def _shifted(
     if for_life:
         log_change = np.append(log_change[:-1], log_change[-2])
     shares = course.general.shares[:, :, 1:]
+    is_changed = log_change != 0
+    if delays is not None:
+        if for_life:
+            delays = np.concatenate([delays[:-1], delays[-2:-1]])
+        shares = delayed(shares, delays)
+        is_changed |= delays.any(axis=1)
     targets = shifted_shares(shares, model.severity, care_level(model), inputs.survey.standard, log_change, odds_ratio)
-    first_step = max(int(np.argmax(log_change != 0)) - 1, 0) if odds_ratio == 1 else 0
+    first_step = max(int(np.argmax(is_changed)) - 1, 0) if odds_ratio == 1 else 0
     before = course.transitions
     moves = np.empty(before.moves.shape)
     general, factors = follow_to_targets(model, moves, before.mortality, targets, first_step, source=before.moves)

@@ -73,10 +73,10 @@ def frozen_adjustment(inputs: Inputs, for_life: bool, central: CentralTransition
     """The factors are solved without the stress, so that they cannot undo it. Only its trend in prevalence counts."""
     assumptions = inputs.assumptions
     adjustment = _alignment_alone(inputs)
-    if assumptions.drift is not None or assumptions.anchor or assumptions.trend.prevalence_decline:
+    if assumptions.drift is not None or assumptions.anchor or assumptions.trend.moves_prevalence:
         adjustment = _adjusted_course(_without_stress(inputs), for_life, central).adjustment
     stress = assumptions.stress
-    if stress and stress.trend and (stress.trend.central.prevalence_decline or stress.trend.other.prevalence_decline):
+    if stress and stress.trend and (stress.trend.central.moves_prevalence or stress.trend.other.moves_prevalence):
         trend_alone = replace(
             inputs, assumptions=replace(assumptions, drift=None, anchor=None, stress=stress.trend_alone())
         )

@@ -3,6 +3,7 @@
 So each is just another Schedule, and whatever works on Inputs works under any of them.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 from microltc.base.axes import Floats
@@ -18,7 +19,7 @@ _FIELDS = [field.name for field in fields(Assumptions)]
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """Each field that is given takes the place of the one in `Assumptions`. `money` acts on the costs."""
+    """Each field that is given takes the place of the one in `Assumptions`. `money` and `paces` act on costs."""
 
     model: Model | None = None
     trend: Trend | None = None
@@ -29,12 +30,15 @@ class Change:
     anchor: Anchor | None = None
     stress: Stress | None = None
     money: CostStress | None = None
+    paces: Mapping[str, float] | None = None  # by index: a factor on one plus its rise, in each year after the start
 
     def describe(self, model: Model) -> str:
         """Its stresses on lives and on money, in words."""
         phrases = self.stress.describe(model) if self.stress else []
         if self.money:
             phrases += self.money.describe()
+        if phrases and self.stress and self.stress.over > 1:
+            phrases.append(f"phased in over {self.stress.over} years")
         return "; ".join(phrases) or "no change"
 
 

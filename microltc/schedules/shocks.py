@@ -6,7 +6,7 @@ from microltc.disability.model import StateMortality, scale_moves
 from microltc.disability.rates import RateModel
 from microltc.schedules.courses import Course, balanced
 from microltc.schedules.inputs import Inputs
-from microltc.schedules.transitions import Transitions, shocked_deaths, shocked_levels
+from microltc.schedules.transitions import Transitions, factors_on_moves, shocked_deaths, shocked_levels
 
 
 def shocked(course: Course, inputs: Inputs) -> Course:
@@ -16,9 +16,10 @@ def shocked(course: Course, inputs: Inputs) -> Course:
     if stress is None or not stress.is_shock or isinstance(model, RateModel):
         return course
     active = stress.active(inputs.step_years)
+    years = inputs.step_years[active]
 
     deaths = course.general.deaths.copy()
-    deaths[active] = np.minimum(shocked_deaths(deaths[active], stress, model.space), 1)
+    deaths[active] = np.minimum(shocked_deaths(deaths[active], stress, years, model.space), 1)
 
     moves = course.transitions.moves
     if (stress.onset, stress.recovery) != (1, 1):
@@ -26,5 +27,5 @@ def shocked(course: Course, inputs: Inputs) -> Course:
         course.adjustment.scale(model, moves)
     if (stress.moves != 1).any():
         moves = moves.copy()
-        scale_moves(moves[active], stress.moves[model.space.state], model.space.staying)
+        scale_moves(moves[active], factors_on_moves(stress, years, model.space), model.space.staying)
     return balanced(model, Transitions(moves, StateMortality(None, deaths)), course.adjustment)

@@ -18,6 +18,17 @@ _MONEY_WORDING = {
 MONEY_KEYS = tuple(_MONEY_WORDING)
 
 
+def strength(years: Ints, first: int, last: int, over: int) -> Floats:
+    """[year]: how much of a stress acts. That is k / `over` in its k-th year, up to 1, and 0 outside its years."""
+    return np.asarray(np.clip((years - first + 1) / over, 0, 1) * (years <= last))
+
+
+def phased(factor: Floats | float, strengths: Floats) -> Floats:
+    """[year, ...]: 1 + (`factor` - 1) times each year's strength. At full strength it is the very `factor`."""
+    by_year = strengths.reshape(-1, *[1] * np.ndim(factor))
+    return np.where(by_year == 1, factor, 1 + (factor - 1) * by_year)
+
+
 @dataclass(frozen=True)
 class TrendSwitch:
     """Another trend, which takes over from the central one."""
@@ -40,14 +51,15 @@ class Stress:
     extra_mortality: float = 1.0
     migration: float = 1.0
     trend: TrendSwitch | None = None
+    over: int = 1  # the years that its factors take to reach their full size
 
     def active(self, years: Ints) -> slice:
         """The steps in which it acts, among those that begin in `years`."""
         return slice(self.first - int(years[0]), self.last - int(years[0]) + 1)
 
-    def by_year(self, factor: float, years: Ints) -> Floats:
-        """`factor` in the years in which it acts, and 1 in the others."""
-        return np.where((years >= self.first) & (years <= self.last), factor, 1.0)
+    def by_year(self, factor: Floats | float, years: Ints) -> Floats:
+        """[year, ...]: `factor` as far as it is phased in, and 1 in the years in which the stress does not act."""
+        return phased(factor, strength(years, self.first, self.last, self.over))
 
     @property
     def is_shock(self) -> bool:
@@ -93,6 +105,15 @@ class Stress:
 
 
 @dataclass(frozen=True)
+class Shift:
+    """A share of one service's users, who use another in its place."""
+
+    from_service: str
+    to_service: str
+    share: float
+
+
+@dataclass(frozen=True)
 class CostStress:
     """Values by service, or under None for every service. They act in the years `first` to `last`."""
 
@@ -101,10 +122,16 @@ class CostStress:
     unit_cost: dict[str | None, float] = field(default_factory=dict)  # factors
     use: dict[str | None, float] = field(default_factory=dict)  # factors
     inflation: dict[str | None, float] = field(default_factory=dict)  # rates, in place of the services' own
+    shifts: tuple[Shift, ...] = ()
+    over: int = 1
 
     def describe(self) -> list[str]:
         """A phrase for each thing that it changes."""
-        return [
+        shifts = [
+            f"{100 * shift.share:.4g}% of the users of {shift.from_service} shift to {shift.to_service}"
+            for shift in self.shifts
+        ]
+        return shifts + [
             wording.format("" if service is None else f" of {service}", value)
             for key, wording in _MONEY_WORDING.items()
             for service, value in getattr(self, key).items()

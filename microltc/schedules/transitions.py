@@ -57,8 +57,8 @@ def model_rates(inputs: Inputs, exact_age: bool) -> Floats:
     if model.carries_mortality:
         rates[..., -1] *= _mortality_factor(inputs)[..., None]
     active = stress.active(years)
-    rates[active, ..., -1] = shocked_deaths(rates[active, ..., -1], stress, model.space)
-    rates[active, ..., :-1] *= stress.moves[model.space.state]
+    rates[active, ..., -1] = shocked_deaths(rates[active, ..., -1], stress, years[active], model.space)
+    rates[active, ..., :-1] *= factors_on_moves(stress, years[active], model.space)
     return rates
 
 
@@ -108,9 +108,18 @@ def shocked_levels(inputs: Inputs, stress: Stress) -> TrendLevels:
     return levels_of_trend(inputs).times(stress.by_year(stress.onset, years), stress.by_year(stress.recovery, years))
 
 
-def shocked_deaths(deaths: Floats, stress: Stress, space: StateSpace) -> Floats:
-    """Rates or probabilities [..., substate]. Extra mortality is what lies above the able's, at their last duration."""
+def shocked_deaths(deaths: Floats, stress: Stress, years: Ints, space: StateSpace) -> Floats:
+    """Rates or probabilities [step, sex, row, substate], in the steps that begin in `years`.
+
+    Extra mortality is what lies above the able's, at their last duration.
+    """
     of_the_able = deaths[..., space.substate[-1, :1]]
     extra = (deaths - of_the_able) * (space.state > 0)
-    with_other_extra = np.maximum(deaths + (stress.extra_mortality - 1) * extra, 0)
-    return np.asarray(with_other_extra * stress.deaths[space.state])
+    on_extra = stress.by_year(stress.extra_mortality, years)[:, None, None, None]
+    on_deaths = stress.by_year(stress.deaths[space.state], years)[:, None, None]
+    return np.asarray(np.maximum(deaths + (on_extra - 1) * extra, 0) * on_deaths)
+
+
+def factors_on_moves(stress: Stress, years: Ints, space: StateSpace) -> Floats:
+    """[step, 1, 1, substate, to], in the steps that begin in `years`."""
+    return stress.by_year(stress.moves[space.state], years)[:, None, None]

@@ -72,8 +72,11 @@ def _try_case(subject: Subject, case: Case, invariants: Sequence[Invariant]) -> 
             if fault := invariant.fault(projection):
                 faults[invariant] = where + fault
         if area or not subject.areas:
+            its_costs = costs and costs.in_area(area or "")
             for measure in {claim.measure for claim in subject.claims if claim.measure.area in (None, area)}:
-                measures[measure] = measures.get(measure, 0) + measure.of(resolved.axes, costs, projection.exact.mean)
+                measures[measure] = measures.get(measure, 0) + measure.of(
+                    resolved.axes, its_costs, projection.exact.mean
+                )
     return Outcome(faults, measures)
 
 

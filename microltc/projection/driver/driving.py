@@ -67,6 +67,7 @@ class _Plan:
     def bytes_for_a_part(self) -> int:
         axes = self.job.axes
         services = len(self.job.costs.services) + 1 if self.job.costs else 0
+        services += len(self.job.resources) + 1 if self.job.resources else 0
         numbers = (axes.steps + 2) * (len(axes.tallies.names) + 2 * len(MEASURES) * services)
         if self.tables.rows is not None:
             numbers += len(self.tables.rows)

@@ -1,6 +1,7 @@
 """What is to be run: a job, its variants and its parts."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -8,12 +9,13 @@ from microltc.engines.sampling import Sample, choose_sample, sample_at
 from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.person_years.rules import RuleSet
 from microltc.projection.result_axes import ResultAxes
+from microltc.projection.spending.ledger import Ledger
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.designs import MOST_REPLICATES, Design, DrawnScores, LocalWalks
 from microltc.scenario.changes.draws import local_walk
 from microltc.scenario.changes.uncertainty import Uncertainty
-from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs
+from microltc.scenario.money.resources import Resource
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.entrants import people_at_start
 from microltc.schedules.inputs import Inputs
@@ -63,21 +65,28 @@ class Job:
     variants: tuple[Variant, ...] = (BASE,)  # the base is first
     rules: RuleSet | None = None
     people: OwnPeople | None = None  # where single lives are followed, and the scenario has a file of people
-    _scores: dict[int, DrawnScores] = field(default_factory=dict, init=False, repr=False)  # by number of replicates
+    resources: tuple[Resource, ...] = ()
+    # By the number of replicates, and whether drawn indices are among the terms.
+    _scores: dict[tuple[int, bool], DrawnScores] = field(default_factory=dict, init=False, repr=False)
+    _ledgers: dict[int, Ledger] = field(default_factory=dict, init=False, repr=False)  # by variant, of no one area
 
     @property
     def is_paired(self) -> bool:
         """Whether it is the differences from the base that are wanted."""
         return len(self.variants) > 1
 
-    def design(self, replicates: int, local: LocalWalks | None = None) -> Design | None:
-        """What the figures of so many replicates are regressed on, for people who have these `local` walks."""
-        if replicates < REPLICATES_FOR_BANDS or not self.uncertainty.sources:
+    def design(self, replicates: int, local: LocalWalks | None = None, of_money: bool = False) -> Design | None:
+        """What the figures of so many replicates are regressed on, for people who have these `local` walks.
+
+        Only figures `of_money` rest on drawn indices.
+        """
+        with_paces = of_money and bool(self.uncertainty.paces)
+        uncertainty = self.uncertainty if with_paces else replace(self.uncertainty, paces=[])
+        if replicates < REPLICATES_FOR_BANDS or not uncertainty.sources:
             return None
         count = min(replicates, MOST_REPLICATES)
-        return self._scores.setdefault(count, DrawnScores(self.uncertainty, self.inputs, self.seed, count)).design(
-            local
-        )
+        scores = self._scores.setdefault((count, with_paces), DrawnScores(uncertainty, self.inputs, self.seed, count))
+        return scores.design(local)
 
     def local_walks(self, part: Part, replicates: int) -> LocalWalks | None:
         if not (self.uncertainty.local_sd and replicates):
@@ -88,8 +97,21 @@ class Job:
         weight = float(max(people_at_start(inputs.entrants), 1))
         return LocalWalks(weight * walks, weight, weight**2)
 
-    def costs_under(self, variant: Variant) -> Costs | None:
-        return changed_costs(self.costs, variant.change, self.axes.start)
+    def ledger(self, variant: Variant, part: Part) -> Ledger:
+        """All the parts that have no rules of their own share one."""
+        area = part.inputs.area
+        if area in self._areas_with_rules:
+            return Ledger.of(self.axes, self.costs, self.resources, area, variant.change)
+        number = next(number for number, other in enumerate(self.variants) if other is variant)
+        if number not in self._ledgers:
+            self._ledgers[number] = Ledger.of(self.axes, self.costs, self.resources, "", variant.change)
+        return self._ledgers[number]
+
+    @cached_property
+    def _areas_with_rules(self) -> set[str]:
+        services = self.costs.services if self.costs else []
+        of_services = {area for service in services for area in service.areas}
+        return of_services.union(*(resource.areas for resource in self.resources))
 
     def pooled(self) -> Part:
         """All its people as one part."""

@@ -8,8 +8,7 @@ from microltc.engines.expected import Moments, exact_moments
 from microltc.engines.streams import Stream, generator
 from microltc.projection.driver.jobs import Job, Part, Variant
 from microltc.projection.person_years.totals import RuleSums, RuleTotals
-from microltc.projection.spending.sparse import redraw_sparse_costs
-from microltc.projection.spending.variance import spending_variance
+from microltc.projection.spending.ledger import Accounts
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.check import CheckStatistics
 from microltc.projection.statistics.designs import Design, LocalWalks
@@ -23,8 +22,8 @@ class Figures(Additive):
 
     everyone: Floats  # [year, tally], of both sexes and all ages
     life_years: Floats  # that were stepped
-    costs: Floats | None = None  # as from `spending`; a paired job keeps only the total of the services
-    exact_costs: Floats | None = None  # their mean under the replicate's own inputs
+    accounts: Accounts | None = None  # where there are costs or resources
+    exact_accounts: Accounts | None = None  # their mean under the replicate's own inputs
     rows: Floats | None = None  # the cells that the part's own table shows
     rules: RuleSums | None = None
 
@@ -58,7 +57,8 @@ class Outcome(Additive):
     figures: Figures | None = None
     check: CheckStatistics | None = None
     detail: Detail | None = None
-    cost_variance: Floats | None = None  # [year, service, measure], exact; only where replicates are too few for a band
+    accounts: Accounts | None = None  # at the central inputs
+    accounts_variance: Accounts | None = None  # exact; only where replicates are too few for a band
     explanation: Explanation | None = None  # only where it is worked out part by part
     local_walks: LocalWalks | None = None
     rules: RuleTotals | None = None
@@ -68,12 +68,12 @@ class Outcome(Additive):
         return 0 if self.figures is None else len(self.figures.everyone)
 
     @property
-    def costs(self) -> Floats | None:
-        """[replicate, year, service, measure]."""
-        return None if self.figures is None else self.figures.costs
+    def simulated_accounts(self) -> Accounts:
+        """Those of the replicates. Its fields are None where there are none."""
+        return self.figures.accounts if self.figures and self.figures.accounts else Accounts()
 
-    def design(self, job: Job) -> Design | None:
-        return job.design(self.replicates, self.local_walks)
+    def design(self, job: Job, of_money: bool = False) -> Design | None:
+        return job.design(self.replicates, self.local_walks, of_money)
 
 
 def outcome_of(
@@ -91,14 +91,13 @@ def outcome_of(
     outcome = Outcome(central, people_at_start(entrants), lives, figures, check, rules=rules)
     if variant is job.variants[0]:  # all variants have the same draws
         outcome = replace(outcome, local_walks=job.local_walks(part, outcome.replicates))
-    costs = job.costs_under(variant)
-    if costs is None or job.is_paired:
-        return outcome
+    ledger = job.ledger(variant, part)
+    outcome = replace(outcome, accounts=ledger.expected(central))
     if outcome.replicates < REPLICATES_FOR_BANDS:
-        return replace(outcome, cost_variance=spending_variance(costs, schedule))
-    assert figures is not None and figures.costs is not None and figures.exact_costs is not None
+        return replace(outcome, accounts_variance=ledger.variance(schedule, of_costs=not job.is_paired))
+    if not (figures and figures.accounts and figures.exact_accounts):
+        return outcome
     rng = generator(part.seed, 0, Stream.SPARSE_CELLS, 1)
-    spent = redraw_sparse_costs(
-        costs, job.axes, schedule, central, part.sample.fraction, figures.costs, figures.exact_costs, rng
-    )
-    return replace(outcome, figures=replace(figures, costs=spent, exact_costs=None))
+    fraction = part.sample.fraction
+    redrawn = ledger.with_sparse_redrawn(figures.accounts, figures.exact_accounts, schedule, central, fraction, rng)
+    return replace(outcome, figures=replace(figures, accounts=redrawn, exact_accounts=None))

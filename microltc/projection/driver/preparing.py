@@ -12,7 +12,7 @@ from microltc.engines.schedule import Schedule
 from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.driver.sources import need_by_source
 from microltc.projection.memory import KEPT_SCHEDULES_BYTES, schedule_bytes
-from microltc.scenario.money.costs import Costs
+from microltc.projection.spending.ledger import Ledger
 from microltc.schedules.building import CentralTransitions, schedule_course, schedule_on
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.courses import Course
@@ -25,7 +25,7 @@ class Prepared:
     """One part under one variant and one replicate's draws, ready for an engine."""
 
     part: Part
-    costs: Costs | None
+    ledger: Ledger
     schedule: Schedule
     everyone: Moments
     sampled: Moments
@@ -38,7 +38,7 @@ class Setting:
 
     pooled: Inputs
     parts: list[Part]
-    costs: Costs | None
+    ledgers: list[Ledger]  # [part]
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Batch:
         for variant in self.job.variants:
             pooled = changed(self.job.inputs, variant.change)
             parts = [part.under(variant) for part in self.parts]
-            settings.append(Setting(pooled, parts, self.job.costs_under(variant)))
+            settings.append(Setting(pooled, parts, [self.job.ledger(variant, part) for part in parts]))
         return settings
 
     @cached_property
@@ -78,7 +78,8 @@ class Batch:
         job = self.job
         setting = self.settings[variant]
         pooled = None
-        for part in setting.parts:
+        prices = job.uncertainty.change_in_prices(job.seed, replicate)
+        for part, ledger in zip(setting.parts, setting.ledgers, strict=True):
             central = self.central if part.follows_pooled else None
             if part.follows_pooled and not job.uncertainty.local_sd:
                 pooled = pooled or self._drawn(setting.pooled, replicate, central, self.common_emigration)
@@ -91,7 +92,7 @@ class Batch:
             need = None
             if self.splits_variance and not job.is_paired:
                 need = need_by_source(part.inputs, drawn.changes, job.axes, moments[0].mean, drawn.course, central)
-            yield Prepared(part, setting.costs, schedule, moments[0], moments[-1], need)
+            yield Prepared(part, ledger.at_prices(prices), schedule, moments[0], moments[-1], need)
 
     def remembered(self, variant: int, replicate: int) -> Prepared:
         """A lone part's. The shards of a replicate share it, and so do all replicates where nothing is drawn."""

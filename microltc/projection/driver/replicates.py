@@ -16,7 +16,6 @@ from microltc.execution.workers import Workers
 from microltc.projection.driver.outcomes import Detail, Figures
 from microltc.projection.driver.preparing import Batch, Prepared
 from microltc.projection.driver.tracing import rule_sums
-from microltc.projection.spending.amounts import spending
 from microltc.projection.statistics.bands import redraw_sparse_cells, rescale
 from microltc.projection.statistics.check import CheckStatistics, check_statistics
 
@@ -124,15 +123,12 @@ def _measured(batch: Batch, prepared: Prepared, replicate: int, tally: Ints) -> 
     check = check_statistics(axes, tally, prepared.sampled, entered)
     life_years = tally[:, :, :-1, axes.index("alive")].sum() + entered.count[entered.moment % 2 == 1].sum()
     by_cohort = rescale(tally, prepared.everyone, prepared.sampled, sample.fraction)
-    costs = spending(prepared.costs, axes, by_cohort) if prepared.costs else None
+    accounts = prepared.ledger.accounts(by_cohort, total_only=batch.job.is_paired)
     if batch.job.is_paired:
-        total_cost = None if costs is None else costs[:, -1:]
-        return Simulated(Figures(by_cohort.sum(axis=(0, 1)), life_years, total_cost), check, None)
+        return Simulated(Figures(by_cohort.sum(axis=(0, 1)), life_years, accounts), check, None)
 
     detail = _detail(batch, prepared, replicate, axes.cells(by_cohort), check)
-    figures = Figures(detail.cells[:, -1, -1], life_years, costs)
-    if prepared.costs:
-        figures = replace(figures, exact_costs=spending(prepared.costs, axes, prepared.everyone.mean))
+    figures = Figures(detail.cells[:, -1, -1], life_years, accounts, prepared.ledger.accounts(prepared.everyone.mean))
     if batch.rows is not None:
         figures = replace(figures, rows=detail.cells.ravel()[batch.rows])
     if batch.job.rules and batch.job.rules.totals:

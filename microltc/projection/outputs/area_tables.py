@@ -17,6 +17,7 @@ from microltc.projection.outputs.capacity import capacity_table, need_of
 from microltc.projection.outputs.cost_tables import cost_tables
 from microltc.projection.outputs.decomposition import parts_of_change
 from microltc.projection.outputs.prevalence_method import baseline_columns
+from microltc.projection.outputs.resource_tables import resources_table
 from microltc.projection.outputs.rule_tables import rules_table
 from microltc.projection.outputs.run_tables import everyones
 from microltc.projection.statistics.bands import ERRORS, FEWER_DRAWS, band_columns
@@ -79,10 +80,12 @@ class _AreaTables:
         tables = {"areas": self.labels.hstack(band.drop(ERRORS, strict=False))}
         if costs:
             tables |= {
-                f"area_{name}": table for name, table in cost_tables(costs, axes, outcome, design, FEWER_DRAWS).items()
+                f"area_{name}": table for name, table in cost_tables(self.job, outcome, of_everyone=False).items()
             }
         if outcome.rules:
             tables["area_rules"] = rules_table(self.job, outcome, design, FEWER_DRAWS)
+        if self.job.resources:
+            tables["area_resources"] = resources_table(self.job, outcome, design, area.name)
         if self.capacity and self.capacity.by_area:
             need = need_of(self.capacity, axes, costs, outcome, design, FEWER_DRAWS)
             tables["area_capacity"] = capacity_table(self.capacity, axes.years, self.capacity.by_area[area.name], need)

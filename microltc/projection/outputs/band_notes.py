@@ -1,5 +1,6 @@
 """What a band covers, in words."""
 
+from microltc.base.errors import listed
 from microltc.projection.driver.jobs import Job
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.scenario.schema.uncertainty import DRIFT_SD, SERVICES_DRIFT_SD
@@ -38,7 +39,7 @@ def drawn_inputs_text(job: Job) -> str:
 
 def band_sources_text(job: Job) -> str:
     """What a simulated band covers, and what it does not."""
-    sources = job.uncertainty.sources
+    sources = job.uncertainty.sources_for_lives
     if not sources:
         return CHANCE_ONLY
     drawn = [words for source, words in _SOURCES.items() if source in sources]
@@ -48,6 +49,12 @@ def band_sources_text(job: Job) -> str:
     return (
         f"{', '.join(drawn)} and chance in individual lives, not {', '.join([*left, 'migration'])} or the model's form"
     )
+
+
+def drawn_indices_notes(job: Job) -> list[str]:
+    """For simulated bands."""
+    indices = [pace.index for pace in job.uncertainty.paces]
+    return [f"The bands of costs also cover doubt about the pace of {listed(indices)}."] if indices else []
 
 
 def band_notes(job: Job, exact: bool) -> list[str]:

@@ -10,8 +10,9 @@ from microltc.base.axes import Floats, Ints
 from microltc.base.errors import InputError
 from microltc.base.limits import MAX_REPLICATES
 from microltc.projection.driver.outcomes import Outcome
+from microltc.projection.outputs.cost_tables import exact_cost_variance
 from microltc.projection.result_axes import ResultAxes
-from microltc.projection.spending.amounts import MEASURES, spending
+from microltc.projection.spending.amounts import MEASURES
 from microltc.projection.statistics.bands import (
     REPLICATES_FOR_BANDS,
     count_quantile,
@@ -51,19 +52,23 @@ def need_of(
         variance = central.variance[..., tally].sum(axis=(0, 1))
         return Need(mean, variance, futures_by_year(figures.everyone[..., tally], design, draws) if figures else None)
     users = np.s_[..., :-1, capacity.service, MEASURES.index("users")]
-    mean = spending(costs, axes, central.mean)[users]
-    variance = np.zeros_like(mean) if outcome.cost_variance is None else outcome.cost_variance[users]
-    futures = futures_by_year(figures.costs[users], design, draws) if figures and figures.costs is not None else None
-    share = float(costs.services[capacity.service].per_person[0].max())
-    return Need(mean, variance, futures, share or 1.0)
+    assert outcome.accounts and outcome.accounts.costs is not None
+    simulated = outcome.simulated_accounts.costs
+    futures = futures_by_year(simulated[users], design, draws) if figures and simulated is not None else None
+    share = costs.services[capacity.service].largest_share
+    return Need(outcome.accounts.costs[users], exact_cost_variance(outcome)[users], futures, share or 1.0)
 
 
 def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need) -> pl.DataFrame:
     if need.futures is None:
-        shortfall, chance, enough = _from_moments(need, places, capacity.confidence)
+        shortfall, chance = shortfall_from_moments(need, places)
+        unit = need.largest_share
+        enough = unit * count_quantile(need.mean / unit, np.maximum(need.variance, 0) / unit**2, capacity.confidence)
     else:
-        by_year = [_from_futures(*pair, capacity.confidence) for pair in zip(need.futures, places, strict=True)]
-        shortfall, chance, enough = np.transpose(by_year)
+        by_year = [shortfall_from_futures(*pair) for pair in zip(need.futures, places, strict=True)]
+        shortfall, chance = np.transpose(by_year)
+        # Ranked as a band's ends are.
+        enough = np.array([np.quantile(futures, capacity.confidence, method="weibull") for futures in need.futures])
     columns = {
         "year": years,
         "measure": capacity.measure,
@@ -78,10 +83,10 @@ def capacity_table(capacity: Capacity, years: range, places: Floats, need: Need)
     )
 
 
-def _from_futures(need: Floats, places: float, confidence: float) -> tuple[float, float, float]:
-    """The expected shortfall in one year, its chance, and the quantile of need, ranked as a band's ends are."""
+def shortfall_from_futures(need: Floats, places: float) -> tuple[float, float]:
+    """The expected shortfall in one year, and its chance."""
     is_short = need > places + _SLACK
-    return ((need - places) * is_short).mean(), is_short.mean(), float(np.quantile(need, confidence, method="weibull"))
+    return ((need - places) * is_short).mean(), is_short.mean()
 
 
 def require_replicates_for(capacity: Capacity, replicates: int) -> None:
@@ -96,8 +101,8 @@ def require_replicates_for(capacity: Capacity, replicates: int) -> None:
         )
 
 
-def _from_moments(need: Need, places: Floats, confidence: float) -> tuple[Floats, Floats, Floats]:
-    """The expected shortfall, its chance and a quantile, of the binomial X that has the need's exact moments.
+def shortfall_from_moments(need: Need, places: Floats) -> tuple[Floats, Floats]:
+    """The expected shortfall and its chance, of the binomial X that has the need's exact moments.
 
     With m the whole part of c, E max(X - c, 0) = n p P(Y >= m) - c P(X > m), where Y has one trial fewer than X.
     """
@@ -109,7 +114,7 @@ def _from_moments(need: Need, places: Floats, confidence: float) -> tuple[Floats
     whole = np.floor(limit + _SLACK)
     chance = _chance_above(whole, trials, p)
     shortfall = np.maximum(trials * p * _chance_above(whole - 1, trials - 1, p) - limit * chance, 0)
-    return unit * shortfall, chance, unit * count_quantile(mean, variance, confidence)
+    return unit * shortfall, chance
 
 
 def _chance_above(count: Floats, trials: Ints, p: Floats) -> Floats:

@@ -9,11 +9,14 @@ from microltc.base.axes import Floats
 from microltc.base.frames import grid, labelled
 from microltc.projection.driver.batches import Results, Tables
 from microltc.projection.driver.driving import PartTables
-from microltc.projection.driver.jobs import Job, Part, Variant
+from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.driver.outcomes import Outcome
 from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import kept_rows, nearest_to_failing
-from microltc.projection.spending.amounts import MEASURES, spending
+from microltc.projection.outputs.cost_ratios import Divisor, divisors
+from microltc.projection.outputs.resource_tables import against_supply, expected_resource, simulated_resource
+from microltc.projection.spending.amounts import MEASURES
+from microltc.projection.spending.ledger import NEED
 from microltc.projection.statistics.bands import FEWER_DRAWS, QUANTILES, REPLICATES_FOR_BANDS, smoothed_band
 from microltc.projection.statistics.check import check_table
 from microltc.projection.statistics.designs import Design
@@ -28,18 +31,49 @@ class _Compared:
     simulated: Floats  # [replicate, period, ...]
 
 
-def difference_tables(job: Job, outcomes: list[Outcome]) -> Tables:
-    """`stress` and, where there are costs, `stress_costs`, from the outcomes [variant] of a part or of the total."""
+def difference_tables(job: Job, outcomes: list[Outcome], area: str | None = None) -> Tables:
+    """`stress`, and any `stress_costs` and `stress_resources`, from the outcomes [variant] of an area or the total."""
     axes = job.axes
     design = outcomes[0].design(job)
     stocks = [_stocks(job, outcome) for outcome in outcomes]
     tables = {"stress": _against_the_base(job, grid(year=axes.years, state=axes.stock_names), stocks, design)}
     if job.costs:
-        measures = ["cost"] * len(axes.years) + ["present_value"]
-        periods = pl.DataFrame({"year": [*axes.years, axes.years[-1]], "measure": measures})
-        costs = [_total_cost(job, *pair) for pair in zip(job.variants, outcomes, strict=True)]
-        tables["stress_costs"] = _against_the_base(job, periods, costs, design)
+        tables["stress_costs"] = _cost_differences(job, outcomes, area)
+    if job.resources:
+        tables["stress_resources"] = _resource_differences(job, outcomes, design, area)
     return tables
+
+
+def _cost_differences(job: Job, outcomes: list[Outcome], area: str | None) -> pl.DataFrame:
+    years = job.axes.years
+    base = outcomes[0]
+    periods = pl.DataFrame({"year": [*years, years[-1]], "measure": ["cost"] * len(years) + ["present_value"]})
+    costs = [_total_cost(outcome) for outcome in outcomes]
+    tables = [_against_the_base(job, periods, costs, base.design(job, of_money=True))]
+    by_variant = [divisors(job, outcome, base if area is None else None) for outcome in outcomes]
+    for of_a_measure in zip(*by_variant, strict=True):
+        ratios = [_divided(*pair) for pair in zip(costs, of_a_measure, strict=True)]
+        labels = grid(year=years, measure=[of_a_measure[0].measure])
+        tables.append(_against_the_base(job, labels, ratios, base.design(job, of_a_measure[0].is_of_money)))
+    return _in_order_of_stresses(job, tables)
+
+
+def _resource_differences(job: Job, outcomes: list[Outcome], design: Design | None, area: str | None) -> pl.DataFrame:
+    """The differences are in need. Supply and shortfall are those under the stress."""
+    tables = []
+    for number, resource in enumerate(job.resources):
+        needs = [
+            _Compared(expected_resource(outcome, number)[:, NEED], simulated_resource(outcome, number)[..., NEED])
+            for outcome in outcomes
+        ]
+        tables.append(_against_the_base(job, grid(resource=[resource.name], year=job.axes.years), needs, design))
+    supplies = pl.concat(against_supply(job, outcome, design, area) for outcome in outcomes[1:])
+    return _in_order_of_stresses(job, tables).hstack(supplies)
+
+
+def _in_order_of_stresses(job: Job, tables: list[pl.DataFrame]) -> pl.DataFrame:
+    names = [variant.name for variant in job.variants[1:]]
+    return pl.concat(tables).sort(pl.col("stress").replace_strict(names, range(len(names))), maintain_order=True)
 
 
 def stress_checks(job: Job, outcomes: list[Outcome], alarm_rate: float) -> pl.DataFrame:
@@ -60,17 +94,24 @@ def _stocks(job: Job, outcome: Outcome) -> _Compared:
     return _Compared(exact.ravel(), outcome.figures.everyone[..., :stocks])
 
 
-def _total_cost(job: Job, variant: Variant, outcome: Outcome) -> _Compared:
+def _total_cost(outcome: Outcome) -> _Compared:
     """The total cost of each year, followed by the run's present value."""
-    costs = job.costs_under(variant)
-    assert costs is not None and outcome.costs is not None
+    simulated = outcome.simulated_accounts.costs
+    assert outcome.accounts and outcome.accounts.costs is not None and simulated is not None
 
     def picked(spent: Floats) -> Floats:
         yearly = spent[..., :-1, -1, MEASURES.index("cost")]
         present_value = spent[..., -1:, -1, MEASURES.index("present_value")]
         return np.concatenate([yearly, present_value], axis=-1)
 
-    return _Compared(picked(spending(costs, job.axes, outcome.central.mean)), picked(outcome.costs))
+    return _Compared(picked(outcome.accounts.costs), picked(simulated))
+
+
+def _divided(cost: _Compared, divisor: Divisor) -> _Compared:
+    """The years of a `_total_cost`, each over its divisor."""
+    return _Compared(
+        divisor.of_expected(cost.exact[:-1, None]).ravel(), divisor.of_simulated(cost.simulated[:, :-1, None])
+    )
 
 
 def _against_the_base(job: Job, labels: pl.DataFrame, compared: list[_Compared], design: Design | None) -> pl.DataFrame:
@@ -106,7 +147,7 @@ def area_differences(loaded: LoadedScenario, job: Job, parts: Parts) -> PartTabl
     kept = kept_rows(loaded, len(parts.names), labels, is_brief, "the rows for care and alive")
 
     def results(area: Part, outcomes: list[Outcome]) -> Results:
-        differences = difference_tables(job, outcomes)
+        differences = difference_tables(job, outcomes, area.name)
         differences["stress"] = differences["stress"].filter(kept)
         tables = {f"area_{name}": labelled(table, area=area.name) for name, table in differences.items()}
         checks = stress_checks(job, outcomes, parts.part_alarm_rate)

@@ -13,12 +13,15 @@ from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget, precision_reached
 from microltc.projection.outputs.area_rows import joint_verdict
 from microltc.projection.outputs.area_tables import area_tables
-from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes, narrow_drift_notes
+from microltc.projection.outputs.band_notes import CHANCE_ONLY, band_notes, drawn_indices_notes, narrow_drift_notes
 from microltc.projection.outputs.capacity import capacity_note, need_of, total_capacity_table
-from microltc.projection.outputs.cost_tables import cost_tables
+from microltc.projection.outputs.cost_ratios import PERCENT_OF_GDP
+from microltc.projection.outputs.cost_tables import cost_tables, with_cost_shares
 from microltc.projection.outputs.decomposition import decomposition_tables
 from microltc.projection.outputs.followed import Following, histories_table, person_years_table
+from microltc.projection.outputs.money_notes import money_notes
 from microltc.projection.outputs.prevalence_method import baseline_table
+from microltc.projection.outputs.resource_tables import resources_table
 from microltc.projection.outputs.rule_tables import rule_notes, rules_table
 from microltc.projection.outputs.run_tables import (
     band_tables,
@@ -53,7 +56,8 @@ def simulate(
     is_exact = total.replicates < REPLICATES_FOR_BANDS
 
     tables = _shared_tables(resolved, job, capacity, results)
-    tables["variance"] = variance_table(axes, job.uncertainty.sources, total.central, total.detail)
+    of_need = variance_table(axes, job.uncertainty.sources_for_lives, total.central, total.detail)
+    tables["variance"] = with_cost_shares(of_need, job, total)
     tables["validation"] = check_table(axes, total.check, total.replicates, parts.total_alarm_rate)
     if not is_exact:
         tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")], total.design(job))
@@ -65,6 +69,8 @@ def simulate(
             long_tables["person_years"] = person_years_table(job, parts, following.person_years)
 
     notes = band_notes(job, is_exact)
+    if not is_exact:
+        notes += drawn_indices_notes(job)
     if capacity and not is_exact:
         notes += narrow_drift_notes(job)
     if job.rules and total.rules:
@@ -75,7 +81,7 @@ def simulate(
         reached = precision_reached(job, total.figures, total.local_walks)
         notes.insert(1, precision.note(total.replicates, reached))
     record = RunRecord(
-        **_description(resolved, capacity, notes, is_exact),
+        **_description(resolved, tables, capacity, notes, is_exact),
         verdict=joint_verdict(tables["validation"], results.tables.get("area_validation")),
         seed=job.seed,
         replicates=total.replicates,
@@ -98,19 +104,24 @@ def project_exactly(
 ) -> ResultData:
     results = drive(job, parts, 0, accumulator, area_tables(resolved.loaded, job, parts, capacity))
     tables = _shared_tables(resolved, job, capacity, results)
-    description = _description(resolved, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], is_exact=True)
+    description = _description(
+        resolved, tables, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], is_exact=True
+    )
     return ResultData(RunRecord(**description, replicates=0), tables | results.tables)
 
 
 def _description(
-    resolved: ResolvedScenario, capacity: Capacity | None, notes: list[str], is_exact: bool
+    resolved: ResolvedScenario, tables: Tables, capacity: Capacity | None, notes: list[str], is_exact: bool
 ) -> dict[str, Any]:
     fields: dict[str, Any] = {"band": "exact" if is_exact else "simulated"}
     fields["data_year"] = resolved.inputs.drift_from
     if capacity:
         notes = [*notes, capacity_note(capacity, is_exact)]
         fields["capacity_confidence"] = capacity.confidence
-    return resolved.description(notes) | fields
+    shares_of_gdp = None
+    if "costs" in tables:
+        shares_of_gdp = tables["costs"].filter(measure=PERCENT_OF_GDP)["expected"]
+    return resolved.description([*notes, *money_notes(resolved, shares_of_gdp)]) | fields
 
 
 def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | None, results: Results) -> Tables:
@@ -127,7 +138,9 @@ def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | No
     if total.explanation:
         tables |= _explained_by_area(tables, total.explanation)
     if job.costs:
-        tables |= cost_tables(job.costs, axes, total, design)
+        tables |= cost_tables(job, total, of_everyone=True)
+    if job.resources:
+        tables["resources"] = resources_table(job, total, design)
     if capacity:
         need = need_of(capacity, axes, job.costs, total, design)
         tables["capacity"] = total_capacity_table(capacity, axes.years, need, results.tables.get("area_capacity"))

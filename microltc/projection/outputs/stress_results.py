@@ -9,8 +9,10 @@ from microltc.projection.driver.driving import drive
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import joint_verdict
-from microltc.projection.outputs.band_notes import band_sources_text
+from microltc.projection.outputs.band_notes import band_sources_text, drawn_indices_notes
+from microltc.projection.outputs.cost_ratios import PERCENT_OF_GDP
 from microltc.projection.outputs.differences import area_differences, difference_tables, stress_checks
+from microltc.projection.outputs.money_notes import money_notes
 from microltc.projection.outputs.reverse_stresses import reverse_table
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
@@ -60,7 +62,12 @@ def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
     band = f"Each difference is exact at the central inputs. Its 95% band covers {band_sources_text(job)}."
     if scenario.simulation.replicates < REPLICATES_FOR_BANDS:
         band += f" With under {REPLICATES_FOR_BANDS} replicates it is only rough."
-    notes = [band, _timing_note(job)]
+    notes = [band, *drawn_indices_notes(job), _timing_note(job)]
+    shares_of_gdp = None
+    if "stress_costs" in tables:
+        shares_of_gdp = tables["stress_costs"].filter(measure=PERCENT_OF_GDP)["base"]
+    notes += money_notes(resolved, shares_of_gdp)
+    notes += _shift_notes(job)
     full_rows = FullRows(job.inputs)
     for variant in job.variants[1:]:
         notes += full_rows.notes(f"Under the stress {variant.name}", [variant.change])
@@ -82,20 +89,30 @@ def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
     return notes
 
 
+def _shift_notes(job: Job) -> list[str]:
+    by_state = [resource.name for resource in job.resources if resource.per_person.values]
+    on_money = [variant.change.money for variant in job.variants]
+    moves_users = any(stress.shifts or stress.use for stress in on_money if stress)
+    if not (by_state and moves_users):
+        return []
+    return [f"A shift or a change in use leaves people in their states, so need by state stays for {listed(by_state)}."]
+
+
 def _timing_note(job: Job) -> str:
     changes = [variant.change for variant in job.variants]
     note = "A stress acts on the step from its first year, so it first shows in the next year's count."
-    if any(change.stress and change.stress.trend for change in changes):
-        note += " A trend takes over with no jump, so it shows a year later still."
+    trends = [change.stress.trend for change in changes if change.stress and change.stress.trend]
+    if trends:
+        note += " A trend takes over with no jump, so it shows a year later still"
+        note += ", but for healthy_share." if any(trend.other.healthy_share for trend in trends) else "."
     if any(change.money for change in changes):
         note += " A change in unit costs or in use shows in the first year itself."
     return note
 
 
 def _stresses_that_change_nothing(tables: Tables) -> list[str]:
-    differences = pl.concat(
-        tables[name].select("stress", "base", "difference") for name in ("stress", "stress_costs") if name in tables
-    )
+    compared = [name for name in ("stress", "stress_costs", "stress_resources") if name in tables]
+    differences = pl.concat(tables[name].select("stress", "base", "difference") for name in compared)
     is_same = (pl.col("difference").abs() <= 1e-12 * pl.col("base")).all()
     by_stress = differences.group_by("stress", maintain_order=True).agg(same=is_same)
     return by_stress.filter("same")["stress"].to_list()

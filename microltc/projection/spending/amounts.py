@@ -7,7 +7,8 @@ import numpy as np
 from microltc.base.axes import AGES, Floats, Ints
 from microltc.base.compiled import kernel
 from microltc.projection.result_axes import ResultAxes, by_age, lump_tally
-from microltc.scenario.money.costs import Costs, PricedService, discount_factors
+from microltc.scenario.money.costs import Costs, discount_factors
+from microltc.scenario.money.services import PricedService
 
 MEASURES = ("users", "units", "cost", "present_value")
 # The row of `PricedService.per_person` behind each measure: a present value is the cost, discounted.
@@ -32,9 +33,14 @@ def spending(costs: Costs, axes: ResultAxes, by_cohort: Floats) -> Floats:
 
     The last service is the total, and one more year holds each service's sums over the run.
     """
+    return spending_of(costs, axes, by_age(by_cohort))
+
+
+def spending_of(costs: Costs, axes: ResultAxes, people: Floats) -> Floats:
+    """The same, from tallies by age [year, sex, age, tally]."""
     years = axes.steps + 1
     spent = np.zeros((years + 1, len(costs.services) + 1, len(MEASURES)))
-    people = by_age(by_cohort).reshape(years, 2 * AGES, -1)
+    people = people.reshape(years, 2 * AGES, -1)
     for number, service in enumerate(costs.services):
         is_lump_sum = bool(service.moves)
         tallies = np.array([axes.index(lump_tally(service))] if is_lump_sum else service.states, dtype=np.int64)
@@ -45,6 +51,24 @@ def spending(costs: Costs, axes: ResultAxes, by_cohort: Floats) -> Floats:
         spent[-1, number] = (costs.counted(service, years)[:, None] * spent[:-1, number]).sum(0)
     spent[:, -1] = spent[:, :-1].sum(1)
     return spent
+
+
+def users_counted(service: PricedService, axes: ResultAxes, people: Floats) -> Floats:
+    """[year, sex, age, state of the service or 1]: those whom its `per_person` is for, among tallies by age."""
+    if not service.moves:
+        return people[..., service.states]
+    movers = people[..., [axes.index(lump_tally(service))]]
+    return np.concatenate([np.zeros_like(movers[:1]), movers[:-1]])
+
+
+def cost_by_age(costs: Costs, axes: ResultAxes, people: Floats) -> Floats:
+    """[year, sex, age band, service], from tallies by age. The last service is the total."""
+    by_service = []
+    for service in costs.services:
+        prices = price_factors(costs, service, axes.steps + 1)[MEASURES.index("cost")]
+        by_state = users_counted(service, axes, people) * service.cost_per_person
+        by_service.append(by_state.sum(-1) * prices[:, None, None])
+    return axes.in_age_bands(np.stack([*by_service, sum(by_service)], axis=-1))
 
 
 @kernel

@@ -22,6 +22,7 @@ from microltc.report.summaries import (
     format_number,
     summary_table,
 )
+from microltc.report.wording import in_currency, policy_currency
 from microltc.storage.records.insurance import PriceRecord
 
 _TERMS = ("benefits", "expenses", "premiums", "liability")
@@ -42,10 +43,10 @@ def headline(record: PriceRecord, tables: Tables) -> str:
     values = _values(tables)
     if "liability" not in values:
         mean, tail = (format_number(values[name], MONEY) for name in ("mean", "value_at_risk"))
+        mean += policy_currency(record)
         return f"The expected present value of {record.person} is {mean}; one future in 200 costs more than {tail}."
-    text = (
-        f"On {record.valuation_date}, {record.person} has a liability of {format_number(values['liability'], MONEY)}."
-    )
+    liability = format_number(values["liability"], MONEY) + policy_currency(record)
+    text = f"On {record.valuation_date}, {record.person} has a liability of {liability}."
     if (record.replicates or 0) < 200:  # too few for one in 200
         return text
     low, high = values["liability_low"], values["liability_high"]
@@ -66,7 +67,7 @@ def summary(record: PriceRecord, tables: Tables) -> Iterator[SummaryTable]:
 def _liability_table(record: PriceRecord, tables: Tables) -> SummaryTable:
     terms = pl.concat(tables["price"].filter(measure=name) for name in _TERMS)
     rows = in_words(terms).rename({"value": "present_value"})
-    title = f"{record.name}: {record.person} on {record.valuation_date}"
+    title = f"{record.name}: {record.person} on {record.valuation_date}{in_currency(record)}"
     return summary_table(title, rows, measure="", present_value=MONEY, standard_error=MONEY)
 
 

@@ -16,6 +16,7 @@ from microltc.report.content import (
 )
 from microltc.report.results import book
 from microltc.report.summaries import MONEY, PEOPLE, SummaryTable, Tables, format_number, summary_table
+from microltc.report.wording import in_currency, policy_currency
 from microltc.storage.records.insurance import LifetimeRecord, PriceRecord
 
 
@@ -42,7 +43,8 @@ def price_page(record: PriceRecord, tables: Tables) -> ReportContent:
 def _policy_headline(record: PriceRecord, tables: Tables) -> str:
     text = {name: format_number(value, MONEY) for name, value in tables["price"].select("measure", "value").rows()}
     yearly = f", or {text['level_premium']} a year" if text["level_premium"] else ""
-    return f"For one life ({record.person}), the policy costs {text['single_premium']} at once{yearly}."
+    single = text["single_premium"] + policy_currency(record)
+    return f"For one life ({record.person}), the policy costs {single} at once{yearly}."
 
 
 def _reserves(record: PriceRecord, tables: Tables) -> Figure:
@@ -86,7 +88,9 @@ def price_summary(record: PriceRecord, tables: Tables) -> Iterator[SummaryTable]
 
 def _policy_summary(record: PriceRecord, tables: Tables) -> Iterator[SummaryTable]:
     prices = book.in_words(tables["price"].filter(~pl.col("measure").str.starts_with("reserve_")))
-    yield summary_table(f"{record.name}: {record.person}", prices, measure="", value=MONEY, standard_error=MONEY)
+    yield summary_table(
+        f"{record.name}: {record.person}{in_currency(record)}", prices, measure="", value=MONEY, standard_error=MONEY
+    )
     if "price_bands" in tables:
         bands = tables["price_bands"].with_columns(pl.col("measure").str.replace_all("_", " "))
         formats = dict.fromkeys(("expected", "low", "high"), MONEY)

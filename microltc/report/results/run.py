@@ -18,8 +18,17 @@ from microltc.report.content import (
 )
 from microltc.report.results.areas import area_sections, area_sheets, area_summary
 from microltc.report.results.capacity import capacity_figures, capacity_sections, capacity_sheets, capacity_summary
+from microltc.report.results.resources import resource_figures, resource_sections, resource_sheets, resource_summary
 from microltc.report.results.rules import rule_sections, rule_sheets
 from microltc.report.results.run_charts import fan_chart, need_with_baselines, pyramid_chart
+from microltc.report.results.run_costs import (
+    cost_figures,
+    cost_sections,
+    cost_sheets,
+    cost_summary,
+    services_costed,
+    total_cost,
+)
 from microltc.report.results.run_doubt import band_name, doubts_in_words, is_chance_alone, main_doubts
 from microltc.report.results.run_horizon import Horizon
 from microltc.report.results.run_opening import leading_estimate, run_opening
@@ -37,27 +46,13 @@ from microltc.report.summaries import (
     yearly_table,
     years_by_name,
 )
-from microltc.report.wording import and_joined, currency, has_illustrative_costs, money_unit, prices
+from microltc.report.wording import money_unit
 from microltc.storage.records.projection import RunRecord
 
 PROJECTION_LIMITS = (
     "Need is not use: who asks for care, who gets it and who pays for it are not modelled.",
     "A projection says what follows from its assumptions. It is no forecast of policy, medicine or migration.",
 )
-_MOST_NAMED_SERVICES = 4
-
-
-def _yearly_costs(tables: Tables) -> pl.DataFrame:
-    return tables["costs"].filter(service="total", measure="cost")
-
-
-def _cost_in(tables: Tables, year: int) -> dict[str, float]:
-    return _yearly_costs(tables).filter(year=year).row(0, named=True)
-
-
-def _cost_title(record: RunRecord) -> str:
-    title = f"Cost of all services, {money_unit(record)}"
-    return f"{title}, and {band_name(record)}" if is_chance_alone(record) else title
 
 
 def _first_years_table(record: RunRecord, tables: Tables) -> SummaryTable:
@@ -67,8 +62,8 @@ def _first_years_table(record: RunRecord, tables: Tables) -> SummaryTable:
     subject = "people who need care"
     columns = [headed(yearly_table(need, PEOPLE), "need care", "low", "high")]
     if "costs" in tables:
-        subject += f" and the cost of all services ({money_unit(record)})"
-        costs = _yearly_costs(tables).filter(pl.col("year") <= last)
+        subject += f" and the cost of {services_costed(tables)} ({money_unit(record)})"
+        costs = total_cost(tables).filter(pl.col("year") <= last)
         columns.append(headed(yearly_table(costs, MONEY), "cost", "low", "high"))
     years = summary_table(f"Each year to {last}: {subject}, with {band_name(record)}", need, year="")
     return side_by_side(years, *columns)
@@ -80,15 +75,12 @@ def _need_table(record: RunRecord, tables: Tables) -> SummaryTable:
     return banded_table(f"{record.name}: people who need care, with {band_name(record)}", rows, year="", **formats)
 
 
-def _cost_table(record: RunRecord, tables: Tables) -> SummaryTable:
-    yearly = every_tenth_year(_yearly_costs(tables)).cast({"year": pl.String})
-    total = tables["cost_totals"].filter(service="total", measure="present_value")
-    rows = pl.concat([yearly, total.with_columns(year=pl.lit("present value"))], how="diagonal")
-    return banded_table(_cost_title(record), rows, year="", expected=MONEY, low=MONEY, high=MONEY)
-
-
 def _variance_shares(record: RunRecord, tables: Tables) -> pl.DataFrame:
     return tables["variance"].filter(pl.col("source").is_in([*record.uncertain, "chance"]))
+
+
+def _splits_cost(record: RunRecord) -> bool:
+    return "economy" in record.uncertain and record.band == "simulated"
 
 
 def _variance_table(record: RunRecord, tables: Tables) -> SummaryTable:
@@ -96,7 +88,13 @@ def _variance_table(record: RunRecord, tables: Tables) -> SummaryTable:
     years = sorted({horizon.lead, horizon.end})
     shares = _variance_shares(record, tables).filter(pl.col("year").is_in(years))
     by_year = shares.pivot("year", index="source", values="share")
-    return summary_table("Where the variance comes from", by_year, source="", **dict.fromkeys(map(str, years), ".0%"))
+    formats = dict.fromkeys(map(str, years), ".0%")
+    table = summary_table("Where the variance comes from", by_year, source="", **formats)
+    if "cost_share" not in shares.columns:
+        return table
+    of_cost = summary_table("", shares.pivot("year", index="source", values="cost_share"), **formats)
+    headings = [f"{quantity} in {year}" for quantity in ("need", "cost") for year in years]
+    return headed(side_by_side(table, of_cost), "source", *headings)
 
 
 def _monte_carlo_errors(tables: Tables) -> pl.DataFrame:
@@ -112,9 +110,9 @@ def run_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
     yield need
     yield from area_summary(record, tables)
     yield from capacity_summary(record, tables)
-    if "costs" in tables:
-        yield _cost_table(record, tables)
-    if not is_chance_alone(record):
+    yield from resource_summary(record, tables)
+    yield from cost_summary(record, tables)
+    if not is_chance_alone(record) or _splits_cost(record):
         yield _variance_table(record, tables)
 
 
@@ -125,27 +123,6 @@ def _need_section(record: RunRecord, tables: Tables) -> ReportSection:
         "the first year's prevalence, changed as its label says."
     )
     return ReportSection("People who need care", [figure, usual, _need_table(record, tables)])
-
-
-def _cost_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
-    if "costs" not in tables:
-        return []
-    by_service = tables["costs"].filter(pl.col("service") != "total", measure="cost")
-    spec = c.stack(
-        by_service.select("year", "service", cost="expected"), c.amount("cost", "Cost in the year"), "service", c.ROUGH
-    )
-    year = Horizon.of(record).lead
-    cost = leading_estimate(record, _cost_in(tables, year), people=False)
-    services = c.names_in(by_service, "service")
-    costed = and_joined(services) if len(services) <= _MOST_NAMED_SERVICES else f"{len(services)} services"
-    text = f"The scenario puts a cost on {costed}, and on nothing else."
-    amount = f"{cost.value}{currency(record)}{cost.in_brackets}"
-    text += f" In {year} that is expected to be about {amount}, {prices(record)}."
-    text += " The band covers the numbers of people, and takes the unit costs as known."
-    if has_illustrative_costs(record):
-        text += " Those of the scenario's package are illustrations, in no real currency."
-    figure = Figure("costs", "Expected cost by service", spec)
-    return [ReportSection("What it costs", [text, figure, _cost_table(record, tables)])]
 
 
 def _decomposition_section(tables: Tables) -> ReportSection:
@@ -167,13 +144,13 @@ def _decomposition_section(tables: Tables) -> ReportSection:
 
 
 def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
+    axis = c.amount("share", "Share of the variance", "%", scale={"domain": [0, 1]})
     elements: list[Element] = [
         "The band is chance in individual lives alone. Prevalence, mortality and the model are taken as known, "
         "so what is truly unknown is wider."
     ]
     if not is_chance_alone(record):
-        shares = _variance_shares(record, tables)
-        axis = c.amount("share", "Share of the variance", "%", scale={"domain": [0, 1]})
+        shares = _variance_shares(record, tables).filter(pl.col("source") != "economy")
         year = Horizon.of(record).end
         doubts = main_doubts(record, tables, year)
         text = "Chance means the luck of individual lives, once everything else is known."
@@ -185,6 +162,10 @@ def _variance_section(record: RunRecord, tables: Tables) -> ReportSection:
                 c.stack(shares, axis, "source", ".0%"),
             ),
         ]
+    if _splits_cost(record):
+        of_cost = _variance_shares(record, tables).select("year", "source", share="cost_share")
+        caption = "The variance of the cost, by source; 'economy' is the pace of the indices"
+        elements.append(Figure("cost_uncertainty", caption, c.stack(of_cost, axis, "source", ".0%")))
     if "band_error" in tables:
         title = "How far the band's ends would typically move with another seed"
         elements.append(summary_table(title, _monte_carlo_errors(tables), year="", Monte_Carlo_error=PEOPLE))
@@ -195,10 +176,7 @@ def _key_figures(record: RunRecord, tables: Tables) -> list[KeyFigure]:
     year = Horizon.of(record).lead
     need = leading_estimate(record, all_ages_and_sexes(tables["summary"]).filter(year=year).row(0, named=True))
     figures = [KeyFigure(f"People who need care in {year}", need.value, need.between)]
-    if "costs" in tables and not has_illustrative_costs(record):
-        cost = leading_estimate(record, _cost_in(tables, year), people=False)
-        figures.append(KeyFigure(f"Cost of the services in {year}, {money_unit(record)}", cost.value, cost.between))
-    figures += capacity_figures(record, tables)
+    figures += cost_figures(record, tables) + capacity_figures(record, tables) + resource_figures(tables)
     return figures if len(figures) > 1 else []  # alone, it would only repeat the headline
 
 
@@ -211,8 +189,7 @@ def _first_sheet(record: RunRecord, tables: Tables) -> list[SheetTable]:
     need_title = f"People who need care, with {band_name(record)}"
     sheet_tables = [over_the_years(need_title, need, PEOPLE, "People who need care")]
     sheet_tables += area_sheets(record, tables) + capacity_sheets(record, tables)
-    if "costs" in tables:
-        sheet_tables.append(over_the_years(_cost_title(record), _yearly_costs(tables), MONEY, "Cost in the year"))
+    sheet_tables += resource_sheets(tables) + cost_sheets(record, tables)
     by_age = tables["summary"].filter(pl.col("ages") != "all", sex="all", state="care")
     if len(by_age):
         by_age = by_age.with_columns(ages="aged " + pl.col("ages"))
@@ -232,10 +209,11 @@ def run_page(record: RunRecord, tables: Tables) -> ReportContent:
         ReportSection("The first years", [_first_years_table(record, tables)]),
         _need_section(record, tables),
         *capacity_sections(record, tables),
+        *resource_sections(record, tables),
         *area_sections(record, tables),
         ReportSection("Who they are", [pyramid]),
         _decomposition_section(tables),
-        *_cost_sections(record, tables),
+        *cost_sections(record, tables),
         *rule_sections(record, tables),
         _variance_section(record, tables),
         *assumptions_and_sources(record, [how], PROJECTION_LIMITS),

@@ -16,13 +16,19 @@ _MOST = 0.6  # well over a half, since a share has a Monte Carlo error of a few 
 
 
 def is_chance_alone(record: RunRecord) -> bool:
-    """Whether the bands take every input as known."""
+    """Whether the bands of people take every input as known."""
+    return set(record.uncertain) <= {"economy"} or record.band == "exact"
+
+
+def is_cost_chance_alone(record: RunRecord) -> bool:
+    """The same for the bands of money, which also cover any drawn indices."""
     return not record.uncertain or record.band == "exact"
 
 
-def band_name(record: RunRecord) -> str:
+def band_name(record: RunRecord, of_money: bool = False) -> str:
     """What a table's title calls its band."""
-    return "a 95% band of chance alone" if is_chance_alone(record) else "the 95% band"
+    is_chance = is_cost_chance_alone(record) if of_money else is_chance_alone(record)
+    return "a 95% band of chance alone" if is_chance else "the 95% band"
 
 
 def main_doubts(record: RunRecord, tables: Tables, year: int) -> dict[str, float]:

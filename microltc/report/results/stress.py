@@ -16,6 +16,13 @@ from microltc.report.content import (
     check_section,
 )
 from microltc.report.results.run_opening import what_it_rests_on
+from microltc.report.results.stress_economy import (
+    economy_sheets,
+    economy_summary,
+    gdp_sections,
+    gdp_sentences,
+    resource_sections,
+)
 from microltc.report.rounding import estimate, rough
 from microltc.report.summaries import (
     CHANGE,
@@ -31,7 +38,7 @@ from microltc.report.summaries import (
     summary_table,
     years_by_name,
 )
-from microltc.report.wording import currency, money_unit
+from microltc.report.wording import currency, money_unit, present_value_basis
 from microltc.storage.records.projection import StressRecord
 
 _MOST_DRAWN = 6
@@ -110,6 +117,7 @@ def stress_opening(record: StressRecord, tables: Tables) -> str:
         moved = _moved(_present_values(tables))
         if len(moved):
             sentences.append(_cost_sentence(record, moved))
+    sentences += gdp_sentences(tables)
     sentences.append("A stress shows what would follow if it happened, and not how likely it is.")
     return " ".join([*sentences, what_it_rests_on(record)])
 
@@ -140,6 +148,7 @@ def _cost_table(record: StressRecord, tables: Tables) -> SummaryTable:
     last = in_last_year(tables["stress_costs"].filter(measure="cost"))
     totals = _present_values(tables)
     title = f"Change in cost, {money_unit(record)}, from a present value of {rough(totals['base'][0])}"
+    title += f" ({present_value_basis(record.scenario)})"
     table = side_by_side(
         banded_table(title, last, "difference", stress="", difference=MONEY_CHANGE),
         banded_table("", totals, "difference", **dict.fromkeys(("difference", "low", "high"), MONEY_CHANGE)),
@@ -169,6 +178,7 @@ def stress_summary(record: StressRecord, tables: Tables) -> Iterator[SummaryTabl
     yield _need_table(record, tables)
     if "stress_costs" in tables:
         yield _cost_table(record, tables)
+    yield from economy_summary(tables)
     if "area_stress" in tables:
         areas = _area_table(tables)
         title = areas.title
@@ -185,6 +195,7 @@ def _course(rows: pl.DataFrame, last: pl.DataFrame, axis: str) -> c.Spec:
 
 
 def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
+    yield from gdp_sections(tables)
     last = _last_need(tables)
     need = tables["stress"].filter(state="care")
     if _moved(need).is_empty() and "stress_costs" in tables:
@@ -207,6 +218,7 @@ def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
             Figure("cost_course", "The stresses that change it most, year by year", yearly),
         ]
         yield ReportSection("What they cost", [*figures, _cost_table(record, tables)])
+    yield from resource_sections(tables)
     if "area_stress" in tables:
         yield ReportSection("The areas", [SortableTable(_area_table(tables))])
     if "reverse" in tables:
@@ -222,6 +234,7 @@ def _first_sheet(record: StressRecord, tables: Tables) -> Iterator[SheetTable]:
         yield SheetTable(_cost_table(record, tables), chart=SheetChart(["present value"], "Change in cost", "bar"))
         yearly = tables["stress_costs"].filter(measure="cost")
         yield SheetTable(years_by_name("Change in cost", yearly, "stress", "difference", MONEY_CHANGE), across=True)
+    yield from economy_sheets(tables)
     if "area_stress" in tables:
         yield SheetTable(_area_table(tables), own_sheet="each area")
     if "reverse" in tables:

@@ -9,10 +9,11 @@ from microltc.base.axes import Floats
 from microltc.base.errors import InputError, suggest
 from microltc.base.limits import LATEST_YEAR
 from microltc.disability.model import Model
+from microltc.scenario.health.alignment_notes import require_alignable
 from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.money.cost_stresses import resolve_cost_stress
-from microltc.scenario.money.costs import by_state, service_names
+from microltc.scenario.money.cost_stresses import require_priced_shifts, resolve_cost_stress
+from microltc.scenario.money.costs import Costs, by_state, service_names
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change
 from microltc.schedules.inputs import Inputs
@@ -35,8 +36,13 @@ def default_stresses(inputs: Inputs, first: int) -> dict[str, StressSection]:
     return {name: StressSection(**keys) for name, keys in stresses.items()}
 
 
-def resolve_stresses(loaded: LoadedScenario, inputs: Inputs, first: int | None = None) -> dict[str, Change]:
-    """Each has a `stress`. `first` is the first year of those that do not state their own."""
+def resolve_stresses(
+    loaded: LoadedScenario, inputs: Inputs, first: int | None = None, costs: Costs | None = None
+) -> dict[str, Change]:
+    """Each has a `stress`. `first` is the first year of those that do not state their own.
+
+    Shifts between services are checked against the `costs`, if those are given.
+    """
     if first is None:
         first = inputs.population.start
     with loaded.about("costs.degrees"):
@@ -45,7 +51,25 @@ def resolve_stresses(loaded: LoadedScenario, inputs: Inputs, first: int | None =
     for name, section in (loaded.scenario.stresses or default_stresses(inputs, first)).items():
         with loaded.about(f"stresses.{name}"):
             changes[name] = _change(section, section.first or first, inputs, services)
+            money = changes[name].money
+            if costs and money:
+                require_priced_shifts(costs, money, inputs.model.states, loaded.separate_areas, inputs.population.start)
+        loaded.notes.extend(_phasing_notes(name, section, section.first or first, inputs.population.end))
     return changes
+
+
+def _phasing_notes(name: str, section: StressSection, first: int, end: int) -> list[str]:
+    if section.over == 1:
+        return []
+    notes = []
+    at_once = [key for key in ("trend", "mass_lapse") if getattr(section, key)]
+    if at_once:
+        notes.append(f"In the stress {name}, over does not act on {' or '.join(at_once)}.")
+    complete = first + section.over - 1
+    last = min(section.until or end, end)
+    if complete > last:
+        notes.append(f"The stress {name} would reach its full size in {complete}, but is followed only to {last}.")
+    return notes
 
 
 def _change(section: StressSection, first: int, inputs: Inputs, services: Sequence[str]) -> Change:
@@ -60,8 +84,11 @@ def _change(section: StressSection, first: int, inputs: Inputs, services: Sequen
     trend = None
     if section.trend is not None:
         trend = TrendSwitch(inputs.assumptions.trend, resolve_trend(inputs.model, section.trend))
+        if trend.other.moves_prevalence:
+            require_alignable(inputs.model)
     factors = {name: getattr(section, name) for name in SINGLE_FACTORS}
-    stress = Stress(first=first, last=min(until, last_step), deaths=deaths, moves=moves, trend=trend, **factors)
+    last = min(until, last_step)
+    stress = Stress(first=first, last=last, over=section.over, deaths=deaths, moves=moves, trend=trend, **factors)
     return Change(stress=stress, money=resolve_cost_stress(section, first, until, services))
 
 

@@ -27,6 +27,7 @@ from microltc.schedules.alignment import alignment_factors, at_the_surveys_level
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
 
+ECONOMY = "economy"  # the source that drawn indices make up
 Drawn = TypeVar("Drawn")
 _FURTHEST = 1e-6  # of the quantiles that matter to a band
 
@@ -58,6 +59,19 @@ class DrawnParameter:
         return with_parameters(model, values)
 
 
+@dataclass(frozen=True)
+class DrawnPace:
+    """A distribution on an index's mean yearly rise, whose own value is `central`."""
+
+    index: str
+    central: float
+    distribution: Distribution
+
+    def at(self, p: float) -> float:
+        """The factor on one plus each year's rise, under which the mean rise is at its quantile `p`."""
+        return (1 + self.distribution.quantile(p, self.central)) / (1 + self.central)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Uncertainty:
     """What is drawn. The default draws nothing."""
@@ -71,9 +85,15 @@ class Uncertainty:
     resamples_survey: bool = False
     drift_sd: float = 0.0  # of the walk that all parts share
     local_sd: float = 0.0  # of each part's own
+    paces: list[DrawnPace] = field(default_factory=list)
 
     @property
     def sources(self) -> list[str]:
+        """Those that act on lives, and then any that acts on money alone."""
+        return [*self.sources_for_lives, ECONOMY] if self.paces else self.sources_for_lives
+
+    @property
+    def sources_for_lives(self) -> list[str]:
         drawn = {
             "mortality": self.mortality,
             "trend": self.span or self.trend or self.fitted_trend,
@@ -96,21 +116,31 @@ class Uncertainty:
             sex, name = parameter.parameters[0]
             value_at = partial(_value, parameter.distribution, inputs.model.numbers(sex)[name])
             described.append((value_at, *_allowed_quantiles(partial(parameter.at, inputs.model))))
+        described += [(partial(_value, pace.distribution, pace.central), 0.0, 1.0) for pace in self.paces]
         return described
 
     def quantiles(self, draws: Draws, position: int) -> Iterator[float]:
         """Those that a replicate tries in turn, for the one of `distributions` at this position."""
         if position < len(self.trend):
             return draws.quantiles(position, Stream.TREND, self.trend[position].key)
-        return draws.quantiles(position, Stream.PARAMETERS, self.parameters[position - len(self.trend)].name)
+        names = [parameter.name for parameter in self.parameters] + [f"indices.{pace.index}" for pace in self.paces]
+        return draws.quantiles(position, Stream.PARAMETERS, names[position - len(self.trend)])
+
+    def change_in_prices(self, seed: int, replicate: int) -> Change:
+        """One replicate's paces of the indices. They are the same for every part, and change no life."""
+        if not self.paces:
+            return Change()
+        draws = Draws(seed, replicate)
+        positions = enumerate(self.paces, start=len(self.trend) + len(self.parameters))
+        return Change(paces={pace.index: pace.at(next(self.quantiles(draws, place))) for place, pace in positions})
 
     def draw(self, inputs: Inputs, seed: int, replicate: int) -> Inputs:
         """One replicate's inputs. They depend on the seed and the replicate's number alone."""
         return changed(inputs, *self.changes(inputs, seed, replicate))
 
     def changes(self, inputs: Inputs, seed: int, replicate: int) -> list[Change]:
-        """One for each of `sources`, in their order."""
-        if not self.sources:
+        """One for each of `sources_for_lives`, in their order."""
+        if not self.sources_for_lives:
             return []
         draws = Draws(seed, replicate)
         model = inputs.model.refitted(draws.generator(Stream.PARAMETERS)) if self.fitted else inputs.model

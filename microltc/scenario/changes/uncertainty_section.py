@@ -14,17 +14,19 @@ from microltc.disability.trends import Trend
 from microltc.scenario.changes.full_rows import FullRows
 from microltc.scenario.changes.mortality_risk import resolve_mortality_risk
 from microltc.scenario.changes.parameters import PARAMETER_TABLES, named_parameters
-from microltc.scenario.changes.uncertainty import DrawnParameter, DrawnTrendKey, Uncertainty
+from microltc.scenario.changes.uncertainty import DrawnPace, DrawnParameter, DrawnTrendKey, Uncertainty
 from microltc.scenario.health.alignment_notes import require_alignable
 from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.money.costs import Costs
+from microltc.scenario.money.economy import LARGEST_RISE, require_index
 from microltc.scenario.schema.distributions import Distribution
 from microltc.scenario.schema.uncertainty import DRIFT_SD, SERVICES_DRIFT_SD, SERVICES_LOCAL_SD
 from microltc.schedules.changes import Change
 from microltc.schedules.inputs import Inputs
 
 
-def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
+def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs, costs: Costs | None = None) -> Uncertainty:
     section = loaded.scenario.uncertainty
     disability = loaded.scenario.disability
     model = inputs.model
@@ -59,7 +61,29 @@ def resolve_uncertainty(loaded: LoadedScenario, inputs: Inputs) -> Uncertainty:
         resamples_survey=resamples_survey,
         drift_sd=drift_sd,
         local_sd=local_sd,
+        paces=_paces(loaded, costs),
     )
+
+
+def _paces(loaded: LoadedScenario, costs: Costs | None) -> list[DrawnPace]:
+    distributions = loaded.scenario.uncertainty.indices
+    if costs is None:
+        if distributions:
+            loaded.notes.append("uncertainty.indices is not drawn here, since no cost follows an index.")
+        return []
+    population = loaded.scenario.population
+    paces = []
+    for name, distribution in distributions.items():
+        with loaded.about(f"uncertainty.indices.{name}"):
+            index = require_index(name, costs.economy.indices if costs.economy else {})
+            central = index.mean_rise(range(population.start, population.end + 1))
+            furthest = max((distribution.quantile(p, central) for p in (1e-9, 1 - 1e-9)), key=abs)
+            if abs(furthest) >= LARGEST_RISE:
+                raise InputError(f"it can give a rise of {furthest:.0%} a year. Write half a point as 0.005.")
+            if distribution.distribution == "lognormal" and distribution.quantile(0.5, central) == 0:
+                raise InputError("a lognormal distribution around 0 gives only 0. Choose another family.")
+        paces.append(DrawnPace(name, central, distribution))
+    return paces
 
 
 def _national_sd(loaded: LoadedScenario) -> float:

@@ -50,6 +50,7 @@ def stress_in_every_step(inputs: Inputs, values: InputValues) -> Stress:
         deaths=np.full(states, values.get("deaths", 1.0)),
         moves=np.ones((states, states)),
         trend=None,
+        over=1,
         **{name: values.get(name, 1.0) for name in SINGLE_FACTORS},
     )
 
@@ -57,7 +58,7 @@ def stress_in_every_step(inputs: Inputs, values: InputValues) -> Stress:
 def cost_stress_in_every_year(inputs: Inputs, values: InputValues) -> CostStress | None:
     """The stress that has the factors on money among `values`, if there are any."""
     factors: dict[str, dict[str | None, float]] = {key: {None: values[key]} for key in MONEY_FACTORS if key in values}
-    return CostStress(inputs.population.start, inputs.population.end, **factors) if factors else None
+    return CostStress(inputs.population.start, inputs.population.end, shifts=(), over=1, **factors) if factors else None
 
 
 def _changed_model(model: Model, values: InputValues) -> Model:

@@ -9,7 +9,10 @@ from microltc.base.axes import Floats, Ints, describe_runs
 from microltc.base.errors import InputError, suggest
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
+from microltc.scenario.money.economy import held_until_the_next
+from microltc.scenario.money.services import PricedService
 from microltc.scenario.people.area_tables import matched_rows, note_unused_total, read_by_area
+from microltc.scenario.schema.values import TableReference
 from microltc.tables.arrays import numbers
 from microltc.tables.kinds.demographic.places import read_places
 from microltc.tables.source import Source
@@ -32,23 +35,37 @@ def resolve_capacity(loaded: LoadedScenario, stocks: tuple[str, ...], costs: Cos
         return None
     with loaded.about("capacity.measure"):
         service = _service(section.measure, stocks, costs)
-    years = np.arange(population.start, population.end + 1)
-    by_area = {}
-    if isinstance(section.places, int | float):
-        places = np.full(len(years), float(section.places))
-    else:
-        source, table = read_by_area(loaded, "capacity.places", section.places, read_places)
-        if "area" in table.columns and loaded.area_names:
-            rows_by_area, _ = matched_rows(source, table, loaded.area_names)
-            note_unused_total(source, table, loaded.area_names)
-            by_area = {name: _by_year(source, rows, years) for name, rows in rows_by_area.items()}
-        places = np.sum(list(by_area.values()), axis=0) if by_area else _by_year(source, table, years)
+    places, by_area = resolve_places(loaded, "capacity.places", section.places)
     if population.by and not by_area:
         loaded.notes.append(
             f"The places are those of all the areas together. For each area's own, give a table with the column "
             f"'{population.by}'."
         )
+    if costs and service is not None and _has_units(costs.services[service]):
+        loaded.notes.append(
+            f"Warning: [capacity] counts the users of '{section.measure}', and leaves out its units. To set those "
+            f"against a supply, use [resources.NAME] with per_unit = {{ {section.measure} = 1 }}."
+        )
     return Capacity(section.measure, service, section.confidence, places, by_area)
+
+
+def _has_units(service: PricedService) -> bool:
+    return service.tariff is not None and not service.tariff.units.values <= {0, 1}
+
+
+def resolve_places(loaded: LoadedScenario, key: str, given: float | TableReference) -> tuple[Floats, dict[str, Floats]]:
+    """How many there are in all [year], and in each area if the table tells."""
+    population = loaded.scenario.population
+    years = np.arange(population.start, population.end + 1)
+    if isinstance(given, int | float):
+        return np.full(len(years), float(given)), {}
+    source, table = read_by_area(loaded, key, given, read_places)
+    if "area" not in table.columns or not loaded.area_names:
+        return _by_year(source, table, years), {}
+    rows_by_area, _ = matched_rows(source, table, loaded.area_names)
+    note_unused_total(source, table, loaded.area_names)
+    by_area = {name: _by_year(source, rows, years) for name, rows in rows_by_area.items()}
+    return np.sum(list(by_area.values()), axis=0), by_area
 
 
 def _service(measure: str, stocks: tuple[str, ...], costs: Costs | None) -> int | None:
@@ -75,4 +92,4 @@ def _by_year(source: Source, rows: pl.DataFrame, years: Ints) -> Floats:
         source.note(f"the places of {given[0]} are taken for {describe_runs(years[years < given[0]])} too.")
     if not np.isin(years[years >= given[0]], given).all():
         source.note("each year's places hold until the next year that it lists.")
-    return places[np.maximum(np.searchsorted(given, years, side="right") - 1, 0)]
+    return held_until_the_next(given, places, years)

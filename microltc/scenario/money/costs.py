@@ -5,14 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from microltc.base.axes import AGES, SEXES, Floats, Ints
+from microltc.base.axes import Floats
 from microltc.base.errors import InputError, listed
 from microltc.base.limits import MAX_YEARS
+from microltc.demography.population import Population
 from microltc.disability.model import Model
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.schema.costs import Amount, CostRule, CostsSection, Service
+from microltc.scenario.money.economy import Economy, require_index, resolve_economy
+from microltc.scenario.money.rules import Rules, written_rules
+from microltc.scenario.money.services import AMOUNTS, PricedService, Tariff
+from microltc.scenario.schema.costs import CostRule, CostsSection, Service
 from microltc.tables.kinds.transitions.reader import DEAD
-from microltc.tables.labels import parse_ages
 
 TOTAL = "total"
 # For each service: its units a year in the moderate, severe and total degree, and the cost of a unit. Which
@@ -26,23 +29,7 @@ PACKAGES = {
         "residential": ((0, 0, 1), 35_000.0),
     },
 }
-
-
-@dataclass(frozen=True)
-class PricedService:
-    """One service. A lump sum falls on the step's `moves`, by the age at its start, and counts in the next year."""
-
-    name: str
-    states: list[int]  # those in which it is used; empty for a lump sum
-    moves: list[tuple[int, int]]
-    # [(users, units, cost at the start year's prices), year, sex, age, state of `states` or 1]
-    per_person: Floats
-    inflation: float
-
-    @property
-    def cost_per_person(self) -> Floats:
-        """[year, sex, age, state of `states` or 1], at the start year's prices."""
-        return np.asarray(self.per_person[-1])
+_Written = dict[str, list[CostRule]]  # a service's rules for each of its AMOUNTS
 
 
 @dataclass(frozen=True)
@@ -50,6 +37,14 @@ class Costs:
     services: list[PricedService]
     discount: float
     timing: str
+    economy: Economy | None = None
+
+    def in_area(self, area: str) -> "Costs":
+        """The costs of one area's people. An empty name stands for no area."""
+        return replace(self, services=[service.in_area(area) for service in self.services])
+
+    def service(self, name: str) -> PricedService:
+        return next(service for service in self.services if service.name == name)
 
     def counted(self, service: PricedService, years: int) -> Floats:
         """[year]: how far each count belongs to a total over these years."""
@@ -74,49 +69,94 @@ def by_state(amounts: dict[str, float], model: Model, otherwise: float = 0.0) ->
     return values
 
 
-def resolve_costs(loaded: LoadedScenario, model: Model, for_life: bool = False) -> Costs | None:
-    """`for_life` goes on past the scenario's end, until no rule begins or ends any more."""
+def resolve_costs(loaded: LoadedScenario, model: Model, population: Population, for_life: bool = False) -> Costs | None:
+    """`for_life` goes on past the scenario's end, until no rule begins or ends any more and no index rises."""
     section = loaded.scenario.costs
-    start = loaded.scenario.population.start
-    end = loaded.scenario.population.end
     with loaded.about("costs.degrees"):
         services = _package(section, model, loaded.notes) | section.services
     if not services:
+        if loaded.scenario.economy:
+            loaded.notes.append("[economy] is not used, since the scenario has no costs. Add a service under [costs].")
         return None
+    economy = resolve_economy(_without_gdp(loaded) if for_life else loaded, population)
+    written = {name: _written_amounts(loaded, name, service, model) for name, service in services.items()}
+    start = population.start
+    end = population.end
     if for_life:
-        end = min(max(end, _last_year_named(services.values()) + 1), start + MAX_YEARS)
-    years = np.arange(start, end + 1)
+        follows_an_index = any(service.grows_with or section.grows_with for service in services.values())
+        changing_until = start + MAX_YEARS if follows_an_index else _last_year_named(written.values()) + 1
+        end = min(max(end, changing_until), start + MAX_YEARS)
+    years = range(start, end + 1)
     priced = []
     for name, service in services.items():
         with loaded.about(f"costs.services.{name}"):
-            at_price_year = _priced(name, service, section.inflation, model, years, loaded.notes)
-        priced.append(_inflated(at_price_year, start - (section.price_year or start)))
+            at_price_year = _priced(name, service, written[name], model, years, loaded.notes)
+        priced.append(_with_rising_prices(loaded, at_price_year, service, economy, years))
+    costs = Costs(priced, section.discount, section.timing, economy)
+    loaded.notes.extend(_notes(loaded, costs))
+    return costs
+
+
+def _without_gdp(loaded: LoadedScenario) -> LoadedScenario:
+    """One person's costs are not set against GDP."""
+    economy = loaded.scenario.economy
+    if economy is None:
+        return loaded
+    indices_alone = economy.model_copy(update={"gdp": None})
+    return replace(loaded, scenario=loaded.scenario.model_copy(update={"economy": indices_alone}))
+
+
+def _notes(loaded: LoadedScenario, costs: Costs) -> list[str]:
     counts = {
         "start": "the count at its start",
         "middle": "the mean of the counts at its ends",
         "end": "the count at its end",
     }
-    loaded.notes.append(
+    notes = [
         f"A year's cost is for a whole year at that year's mid-year count. Totals take each step's cost from "
-        f"{counts[section.timing]}, and present values are at {years[0]}."
-    )
-    return Costs(priced, section.discount, section.timing)
+        f"{counts[costs.timing]}, and present values are at {loaded.scenario.population.start}."
+    ]
+    by_area = [service.name for service in costs.services if service.areas]
+    if by_area and not loaded.by_area:
+        notes.append(f"Areas are not told apart here, so the areas' own values are left out for {listed(by_area)}.")
+    if costs.economy and loaded.scenario.economy:
+        gdp = loaded.scenario.economy.gdp
+        followed = {gdp.per_worker if gdp else None, *(service.index for service in costs.services)}
+        idle = [name for name in costs.economy.indices if name not in followed]
+        if idle:
+            notes.append(f"Warning: nothing follows these indices: {listed(idle)}. Give a service grows_with.")
+    return notes
 
 
-def _last_year_named(services: Iterable[Service]) -> int:
-    amounts = [amount for service in services for amount in _amounts(service).values()]
-    rules = [rule for amount in amounts for rule in _rules(amount)]
-    return max((max(rule.first or 0, rule.until or 0) for rule in rules), default=0)
+def _written_amounts(loaded: LoadedScenario, name: str, service: Service, model: Model) -> _Written:
+    key = f"costs.services.{name}"
+    with loaded.about(key):
+        return {amount: written_rules(loaded, f"{key}.{amount}", getattr(service, amount), model) for amount in AMOUNTS}
+
+
+def _last_year_named(services: Iterable[_Written]) -> int:
+    amounts = [rules for written in services for rules in written.values()]
+    return max((max(rule.first or 0, rule.until or 0) for rules in amounts for rule in rules), default=0)
 
 
 def service_names(section: CostsSection, model: Model) -> list[str]:
     return list(_package(section, model, []) | section.services)
 
 
-def _inflated(service: PricedService, years: int) -> PricedService:
-    """The service at the prices of this many years later."""
-    factors = np.array([1, 1, (1 + service.inflation) ** years])
-    return replace(service, per_person=service.per_person * factors[:, None, None, None, None])
+def _with_rising_prices(
+    loaded: LoadedScenario, priced: PricedService, service: Service, economy: Economy | None, years: range
+) -> PricedService:
+    """The service with its inflation up to the start, and with its index in every year."""
+    section = loaded.scenario.costs
+    price_year = section.price_year or years[0]
+    inflation = section.inflation if service.inflation is None else service.inflation
+    factors = np.ones((len(AMOUNTS), len(years)))
+    factors[-1] = (1 + inflation) ** (years[0] - price_year)
+    index = service.grows_with or section.grows_with
+    if index is not None:
+        with loaded.about(f"costs.services.{priced.name}.grows_with" if service.grows_with else "costs.grows_with"):
+            factors[-1] *= require_index(index, economy.indices if economy else {}).levels(years, price_year)
+    return replace(priced.scaled(factors), inflation=inflation, index=index)
 
 
 def _package(section: CostsSection, model: Model, notes: list[str]) -> dict[str, Service]:
@@ -144,20 +184,8 @@ def _package(section: CostsSection, model: Model, notes: list[str]) -> dict[str,
     return services
 
 
-def _amounts(service: Service) -> dict[str, Amount]:
-    return {"share": service.share, "units": service.units, "unit_cost": service.unit_cost}
-
-
-def _rules(amount: Amount) -> list[CostRule]:
-    if isinstance(amount, list):
-        return amount
-    values = amount if isinstance(amount, dict) else {None: amount}
-    return [CostRule(value=value, state=state) for state, value in values.items()]
-
-
-def _users(name: str, service: Service, model: Model, used: Floats, notes: list[str]) -> list[int]:
+def _users(name: str, service: Service, rules: _Written, model: Model, used: Floats, notes: list[str]) -> list[int]:
     """The states in which a service is used. `used` [2, state] is the most share, and share times units, in each."""
-    rules = {key: _rules(amount) for key, amount in _amounts(service).items()}
     named = {key: [rule.state for rule in rules[key] if rule.state] for key in rules}
     limited = [key for key in rules if len(named[key]) == len(rules[key])]  # no value for the states left out
     everywhere = [state for key in named for state in named[key]]
@@ -173,46 +201,26 @@ def _users(name: str, service: Service, model: Model, used: Floats, notes: list[
 
 
 def _priced(
-    name: str, service: Service, inflation: float, model: Model, years: Ints, notes: list[str]
+    name: str, service: Service, written: _Written, model: Model, years: range, notes: list[str]
 ) -> PricedService:
+    """The service at the prices of its price year, with no inflation."""
     if name == TOTAL:
         raise InputError(f"results use '{TOTAL}' for the sum of all services. Choose another name.")
-    for key, amount in _amounts(service).items():
-        if not _rules(amount):
+    for key, rules in written.items():
+        if not rules:
             raise InputError(f"its {key} is empty. Give a number, a table by state or some rules.")
-    amounts = _amounts(service).values()
-    share, units, cost = (_array(amount, model, years) for amount in amounts)
-    if share.max() > 1:
-        raise InputError(f"a share of {share.max():g} is more than everyone. Write 40% as 0.4.")
-    per_person = np.array([share, share * units, share * units * cost])
-    growth = inflation if service.inflation is None else service.inflation
+    share, units, unit_cost = (Rules.of(written[key], model, years) for key in AMOUNTS)
+    tariff = Tariff(share, units, unit_cost, np.ones((len(AMOUNTS), len(years))))
+    by_area = [tariff.in_area(area).per_person()[:2].max(axis=(1, 2, 3)) for area in ("", *tariff.areas)]
+    used = np.max(by_area, axis=0)
+    if used[0].max() > 1:
+        raise InputError(f"a share of {used[0].max():g} is more than everyone. Write 40% as 0.4.")
     if service.on_entering is None:
-        states = _users(name, service, model, per_person[:2].max(axis=(1, 2, 3)), notes)
-        return PricedService(name, states, [], np.ascontiguousarray(per_person[..., states]), growth)
-    if any(rule.state for amount in amounts for rule in _rules(amount)):
+        return PricedService.of(name, _users(name, service, written, model, used, notes), [], tariff)
+    if any(rule.state for rules in written.values() for rule in rules):
         raise InputError("a lump sum cannot vary by state. Write one service for each state that is entered.")
     entered = [len(model.states) + 1] if service.on_entering == DEAD else model.indexes([service.on_entering])
     moves = [(i, j) for i in model.indexes(service.states or ["alive"]) if i not in entered for j in entered]
     if not moves:
         raise InputError(f"nobody can enter '{service.on_entering}' from outside it. Name a narrower state.")
-    return PricedService(name, [], moves, per_person[..., :1].copy(), growth)
-
-
-def _array(amount: Amount, model: Model, years: Ints) -> Floats:
-    """[year, sex, age, state]."""
-    values = np.zeros((len(years), 2, AGES, len(model.states)))
-    if not isinstance(amount, list):
-        values[:] = by_state(amount, model) if isinstance(amount, dict) else amount
-        return values
-    for rule in amount:
-        values[np.ix_(*_reach(rule, model, years))] = rule.value
-    return values
-
-
-def _reach(rule: CostRule, model: Model, years: Ints) -> list[np.ndarray]:
-    age_band = parse_ages(rule.ages or "0+")
-    if age_band is None:
-        raise InputError(f"'{rule.ages}' is no band of ages. Write '65-74', '80' or '85+'.")
-    when = (years >= (rule.first or years[0])) & (years <= (rule.until or years[-1]))
-    sexes = np.array([rule.sex in (None, sex) for sex in SEXES])
-    return [when, sexes, np.arange(AGES)[age_band.ages], np.array(model.indexes([rule.state or "alive"]), dtype=int)]
+    return PricedService.of(name, [], moves, tariff)

@@ -8,9 +8,11 @@ from microltc.base.documents import Section
 from microltc.scenario.schema.capacity import CapacitySection
 from microltc.scenario.schema.costs import CostsSection
 from microltc.scenario.schema.disability import DisabilitySection
+from microltc.scenario.schema.economy import EconomySection
 from microltc.scenario.schema.output import OutputSection
 from microltc.scenario.schema.policy import PolicySection
 from microltc.scenario.schema.population import PopulationSection
+from microltc.scenario.schema.resources import ResourceSection
 from microltc.scenario.schema.simulation import SimulationSection
 from microltc.scenario.schema.stresses import StressSection
 from microltc.scenario.schema.uncertainty import UncertaintySection
@@ -30,6 +32,10 @@ class Scenario(Section):
     uncertainty: UncertaintySection = UncertaintySection()
     stresses: dict[str, StressSection] = Field({}, description="Named stresses; else the default set.")
     costs: CostsSection = CostsSection()
+    economy: EconomySection | None = None
+    resources: dict[str, ResourceSection] = Field(
+        {}, max_length=50, description="Beds, staff, hours or carers, whose need is set against their supply."
+    )
     capacity: CapacitySection | None = None
     policy: PolicySection | None = None
     what_if: InputValues = Field(

@@ -51,6 +51,9 @@ class PolicySection(Section):
     premium_term: int | None = Field(None, ge=0, le=MAX_YEARS, description="Premiums stop this many years from issue.")
     premium_until_age: int | None = Field(None, ge=0, le=OLDEST + 40, description="Premiums stop at this age.")
     waiver: bool = Field(True, description="No premium is due while a benefit is.")
+    currency: str | None = Field(
+        None, min_length=1, max_length=40, description="Its name in reports; else that of `[costs]`."
+    )
     interest: Rate | list[Rate] = Field(
         0.0, description="The yearly rate of discount, or spot rates for terms of 1, 2, ... years; the last holds on."
     )

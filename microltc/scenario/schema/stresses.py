@@ -3,6 +3,7 @@
 from pydantic import Field
 
 from microltc.base.documents import Section
+from microltc.base.limits import MAX_YEARS
 from microltc.disability.trends import Trend
 from microltc.scenario.schema.values import Factor, Rate, Year
 
@@ -15,11 +16,20 @@ class MoveFactor(Section):
     factor: Factor = Field(description="The factor.")
 
 
+class ServiceShift(Section):
+    """Some users of one service use another in its place, with that one's units and unit cost. Their state stays."""
+
+    from_service: str = Field(alias="from", description="The service that they leave.")
+    to: str = Field(description="The service that they take up.")
+    share: float = Field(ge=0, le=1, description="The share of the first one's users who do so.")
+
+
 class StressSection(Section):
     """One named stress. Factors of 1 change nothing, and several can be combined."""
 
     first: Year | None = Field(None, alias="from", description="Its first year; else the start year.")
     until: Year | None = Field(None, description="Its last year; else it never ends.")
+    over: int = Field(1, ge=1, le=MAX_YEARS, description="The years over which it is phased in, by equal steps.")
     mortality: Factor = Field(1, description="A factor on everyone's death rates; 0.8 is longer lives.")
     deaths: Factor | dict[str, Factor] = Field(1.0, description="A shock to death probabilities, or one by state.")
     onset: Factor = Field(
@@ -35,6 +45,7 @@ class StressSection(Section):
     inflation: Rate | dict[str, Rate] | None = Field(
         None, description="Another yearly rise in unit costs, or one by service, which takes over from the first year."
     )
+    shift: ServiceShift | list[ServiceShift] = Field([], description="Users who go from one service to another.")
     lapse: Factor = Field(1, description="For `price --stress`: a factor on the chance of lapsing.")
     mass_lapse: float = Field(
         0,

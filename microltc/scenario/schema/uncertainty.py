@@ -48,6 +48,9 @@ class UncertaintySection(Section):
     parameters: dict[str, Distribution] = Field({}, description="A distribution for any parameter of both sexes.")
     female: dict[str, Distribution] = Field({}, description="The same for women alone.")
     male: dict[str, Distribution] = Field({}, description="The same for men alone.")
+    indices: dict[str, Distribution] = Field(
+        {}, description="A distribution for the mean yearly rise of any index of `[economy]`, from the start year on."
+    )
     fitted: bool = Field(
         True, description="Draw the survey's sampling error, where the model has refits or the table has sizes."
     )

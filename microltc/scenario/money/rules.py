@@ -1,0 +1,128 @@
+"""Amounts that may differ by state, sex, age, year and area. However they were written, they become rules."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from operator import attrgetter
+
+import numpy as np
+import polars as pl
+
+from microltc.base.axes import AGES, SEXES, Floats
+from microltc.base.errors import InputError, suggest
+from microltc.disability.model import Model
+from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.area_tables import matched_rows, read_by_area
+from microltc.scenario.schema.costs import Amount, CostRule
+from microltc.scenario.schema.values import TableReference
+from microltc.tables.kinds.areas.by_area import spelt_as
+from microltc.tables.kinds.demographic.values import read_values
+from microltc.tables.labels import parse_ages
+from microltc.tables.source import Source, TableFile
+
+_LARGEST_VALUE = 1e15
+
+
+@dataclass(frozen=True)
+class Rule:
+    position: int  # where two rules cover a cell, the later prevails
+    value: float
+    cells: tuple[slice, slice, slice, list[int]]  # the years, sexes, ages and states that it covers
+
+
+@dataclass(frozen=True)
+class Rules:
+    """One amount. There may be thousands of areas, so an area's array is made only when it is wanted."""
+
+    shape: tuple[int, int, int, int]
+    general: list[Rule]
+    by_area: dict[str, list[Rule]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, written: Iterable[CostRule], model: Model, years: range, everyone: str = "alive") -> "Rules":
+        """A rule that names no state covers the group `everyone`."""
+        by_area: dict[str | None, list[Rule]] = {}
+        for position, rule in enumerate(written):
+            cells = (*_years_sexes_and_ages(rule, years), model.indexes([rule.state or everyone]))
+            by_area.setdefault(rule.area, []).append(Rule(position, rule.value, cells))
+        of_areas = {area: rules for area, rules in by_area.items() if area is not None}
+        return cls((len(years), len(SEXES), AGES, len(model.states)), by_area.get(None, []), of_areas)
+
+    def in_area(self, area: str) -> "Rules":
+        return Rules(self.shape, sorted([*self.general, *self.by_area.get(area, [])], key=attrgetter("position")))
+
+    def array(self, uncovered: float = 0.0) -> Floats:
+        """[year, sex, age, state], under the rules that name no area."""
+        values = np.full(self.shape, uncovered)
+        for rule in self.general:
+            values[rule.cells] = rule.value
+        return values
+
+    @property
+    def values(self) -> set[float]:
+        """Those of all its rules, in any area."""
+        return {rule.value for rules in (self.general, *self.by_area.values()) for rule in rules}
+
+
+def _years_sexes_and_ages(rule: CostRule, years: range) -> tuple[slice, slice, slice]:
+    age_band = parse_ages(rule.ages or "0+")
+    if age_band is None:
+        raise InputError(f"'{rule.ages}' is no band of ages. Write '65-74', '80' or '85+'.")
+    first = max((rule.first or years[0]) - years[0], 0)
+    stop = max((rule.until or years[-1]) - years[0] + 1, 0)
+    sexes = slice(None) if rule.sex is None else slice(SEXES.index(rule.sex), SEXES.index(rule.sex) + 1)
+    return slice(first, stop), sexes, age_band.ages
+
+
+def written_rules(loaded: LoadedScenario, key: str, amount: Amount, model: Model) -> list[CostRule]:
+    """The amount that `key` names, as rules of which the later prevails."""
+    if isinstance(amount, str | TableFile):
+        return _rules_of_a_table(loaded, key, amount)
+    if isinstance(amount, list):
+        with loaded.about(key):
+            return [_with_its_area(loaded, rule) for rule in amount]
+    if isinstance(amount, dict):
+        widest_first = sorted(amount, key=lambda name: -len(model.indexes([name])))
+        return [CostRule(value=amount[name], state=name) for name in widest_first]
+    return [CostRule(value=amount)]
+
+
+def _with_its_area(loaded: LoadedScenario, rule: CostRule) -> CostRule:
+    """The rule, with its area spelt as the population has it."""
+    if rule.area is None:
+        return rule
+    if loaded.area_names is None:
+        raise InputError(
+            f"a rule names the area '{rule.area}', but the scenario has none. Set by under [population], or remove it."
+        )
+    names = list(loaded.area_names.shares)
+    area = spelt_as([rule.area], names)[rule.area]
+    if area not in names and area not in loaded.area_names.empty:
+        raise InputError(f"'{rule.area}' is not one of the areas. {suggest(rule.area, names)}")
+    return rule.model_copy(update={"area": area})
+
+
+def _rules_of_a_table(loaded: LoadedScenario, key: str, reference: TableReference) -> list[CostRule]:
+    source, table = read_by_area(loaded, key, reference, read_values)
+    wrong = table.filter(~pl.col("value").is_between(0, _LARGEST_VALUE))
+    if len(wrong):
+        raise source.error(f"{wrong['value'][0]:g} is negative. It must be 0 or more.")
+    if "area" not in table.columns or loaded.area_names is None:
+        return _rules_of_rows(source, table, None)
+    by_area, national = matched_rows(source, table, loaded.area_names, may_be_national=True)
+    rules = [] if national is None else _rules_of_rows(source, national, None)
+    for area, rows in by_area.items():
+        rules += _rules_of_rows(source, rows, area)
+    return rules
+
+
+def _rules_of_rows(source: Source, rows: pl.DataFrame, area: str | None) -> list[CostRule]:
+    """The rows are in the order of their years."""
+    if "year" in rows.columns:
+        source.note("each year's values hold until the next year that it lists, and the first year's before that.")
+        rows = rows.with_columns(year=pl.when(pl.col("year") > pl.min("year")).then("year"))
+    rules = []
+    for row in rows.iter_rows(named=True):
+        keys = {"value": row["value"], "area": area, "state": row.get("state"), "ages": row.get("ages")}
+        sex = row.get("sex") if row.get("sex") in SEXES else None
+        rules.append(CostRule.model_validate(keys | {"sex": sex, "from": row.get("year")}))
+    return rules

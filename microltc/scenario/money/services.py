@@ -1,0 +1,103 @@
+"""One service, as arrays of users, units and cost for each person."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from microltc.base.axes import Floats
+from microltc.scenario.money.rules import Rules
+
+AMOUNTS = ("share", "units", "unit_cost")
+
+
+@dataclass(frozen=True)
+class Tariff:
+    """A service's rules, from which it is priced for any area, and for users who come to it from another service."""
+
+    share: Rules
+    units: Rules
+    unit_cost: Rules
+    factors: Floats  # [(users, units, cost), year]: those of prices, indices and stresses
+
+    @property
+    def areas(self) -> list[str]:
+        """Those that have rules of their own."""
+        return list(self.share.by_area | self.units.by_area | self.unit_cost.by_area)
+
+    def in_area(self, area: str) -> "Tariff":
+        return Tariff(self.share.in_area(area), self.units.in_area(area), self.unit_cost.in_area(area), self.factors)
+
+    def per_person(self) -> Floats:
+        """[(users, units, cost), year, sex, age, state]."""
+        users = self.share.array()
+        units = users * self.units.array()
+        return np.asarray(
+            np.array([users, units, units * self.unit_cost.array()]) * self.factors[..., None, None, None]
+        )
+
+    def per_user(self) -> Floats:
+        """The same for one user. Units and cost are NaN where no rule gives them, and they are not 0 anyway."""
+        units = self.units.array(np.nan)
+        cost = np.where(units == 0, 0, units * self.unit_cost.array(np.nan))
+        return np.asarray(np.array([np.ones_like(units), units, cost]))
+
+
+@dataclass(frozen=True)
+class PricedService:
+    """One service. A lump sum falls on the step's `moves`, by the age at its start, and counts in the next year."""
+
+    name: str
+    states: list[int]  # those in which it is used; empty for a lump sum
+    moves: list[tuple[int, int]]
+    # [(users, units, cost), year, sex, age, state of `states` or 1], with no inflation after the start year
+    per_person: Floats
+    inflation: float = 0.0
+    tariff: Tariff | None = None
+    index: str | None = None  # that its unit cost follows
+
+    @classmethod
+    def of(cls, name: str, states: list[int], moves: list[tuple[int, int]], tariff: Tariff) -> "PricedService":
+        return cls(name, states, moves, np.ascontiguousarray(tariff.per_person()[..., states or [0]]), tariff=tariff)
+
+    @property
+    def cost_per_person(self) -> Floats:
+        """[year, sex, age, state of `states` or 1], with no inflation after the start year."""
+        return np.asarray(self.per_person[-1])
+
+    @property
+    def areas(self) -> list[str]:
+        """Those that have rules of their own."""
+        return self.tariff.areas if self.tariff else []
+
+    @property
+    def largest_share(self) -> float:
+        """The most that one person adds to its users, in any area."""
+        if self.tariff is None or not self.tariff.share.by_area:
+            return float(self.per_person[0].max())
+        return float(max(self.tariff.share.values) * self.tariff.factors[0].max())
+
+    def in_area(self, area: str) -> "PricedService":
+        if self.tariff is None or area not in self.areas:
+            return self
+        priced = PricedService.of(self.name, self.states, self.moves, self.tariff.in_area(area))
+        return replace(priced, inflation=self.inflation, index=self.index)
+
+    def scaled(self, factors: Floats) -> "PricedService":
+        """The service with its amounts multiplied by `factors` [(users, units, cost), year]."""
+        tariff = self.tariff and replace(self.tariff, factors=self.tariff.factors * factors)
+        return replace(self, per_person=self.per_person * factors[..., None, None, None], tariff=tariff)
+
+    def plus(self, states: list[int], per_person: Floats) -> "PricedService":
+        """The service with more users, whose amounts `per_person` are for these `states`."""
+        joined = sorted({*self.states, *states})
+        total = np.zeros((*per_person.shape[:-1], len(joined)))
+        total[..., np.searchsorted(joined, self.states)] = self.per_person
+        total[..., np.searchsorted(joined, states)] += per_person
+        return replace(self, states=joined, per_person=total)
+
+
+def distinct_areas(services: Iterable[PricedService], areas: Sequence[str]) -> list[str]:
+    """Those of the `areas` that have rules of their own, after an empty name that stands for any others."""
+    with_rules = list(dict.fromkeys(area for service in services for area in service.areas if area in areas))
+    return with_rules if areas and len(with_rules) == len(areas) else ["", *with_rules]

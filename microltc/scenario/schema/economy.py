@@ -1,0 +1,38 @@
+"""The keys of `[economy]`."""
+
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from microltc.base.documents import Section
+from microltc.scenario.schema.values import Rate, TableReference, Year
+
+Rises = float | dict[str, float] | TableReference
+
+
+class Gdp(Section):
+    """Gross domestic product of the scenario's people. It takes `growth` or `per_worker`."""
+
+    year: Year = Field(description="The year of `value`.")
+    value: float = Field(gt=0, le=1e20, description="In single units of the costs' currency, not in millions.")
+    growth: Rises | None = Field(None, description="Its yearly rise: a number, values by year, or a table.")
+    per_worker: str | None = Field(None, description="An index that GDP follows for each person aged 20 to 64.")
+    price_year: Year | None = Field(None, description="The year of the prices of `value`, if that is not `year`.")
+    inflation: Rate | None = Field(
+        None, description="The yearly rise in its prices from that year on. It is needed where costs have inflation."
+    )
+
+    @model_validator(mode="after")
+    def _grows_in_one_way(self) -> Self:
+        if (self.growth is None) == (self.per_worker is None):
+            raise ValueError('it takes either growth or per_worker, as in growth = 0.011 or per_worker = "wages".')
+        return self
+
+
+class EconomySection(Section):
+    """What unit costs follow, and what costs are set against. With it, costs also come per head and by age."""
+
+    gdp: Gdp | None = Field(None, description="With it, costs also come as a share of GDP.")
+    indices: dict[str, Rises] = Field(
+        {}, max_length=20, description="The yearly rise of each, such as wages: a number, values by year, or a table."
+    )
