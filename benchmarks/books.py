@@ -1,6 +1,7 @@
 """Time the valuation of books beside their targets: python benchmarks/books.py --released PATH/TO/ITS/microltc
 
-With no released program, the book of equal policies is valued by this version.
+With no released program, the book of equal policies is valued by this version. A release is installed with its
+bytecode, so leave PYTHONDONTWRITEBYTECODE unset, or this version alone is compiled at every start.
 """
 
 import argparse
