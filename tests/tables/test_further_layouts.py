@@ -1,6 +1,7 @@
 """Twenty more layouts in the manner of their publishers' downloads, with made-up figures."""
 
 import json
+import math
 
 import pytest
 
@@ -168,3 +169,9 @@ def test_a_further_layout_gives_its_values(tmp_path, name):
     text, kind, options, right = LAYOUTS[name]
     (tmp_path / "t").write_text(text, "utf-8")
     assert values(read(tmp_path / "t", kind, **options)) == right
+
+
+def test_claim_terminations_by_the_month(tmp_path):
+    (tmp_path / "t").write_text(LAYOUTS["Society of Actuaries, claim terminations"][0])
+    table = read(tmp_path / "t", "transitions", sheet="table 1", period="1/12")
+    assert table["rate"].to_list() == pytest.approx([-12 * math.log(0.8), -12 * math.log(0.9)])

@@ -138,6 +138,11 @@ def test_dutch_letters_are_not_spanish():
     assert values(read(table, "counts"), **F) == [7]
 
 
+def test_imachs_columns_may_stand_in_any_order():
+    table = pl.read_csv(CASES / "pij_columns.csv")
+    assert values(read(table.select(table.columns[::-1]), "transitions"), ages="70", to="2") == [0.03]
+
+
 def test_a_lone_m_is_male_in_any_language():
     assert read(pl.DataFrame({"sexo": ["M"], "idade": ["65+"], "count": [7]}), "counts")["sex"][0] == "male"
 

@@ -5,6 +5,7 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from microltc.base.errors import InputError
 from microltc.tables.formats.cubes import Dimension, cube_grid, cube_size
 from microltc.tables.formats.grid import Grid, typed_text
 from microltc.tables.labels import is_total, parse_ages
@@ -33,7 +34,9 @@ def read_jsonstat(source: Source, text: str) -> list[Grid]:
         raise source.error("it is JSON, but holds no JSON-stat dataset. Ask its publisher for JSON-stat or CSV.")
     try:
         grids = {name: _grid(source, dataset) for name, dataset in datasets.items()}
-    except (AttributeError, LookupError, TypeError):
+    except InputError:
+        raise
+    except (AttributeError, LookupError, OverflowError, TypeError, ValueError):
         raise source.error("its dimensions are not as JSON-stat describes them. Download it again.") from None
     return [replace(grid, sheet=name if len(grids) > 1 else None) for name, grid in grids.items()]
 
@@ -47,7 +50,7 @@ def _grid(source: Source, dataset: dict[str, Any]) -> Grid:
     outline = dataset if "id" in dataset else described  # before version 2.0, the outline is among the dimensions
     times = (outline.get("role") or {}).get("time") or []
     dimensions = [_dimension(key, described[key], key in times) for key in outline["id"]]
-    if not dimensions or [len(dimension.labels) for dimension in dimensions] != outline["size"]:
+    if not dimensions or [len(dimension.labels) for dimension in dimensions] != list(map(int, outline["size"])):
         raise source.error("its sizes are not those of its dimensions. Download it again.")
     values = _values(source, dataset["value"], cube_size(source, dimensions))
     return cube_grid(str(dataset.get("label") or ""), "", dimensions, values)
@@ -57,7 +60,7 @@ def _dimension(key: str, described: dict[str, Any], is_time: bool) -> Dimension:
     category = described["category"]
     names = category.get("label") or {}
     index = category.get("index") or list(names)
-    codes = sorted(index, key=index.__getitem__) if isinstance(index, dict) else list(index)
+    codes = sorted(index, key=lambda code: int(index[code])) if isinstance(index, dict) else list(index)
     name = str(described.get("label") or key)
     if not role_of(name) and role_of(key):
         name = key

@@ -61,8 +61,12 @@ def _shown(cell: str, cell_format: NumberFormat | None, names_multiple: bool) ->
     if cell_format is None or not cell[-1:].isdigit():
         return cell
     value = value_of(cell, ".")
+    if value is None:  # a number that was stored as text keeps its cell's format
+        value = value_of(cell, ",")
     if value is None:
         return cell
+    if cell_format.is_percent and cell.isdigit() and value > 1:
+        return cell  # a year or an age among headings, in a column that was formatted whole
     if cell_format.is_percent:
         return typed_text(float(f"{100 * value:.15g}")) + "%"
     if cell_format.thousands and names_multiple:

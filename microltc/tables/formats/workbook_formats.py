@@ -17,7 +17,7 @@ from microltc.tables.source import Source
 _OUTLINE = {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"}
 _BUILT_IN = {"9": "0%", "10": "0.00%"}  # the other built-in formats change no meaning
 _ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(\s[^<>]*)?>")
-_ATTRIBUTE = re.compile(rb"""\s([rst])=["'](\w{1,20})["']""")
+_ATTRIBUTE = re.compile(rb"""\s([rs])=["'](\w{1,20})["']""")
 
 
 def cell_formats(source: Source, content: bytes, sheets: list[str]) -> Mapping[str, CellFormats]:
@@ -85,7 +85,7 @@ def _styled_cells(sheet: bytes, styles: dict[bytes, NumberFormat]) -> CellFormat
             continue
         column = column_number(address.rstrip("0123456789")) or column + 1
         style = styles.get(attributes.get(b"s", b"0"))
-        if style and attributes.get(b"t", b"n") == b"n":
+        if style:
             formats[row, column] = style
     return formats
 

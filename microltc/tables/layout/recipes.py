@@ -11,7 +11,7 @@ from microltc.base.text import plain
 from microltc.tables.formats.grid import Row
 from microltc.tables.layout.rows import cell_at
 from microltc.tables.layout.table import Column
-from microltc.tables.numbers import is_missing, value_of
+from microltc.tables.numbers import is_missing, value_of, written
 from microltc.tables.words import bare, names_units, role_of
 
 _DESCRIBES_A_SERIES = re.compile(r"unit|series (?:type|start|end|id)|data type|frequency|collection month|no\. obs")
@@ -19,6 +19,7 @@ _KOSIS_ITEM = re.compile(
     r"(?i:(?:total )?population|총인구수?|(?:population ?\()?((?:fe)?male|남자|여자)\)?(?: population|인구수?)?)"
     r" ?[(\[](?:Person|명)[)\]]"
 )
+_IMACH_MOVE = re.compile(r"[pP][ _]?[1-9]{2}")
 _WINDOW = 40
 _LONG_WINDOW = 300
 
@@ -102,30 +103,38 @@ def _kosis(rows: list[Row]) -> list[Row]:
 
 def _imach(rows: list[Row]) -> list[Row]:
     """The program IMaCh has a column pij for each move from i to j, between the ages Agex and Agex+h."""
-    top = next((i for i, (_, cells) in enumerate(rows[:_WINDOW]) if {"p11", "p12"} <= set(cells)), None)
+    top = next((i for i, (_, cells) in enumerate(rows[:_WINDOW]) if _are_moves(cells)), None)
     if top is None:
         return rows
     number, names = rows[top]
-    moves = [j for j, name in enumerate(names) if re.fullmatch(r"p[1-9]{2}", name)]
-    ages = [j for j, name in enumerate(names) if re.fullmatch(r"(?i)age ?x?(?:[_+]h)?", name)]
-    if not any(names[j][1] == "2" for j in moves) and len(moves) > 3:  # such a run numbers questions or ages
-        return rows
-    titles = rows[:top]
-    body = rows[top + 1 :]
-    headings = list(names)
+    moves = [j for j, name in enumerate(names) if _IMACH_MOVE.fullmatch(name)]
     labels = [j for j in range(len(names)) if j not in moves]
-    if len(ages) == 2:
-        limits = [[value_of(cell_at(cells, j), ".") or 0 for j in ages] for _, cells in body]
+    titles = rows[:top]
+    # Rows of units and footnotes have neither an age nor a probability.
+    body = [(number, cells) for number, cells in rows[top + 1 :] if any(map(written, cells))]
+    first_age = next((j for j in labels if re.fullmatch(r"(?i)age ?x?", names[j])), None)
+    last_age = next((j for j in labels if re.fullmatch(r"(?i)age ?x?[\W_]?h", names[j])), None)
+    if first_age is not None and last_age is not None:
+        limits = [[value_of(cell_at(cells, j), ".") or 0 for j in (first_age, last_age)] for _, cells in body]
         steps = {round(end - start, 2) for start, end in limits}
         if len(steps) == 1:
             titles = [*titles, (number, [f"{steps.pop():g} year transition probabilities"])]
-            headings[ages[0]] = "age"
-            labels.remove(ages[1])
-    table = [(number, [*(headings[j] for j in labels), "from", "to", "probability"])]
+            labels.remove(last_age)
+    table = [(number, [*("age" if j == first_age else names[j] for j in labels), "from", "to", "probability"])]
     for number, cells in body:
         row_labels = [cell_at(cells, j) for j in labels]
-        table += [(number, [*row_labels, *names[j][1:], cell_at(cells, j)]) for j in moves]
+        table += [(number, [*row_labels, *names[j][-2:], cell_at(cells, j)]) for j in moves]
     return titles + table
+
+
+def _are_moves(cells: list[str]) -> bool:
+    """Whether a row's headings pij fill a matrix, as a survey's questions p11, p12 and so on do not."""
+    moves = {cell[-2:] for cell in cells if _IMACH_MOVE.fullmatch(cell)}
+    if not {"11", "12"} <= moves:
+        return False
+    living = int(max(moves)[0])
+    ends = int(max(move[1] for move in moves))
+    return len(moves) == living * ends and ends - living in (0, 1)
 
 
 def _eurostat(column: Column) -> list[Column]:

@@ -102,5 +102,6 @@ def _likelier_mark(cells: Cells, doubts: list[str]) -> dict[str, str] | None:
     is_point = "." in doubts[0]
     if unit in ("thousands", "millions"):
         return {"decimal": "," if cells.separator == ";" and not is_point else "."}
-    is_fraction = unit not in (None, "count", "respondents", "cases")
+    is_one_column_of_a_csv = cells.separator == "," and len(cells.distinct("column")) == 1
+    is_fraction = unit not in (None, "count", "respondents", "cases") or (is_point and is_one_column_of_a_csv)
     return {"decimal": "." if is_point == is_fraction else ","}
