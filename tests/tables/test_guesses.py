@@ -110,6 +110,25 @@ def test_an_edition_that_means_something_else_is_refused(pinned, old, new, words
     assert words in str(error.value)
 
 
+@pytest.mark.parametrize(
+    ("key", "kind", "text"),
+    [
+        ("prevalence", "prevalence", "Percent / age,ill / 0-64,2 / 65+,20"),
+        ("transitions", "transitions", "Monthly probabilities / from,to,probability / well,ill,0.01 / ill,well,0.02"),
+    ],
+)
+def test_a_scenario_reads_any_kind_as_inspect_saved_it(tmp_path, key, kind, text):
+    microltc.inspect(written(tmp_path, text), kind, save=tmp_path / "r.toml")
+    tables = {"transitions": '"m.csv"', "prevalence": '"stationary"', key: '{ file = "t.csv", reading = "r.toml" }'}
+    written(tmp_path, "from,to,probability / well,ill,0.01 / ill,well,0.2", "m.csv")
+    lines = ["[population]", 'country = "FRA"', "start = 2024", "end = 2025", "[disability]", 'care = ["ill"]']
+    scenario = written(tmp_path, "\n".join(lines + [f"{name} = {table}" for name, table in tables.items()]), "s.toml")
+    assert any(note.startswith("t.csv: ") for note in microltc.project(scenario).notes)
+    written(tmp_path, text.partition(" / ")[2].replace(",2 /", ",0.02 /").replace(",20", ",0.2"))
+    with pytest.raises(microltc.InputError, match="as the saved reading does"):
+        microltc.project(scenario)
+
+
 def test_saving_replaces_only_a_saved_reading(tmp_path):
     path = written(tmp_path, "age,men,women / 65+,4,5")
     for _ in range(2):

@@ -10,6 +10,7 @@ from microltc.tables.sense.doubts import Doubt, first_where, for_each, when, wit
 _ADULT_MORTALITY = (0.05, 30.0)
 _YOUNG_MORTALITY = (0.01, 150.0)
 _MOST_FEMALE_MORTALITY = 1.25  # as a multiple of men's
+_MOST_STRAY = 40
 _LONGEST_LIFE = 200
 _TOTAL_FERTILITY = (0.4, 12.0)  # the Hutterites had about 10 children
 _LEAST_PREVALENCE = {80: 0.01, 65: 0.002, 0: 0.0001}  # in the most disabled band, by the oldest band's first age
@@ -36,6 +37,7 @@ def doubts_of_mortality(table: pl.DataFrame) -> Iterator[Doubt]:
     table = table.with_columns(log_rate=rate.log(), excess=(rate / usual_death_rate(pl.col("middle"))).log())
     yield from _level_of_mortality(table)
     yield from _course_of_mortality(table)
+    yield from _stray_death_rate(table)
     if "sex" in table.columns:
         yield from _sexes_of_mortality(table)
 
@@ -76,6 +78,19 @@ def _course_of_mortality(table: pl.DataFrame) -> Iterator[Doubt]:
     older = pl.col("log_rate").filter(pl.col("low") >= 80).mean()
     if odd := first_where(for_each(table, ("year", "sex"), rise=older - younger), pl.col("rise") < -0.01):
         yield Doubt("measure", f"{when(odd)}its mortality falls with age. Check that the right column is read.")
+
+
+def _stray_death_rate(table: pl.DataFrame) -> Iterator[Doubt]:
+    """One cell may have lost its percent sign or its format."""
+    series = [key for key in ("area", "year", "sex") if key in table.columns] or [pl.col("low") > 0]
+    adults = table.filter(pl.col("low").is_between(50, 89))
+    adults = adults.with_columns(stray=(pl.col("excess") - pl.col("excess").median().over(series)).abs().exp())
+    if odd := first_where(adults, pl.col("stray") > _MOST_STRAY):
+        yield Doubt(
+            "unit",
+            f"{when(odd)}its mortality at {odd['ages']} is out of line with that of its other ages, by a factor of "
+            f"{odd['stray']:,.0f}. Check that cell.",
+        )
 
 
 def _sexes_of_mortality(table: pl.DataFrame) -> Iterator[Doubt]:

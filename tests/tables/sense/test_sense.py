@@ -102,6 +102,7 @@ def test_an_added_subtotal_is_caught(codes, parts, rounding):
         ("prevalence", {"ages": ["65-74", "75+"], "disabled": [0.3, 0.1]}, "falls with age"),
         ("prevalence", {"ages": ["65-74", "75+"], "disabled": [0.97, 0.85]}, "falls with age"),
         ("mortality", {"ages": ["60-79", "80+"], "rate": [0.2, 0.05]}, "falls with age"),
+        ("mortality", {"age": [60, 61, 62], "qx": [0.00007, 0.008, 0.009]}, "at 60 is out of line"),
         ("mortality", {"ages": ["0-9", "10+"], "rate": [0.001, 0.001]}, "life expectancy at 10 would be 1,000"),
         ("counts", {"ages": ["0-64", "65+"], "men": [4e10, 1e10], "women": [4e10, 1e10]}, "more than the world"),
         ("counts", {"age": [0, 1, 2, 3, 4, 99], "men": [9, 8, 7, 6, 5, 35]}, "its age 99 has as many"),

@@ -1,6 +1,7 @@
 """The length of time that a table's probabilities or rates are for, where it is not a year."""
 
 import re
+from dataclasses import dataclass
 
 from microltc.base.text import plain
 from microltc.tables import vocabulary
@@ -9,53 +10,64 @@ from microltc.tables.source import Source
 from microltc.tables.words import bare
 
 _YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
-_UNITS = vocabulary.section("spans")
-_ADJECTIVES = {
-    "daily": _YEARS_IN["day"],
-    "weekly|hebdomadaires?|wochentliche?": _YEARS_IN["week"],
-    "monthly|mensuel(?:le)?s?|monatliche?|mensual(?:es)?|mensil[ei]|maandelijkse?": _YEARS_IN["month"],
-    "quarterly|trimestriel(?:le)?s?|vierteljahrliche?": _YEARS_IN["quarter"],
-    "half year(?:ly)?|semi ?annual|semestriel(?:le)?s?|halbjahrliche?": 0.5,
-    "biennial|two yearly": 2.0,
-    "triennial|three yearly": 3.0,
-    "quinquennial|five yearly": 5.0,
-}
-_NUMERALS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve")
-_NUMBER = rf"(?<![\d.,])(\d\d?(?:\.\d+)?|{'|'.join(_NUMERALS)})"
-_MEASURE = r"transi|probab|prob\b|rates?\b|matri|risks?\b|hazard|intensit|cycles?\b|steps?\b|ubergang|taux|[qmp]x?\b"
-_OF_AGES = r" ?(?:of age|age|old|bands?|groups?|and over|or (?:more|over)|\+)"
-_YEARLY = r"\b(?:annual(?:i[sz]ed)?|yearly|per (?:person )?(?:year|annum)|(?:one|1) year)\b"
+_LONGEST = 14  # more years than this are an age
+_WORDS = vocabulary.section("periods")
+_NUMERALS = _WORDS["numeral"].split("|")
+_NUMBER = rf"(?<![\d.,])(\d\d?(?:\.\d+)?|{_WORDS['numeral']})"
+_NEARBY = 80  # characters
 
 
-def _periods_in(text: str) -> list[tuple[re.Match[str], float]]:
-    """Return each phrase that names a length of time other than a year or an age, with that length in years."""
+@dataclass(frozen=True)
+class _Phrase:
+    """Words that name a length of time, with the text on either side of them."""
+
+    words: str
+    years: float
+    before: str
+    after: str
+
+    @classmethod
+    def of(cls, match: re.Match[str], years: float) -> "_Phrase":
+        return cls(match[0], years, match.string[: match.start()][-_NEARBY:], match.string[match.end() :][:_NEARBY])
+
+    @property
+    def is_of_something_else(self) -> bool:
+        """As in 'aged 5 years', 'five year age groups' and 'daily living'."""
+        follows_an_age = re.search(r"\b(?:aged?s?|under|from|to)\W*(?:\d+\W*)?$", self.before)
+        return bool(follows_an_age or re.match(rf" ?(?:{_WORDS['something_else']})", self.after))
+
+    @property
+    def is_of_the_numbers(self) -> bool:
+        """As in 'monthly probability', 'per 1000 person months' and 'risk over 5 years'."""
+        if re.match(rf" (?:{_WORDS['study']})", self.after):
+            return False
+        precedes = re.match(rf" (?:(?:{_WORDS['move']}) )?(?:{_WORDS['measure']})", self.after)
+        follows = re.search(rf"\b(?:{_WORDS['measure']})\w*\W*(?:(?:{_WORDS['link']})\W+){{0,4}}$", self.before)
+        return bool(precedes or follows or self.words.startswith(("person", "patient")))
+
+    @property
+    def may_be_of_age_bands(self) -> bool:
+        return bool(re.match(r" (?:interval|categor|class)", self.after))
+
+
+def _spaced(text: str) -> str:
+    return plain(re.sub(r"[_-]|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=\d)", " ", text[:2000]))
+
+
+def _periods_in(text: str) -> list[_Phrase]:
+    """Return each phrase that names a length of time other than a year or an age."""
     phrases = []
-    for words, years in _ADJECTIVES.items():
-        phrases += [(match, years) for match in re.finditer(rf"\b(?:{words})\b", text)]
-    for unit, words in _UNITS.items():
-        for match in re.finditer(
-            rf"\b(?:{_NUMBER} ?|(?:per|par|pro|por|each|person|patient) )(?:{words})\b(?!{_OF_AGES})", text
-        ):
+    for key, words in vocabulary.section("every").items():
+        count, unit = key.split()
+        years = int(count) * _YEARS_IN[unit]
+        phrases += [_Phrase.of(match, years) for match in re.finditer(rf"\b(?:{words})\b", text)]
+    for unit, words in vocabulary.section("spans").items():
+        for match in re.finditer(rf"\b(?:{_NUMBER} ?|(?:{_WORDS['per']}) )(?:{words})\b", text):
             number = match[1] or "1"
-            count = _NUMERALS.index(number) + 1 if number in _NUMERALS else float(number)
-            if not re.search(r"\b(?:aged?s?|under|from|to)\W*(?:\d+\W*)?$", text[: match.start()]):
-                phrases.append((match, count * _YEARS_IN[unit]))
-    return [(match, years) for match, years in phrases if years > 0 and abs(years - 1) > 0.01]
-
-
-def _is_of_the_measure(phrase: re.Match[str]) -> bool:
-    """Whether a period stands beside a word for the numbers, as in 'monthly probability' or 'risk over 5 years'."""
-    before = phrase.string[: phrase.start()]
-    after = phrase.string[phrase.end() :]
-    if re.match(r" (?:follow|stud|survey|data|panel|averag|pooled|period\b)", after):
-        return False
-    if re.match(r"person|patient", phrase[0]) or re.match(
-        rf" (?:(?:death|mortality|state|termination|incidence) )?(?:{_MEASURE})", after
-    ):
-        return True
-    return bool(
-        re.search(rf"\b(?:{_MEASURE})\w*\W*(?:(?:of \w+|over|within|in|length|of|per|sur|are|for|a)\W+)*$", before)
-    )
+            units = _NUMERALS.index(number) + 1 if number in _NUMERALS else float(number)
+            phrases.append(_Phrase.of(match, units * _YEARS_IN[unit]))
+    other_lengths = [phrase for phrase in phrases if 0 < phrase.years <= _LONGEST and abs(phrase.years - 1) > 0.01]
+    return [phrase for phrase in other_lengths if not phrase.is_of_something_else]
 
 
 def _warn_of_a_column_of_periods(source: Source) -> None:
@@ -75,38 +87,38 @@ def _warn_of_a_column_of_periods(source: Source) -> None:
 def period_of(cells: Cells, may_convert: bool = True) -> float:
     """Return the years that each number is for: as the option says, or a heading or the title, or else 1.
 
-    Without `may_convert`, a period that the table names is asked about, and never followed unasked.
+    Without `may_convert`, a period that the table names gets a warning, and is never followed unasked.
     """
     source = cells.source
+    given = source.options.period
     source.account.applied.add("period")
-    if not source.options.period:
+    if not given:
         _warn_of_a_column_of_periods(source)
-    for place, words in (("heading", cells.headings), ("title", cells.titles)):
-        text = plain(re.sub(r"[_-]|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=\d)", " ", words[:2000]))
-        phrases = _periods_in(text)
-        if not phrases:
-            continue
-        sure = [(match, years) for match, years in phrases if _is_of_the_measure(match)]
-        phrase, years = (sure or phrases)[0]
-        says = f"its {place} says '{phrase[0]}'"
-        if source.options.period:
-            source.declared("period", f"{says}, and the option period gives {source.options.period:.4g} years.")
-            break
-        is_yearly_too = re.search(_YEARLY, text.replace(phrase[0], " "))
-        if len({years for _, years in sure}) == 1 and may_convert and not is_yearly_too:
-            text = (
-                f"{says}, so its numbers are for {years:.4g} years, and are made yearly. If not, give the "
-                "option period."
-            )
-            if place == "heading":
-                source.declared("period", text)
-            else:
-                source.guess("period", text, {"period": round(years, 12)})
-            return years
-        text = f"{says}, but its numbers are read as yearly. If they are not, give the option period, in years."
-        if sure and not is_yearly_too:
-            source.warn("period", text)
-        else:
-            source.guess("period", text, {"period": 1})
-        break
-    return source.options.period or 1.0
+    headings = _spaced(cells.headings)
+    place = "heading" if _periods_in(headings) else "title"
+    text = headings if place == "heading" else f"{_spaced(cells.titles)} | {headings}"
+    phrases = _periods_in(text)
+    if not phrases:
+        return given or 1.0
+
+    likely = [phrase for phrase in phrases if phrase.is_of_the_numbers]
+    phrase = (likely or phrases)[0]
+    says = f"its {place} says '{phrase.words}'"
+    if given:
+        source.declared("period", f"{says}, and the option period gives {given:.4g} years.")
+        return given
+    unconverted = f"{says}, but its numbers are read as yearly. If they are not, give the option period, in years."
+    if not likely or re.search(rf"\b(?:{_WORDS['yearly']})\b", text.replace(phrase.words, " ")):
+        source.guess("period", unconverted, {"period": 1})
+        return 1.0
+    if not may_convert or phrase.may_be_of_age_bands or any(other.years != phrase.years for other in likely):
+        source.warn("period", unconverted)
+        return 1.0
+    converted = (
+        f"{says}, so its numbers are for {phrase.years:.4g} years, and are made yearly. If not, give the option period."
+    )
+    if place == "heading":
+        source.declared("period", converted)
+    else:
+        source.guess("period", converted, {"period": round(phrase.years, 12)})
+    return phrase.years

@@ -95,7 +95,7 @@ def as_exact(source: Source, frame: pl.DataFrame) -> pl.DataFrame:
     has_died = (state == DEAD).fill_null(False).cum_sum().over("person") > 0
     tells_time_alone = state.is_null() & col("time").is_not_null()
     if frame["state"].has_nulls() and frame.select((tells_time_alone & ~has_died).any()).item():
-        source.note("a row with a time but no state is taken to say that the last state held until then.")
+        source.guess("states", "a row with a time but no state is taken to say that the last state held until then.")
         frame = frame.with_columns(state=pl.when(tells_time_alone & ~has_died).then(pl.lit(ALIVE)).otherwise(state))
     known = pl.when(state != ALIVE).then(state)
     is_tied = ((col("time") == previous("time")) & (known != known.forward_fill().shift())).fill_null(False)

@@ -156,7 +156,7 @@ def _ages(column: RecordColumn) -> dict[str, pl.Series]:
     column.refuse((low > OLDEST_IN_A_TABLE).fill_null(True), advice)
     end = column.converted(lambda text: bands[text].high, pl.Float64) + 1
     if end.has_nulls():
-        column.source.note(f"an open age band is taken to span {OPEN_AGE_BAND} years.")
+        column.source.guess("ages", f"an open age band is taken to span {OPEN_AGE_BAND} years.")
     return {"age": low, "age_end": end.fill_null(low + OPEN_AGE_BAND), "ages": column.text}
 
 
@@ -170,7 +170,9 @@ def _with_durations(frame: pl.DataFrame, column: RecordColumn) -> pl.DataFrame:
     bands = _bands(column, "is no duration. Write 0, 1, 2-4 or 5+, or leave it blank.")
     first = 1 if min((band.low for band in bands.values()), default=0) == 1 else 0
     if first:
-        column.source.note("its durations begin at 1, so 1 is taken for the first in a state, which is duration 0.")
+        column.source.guess(
+            "durations", "its durations begin at 1, so 1 is taken for the first in a state, which is duration 0."
+        )
     low = column.converted(lambda text: bands[text].low - first, pl.Float64)
     end = column.converted(lambda text: bands[text].high, pl.Float64) + 1 - first
     frame = frame.with_columns(duration=low * months / 12, duration_end=end * months / 12)

@@ -39,7 +39,7 @@ def states_at_visits(visits: Records) -> pl.Series:
     names = {label: state_meant(label) for label in spellings.values()}
     deaths = sorted(label for label, name in names.items() if name == DEAD)
     if len(deaths) > 1:
-        source.note(f"these are all taken for death: {listed(deaths)}.")
+        source.guess("states", f"these are all taken for death: {listed(deaths)}.")
     if len(set(names.values()) - {DEAD, ALIVE, None}) > MAX_STATES:
         raise source.error(f"it has more than the limit of {MAX_STATES} states. Join some of them.")
     states = column.converted(lambda label: names[spellings[label]], pl.String)
