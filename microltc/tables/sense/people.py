@@ -10,6 +10,7 @@ _MOST_PEOPLE = 11e9  # the UN's projection of the world peaks at 10.3 billion
 _STANDARD_ERRORS = 3
 _OLD_AGE = 75
 _MOST_OLD_MEN = 1.25  # for each old woman, where nothing younger shows a surplus of men
+_MOST_ADULT_MEN = 1.3  # for each woman; no swap gives more, but the workers of the Gulf do
 _LEAST_GAIN = 1.1  # of men on women, from the working ages to old age
 _YOUNGEST_ADULTS = 3  # years: a list in which nobody is older has most likely had its ages divided
 
@@ -64,7 +65,8 @@ def _swapped_sexes(table: pl.DataFrame) -> Iterator[Doubt]:
     gain_with_age = ratio("old") > _LEAST_GAIN * ratio("adults").fill_nan(0)
     men_outlive = (ratio("old") > _MOST_OLD_MEN) & (ratio("adults").fill_nan(0) < 1)
     has_boys = surplus_of_men("children") > 0
-    is_swapped = has_old_men & ((lacks_boys & gain_with_age) | (men_outlive & ~has_boys))
+    has_migrant_men = ratio("adults").fill_nan(0) > _MOST_ADULT_MEN
+    is_swapped = has_old_men & ~has_migrant_men & ((lacks_boys & gain_with_age) | (men_outlive & ~has_boys))
     # A swap holds in every year, while one early estimate may be odd by itself.
     if odd := first_where(figures, is_swapped & (is_swapped.mean() > 0.25)):
         yield Doubt(

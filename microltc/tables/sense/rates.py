@@ -82,8 +82,8 @@ def _course_of_mortality(table: pl.DataFrame) -> Iterator[Doubt]:
 
 def _stray_death_rate(table: pl.DataFrame) -> Iterator[Doubt]:
     """One cell may have lost its percent sign or its format."""
-    series = [key for key in ("area", "year", "sex") if key in table.columns] or [pl.col("low") > 0]
-    adults = table.filter(pl.col("low").is_between(50, 89))
+    adults = table.filter(pl.col("low").is_between(50, 89)).with_columns(table=0)
+    series = [key for key in adults.columns if key in ("table", "area", "year", "sex")]
     adults = adults.with_columns(stray=(pl.col("excess") - pl.col("excess").median().over(series)).abs().exp())
     if odd := first_where(adults, pl.col("stray") > _MOST_STRAY):
         yield Doubt(
