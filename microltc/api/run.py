@@ -160,6 +160,8 @@ def run(
         tables.append("resources")
     if parts.are_areas:
         tables.append("areas")
+    if histories:
+        tables.append("histories")
     if person_years:
         tables.append("person_years")
     if job.rules and job.rules.totals:

@@ -5,6 +5,7 @@ import pickle
 import sys
 import sysconfig
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -29,8 +30,8 @@ def fingerprint(value: object) -> str:
     return digest.hexdigest()
 
 
-def _pieces(value: Any, seen: dict[int, object]) -> Iterator[bytes]:
-    """Yield what a value consists of. `seen` holds those that it is inside, so that a circle ends."""
+def _pieces(value: Any, seen: dict[int, tuple[int, object]]) -> Iterator[bytes]:
+    """Yield what a value consists of. One that is `seen` already, by its id, is known by its number there."""
     yield type(value).__qualname__.encode()
     if isinstance(value, _PLAIN):
         yield repr(value).encode()
@@ -43,13 +44,16 @@ def _pieces(value: Any, seen: dict[int, object]) -> Iterator[bytes]:
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
         yield f"{value.dtype} {value.shape}".encode() + value.tobytes()
     elif isinstance(value, set | frozenset):  # whose order differs from one process to the next
-        yield from sorted(b" ".join(_pieces(member, seen)) for member in value)
-    elif id(value) not in seen:
-        inside = seen | {id(value): value}
+        yield from sorted(b" ".join(_pieces(member, dict(seen))) for member in value)
+    elif id(value) in seen:
+        yield str(seen[id(value)][0]).encode()
+    else:
+        if not isinstance(value, tuple | CodeType):  # whether equal ones are one object is the compiler's choice
+            seen[id(value)] = len(seen), value  # which keeps it alive, so that no other takes its id
         members = _members(value)
         yield str(len(members)).encode()
         for member in members:
-            yield from _pieces(member, inside)
+            yield from _pieces(member, seen)
 
 
 def _members(value: Any) -> list[Any]:
@@ -86,7 +90,9 @@ def _is_own_function(value: object) -> bool:
 def _what_it_uses(function: FunctionType) -> list[Any]:
     names = sorted(_names_in(function.__code__))
     used = [function.__globals__[name] for name in names if name in function.__globals__]
-    used += [cell.cell_contents for cell in function.__closure__ or ()]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # a name that has no value yet
+            used.append(cell.cell_contents)
     modules = [module for module in used if isinstance(module, ModuleType) and _is_own(module.__name__)]
     for module in modules:  # the list grows as a package leads to its modules
         members = [vars(module)[name] for name in names if name in vars(module)]

@@ -173,9 +173,13 @@ def load_scenario(
         f"preset {source}" if is_preset else str(path), "" if is_preset else text, tuple(settings)
     )
     # A model that the caller names takes the place of the file's transitions, and the other way round.
+    # So it is with counts and people.
     for key, other in (("model", "transitions"), ("transitions", "model")):
         if f"disability.{key}" in settings and isinstance(content.get("disability"), dict):
             content["disability"].pop(other, None)
+    for key, other in (("counts", "people"), ("people", "counts")):
+        if settings.get(f"population.{key}") is not None and isinstance(content.get("population"), dict):
+            content["population"].pop(other, None)
     population_keys = {key.split(".")[1] for key in settings if key.startswith("population.")}
     if is_preset and population_keys & _OWN_POPULATION_KEYS:
         content["population"].pop("size", None)  # the caller's own people are as many as they are

@@ -75,7 +75,7 @@ def simulate(
         notes += narrow_drift_notes(job)
     if job.rules and total.rules:
         tables["rules"] = rules_table(job, total, total.design(job))
-        notes += rule_notes(job.rules, tables["rules"])
+        notes += rule_notes(tables | results.tables)
     reached = None
     if precision:
         reached = precision_reached(job, total.figures, total.local_walks)

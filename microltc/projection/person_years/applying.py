@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +38,7 @@ class _RunningRule:
 
     rule: Rule
     last: pl.DataFrame | None = None  # what it gave when it was last called
-    year: int = field(default=0, init=False)
+    year: int = 0  # in which it is being called
 
     def applied(self, given: pl.DataFrame, year: int) -> pl.DataFrame:
         """Return the `given` frame with the rule's own columns."""

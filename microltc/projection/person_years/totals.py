@@ -29,7 +29,7 @@ from microltc.projection.statistics.designs import Design
 _FIRST_AGES = (0, 50, 65, 70, 75, 80, 85, 90, 95, 100)  # of the cells
 _CELLS_IN_A_STATE = len(SEXES) * len(_FIRST_AGES)
 _AGE_BAND = np.searchsorted(_FIRST_AGES, np.arange(AGES), side="right") - 1
-_CLEAR_SCORE = 4.0  # standard errors; a term that the sample's noise could have made would widen the band
+_CLEAR_SCORE = 2.5  # standard errors. Less lets the sample's noise into the band, and more misses what the draws do
 
 
 @dataclass(frozen=True)

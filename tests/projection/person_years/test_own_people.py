@@ -158,3 +158,10 @@ def test_a_bad_cell_is_named_by_its_row(tmp_path, row, message):
 def test_a_file_that_leaves_a_doubt_is_refused(tmp_path, text, more, message):
     with pytest.raises(microltc.InputError, match=message):
         microltc.project("uk", settings=settings(write(tmp_path, "people.csv", text), more))
+
+
+def test_counts_that_the_caller_names_take_the_place_of_a_scenarios_people(tmp_path):
+    text = '[population]\ncountry = "GBR"\nstart = 2025\nend = 2026\npeople = "x.csv"\n[disability]\nmodel = "uk"'
+    counts = pl.DataFrame({"sex": ["female"], "age": [70], "count": [40]})
+    result = microltc.project(write(tmp_path, "own.toml", text), settings={"population.counts": counts})
+    assert total(result.summary, state="alive")[0] == pytest.approx(40)
