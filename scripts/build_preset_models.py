@@ -1,8 +1,9 @@
-"""Fit the recent presets' models again, from their tables: python scripts/build_preset_models.py
+"""Fit the recent presets' models again, from their tables: python scripts/build_preset_models.py [PRESET ...]
 
 The tables are in microltc/disability/data, and each model is written beside its table. NOTICE has their credit.
 """
 
+import sys
 import tomllib
 from dataclasses import dataclass
 
@@ -36,6 +37,7 @@ FITS = {
         0.2,
     ),
     "ireland": Fit("IRL", 2022, "Central Statistics Office, census", ("self_care",), 0.1, 0.1),
+    "spain": Fit("ESP", 2020, "INE, European Health Survey", ("great", "unable"), 0.2, 0.1),
     "australia-2021": Fit("AUS", 2021, "Australian Bureau of Statistics, census", ("needs_assistance",), 0.1, 0.07),
 }
 
@@ -58,5 +60,5 @@ def model_text(name: str) -> str:
 
 
 if __name__ == "__main__":
-    for preset in FITS:
+    for preset in sys.argv[1:] or FITS:
         (DATA / f"{preset}.toml").write_text(model_text(preset), "utf-8")

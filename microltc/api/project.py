@@ -62,7 +62,7 @@ def project(
     --------
     >>> need = microltc.project("uk", country="IRL").summary.filter(sex="all", ages="all", state="care")
     """
-    resolved = resolve_scenario(scenario, settings, by_area=True, what_if=True, country=country)
+    resolved = resolve_scenario(scenario, settings, by_area=True, by_subgroup=True, what_if=True, country=country)
     loaded = resolved.loaded
     capacity = resolved.capacity()
     execution = ExecutionOptions(workers, cluster, resume, progress, out)

@@ -123,6 +123,7 @@ def run(
         scenario,
         settings,
         by_area=True,
+        by_subgroup=True,
         what_if=True,
         country=country,
         engine=engine,

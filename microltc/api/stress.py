@@ -99,7 +99,15 @@ def stress(
     >>> extra = result.stress.filter(state="care", year=2030)["difference"]
     """
     resolved = resolve_scenario(
-        scenario, settings, by_area=True, country=country, engine=engine, replicates=replicates, lives=lives, seed=seed
+        scenario,
+        settings,
+        by_area=True,
+        by_subgroup=True,
+        country=country,
+        engine=engine,
+        replicates=replicates,
+        lives=lives,
+        seed=seed,
     )
     loaded = resolved.loaded
     start = resolved.inputs.population.start

@@ -29,9 +29,14 @@ class Additive:
         return reduce(operator.add, records)
 
     @classmethod
+    def combined(cls, function: Callable[..., Floats], records: Sequence[Self]) -> Self:
+        """The record whose every array is `function` of those of the `records`."""
+        return _mapped(function, *records)
+
+    @classmethod
     def stacked(cls, records: Sequence[Self]) -> Self:
         """One record whose arrays have a first axis of `records`."""
-        return _mapped(lambda *arrays: np.array(arrays), *records)
+        return cls.combined(lambda *arrays: np.array(arrays), records)
 
     def to_arrays(self, name: str) -> dict[str, Floats]:
         """Its arrays by dotted names that begin with `name`, which is how they are accumulated and saved."""

@@ -6,6 +6,7 @@ MAX_REPLICATES = 100_000
 MAX_WORKERS = 1024
 MAX_PEOPLE = 20_000_000_000
 MAX_AREAS = 10_000  # rows that are totals of others among them
+MAX_SUBGROUPS = 500  # combinations of the attributes' levels
 MAX_OUTPUT_AGE_BANDS = 120
 MAX_TOML_BYTES = 20_000_000
 MAX_TABLE_BYTES = 100_000_000

@@ -1,8 +1,11 @@
-"""What a life's next move depends on: its state, and perhaps its time there.
+"""What a life's next move depends on: its state, and perhaps its time there or the level of a changing attribute.
 
 A *substate* is a state at one duration, which is the whole years since the life entered it. Arrays of moves run from
 a substate to a state. The first substates are the states themselves, at duration 0, so a life that moves to state j is
 in substate j. A plain Markov model has no others.
+
+With changing attributes and no durations, a substate is a state at one *level* of them. The states then come once for
+each level, and a life's level changes at the end of a step, apart from its move.
 """
 
 from collections.abc import Callable
@@ -26,6 +29,7 @@ class StateSpace:
     """The substates of a model. `last` [state] is the duration from which a state's moves no longer change."""
 
     last: tuple[int, ...]
+    levels: int = 1  # the combinations of the levels of the changing attributes
 
     @classmethod
     def markov(cls, states: int) -> "StateSpace":
@@ -38,7 +42,7 @@ class StateSpace:
 
     @property
     def substates(self) -> int:
-        return self.states + sum(self.last)
+        return self.states * self.levels + sum(self.last)
 
     @property
     def has_durations(self) -> bool:
@@ -49,26 +53,32 @@ class StateSpace:
     def state(self) -> Ints:
         """[substate]: its state."""
         states = np.arange(self.states)
-        return np.concatenate([states, np.repeat(states, self.last)])
+        return np.concatenate([np.tile(states, self.levels), np.repeat(states, self.last)])
+
+    @cached_property
+    def level(self) -> Ints:
+        """[substate]: its level."""
+        return np.arange(self.substates) // (self.substates // self.levels)
 
     @cached_property
     def years(self) -> Ints:
         """[substate]: its duration."""
         later = [np.arange(1, last + 1) for last in self.last]
-        return np.concatenate([np.zeros(self.states, np.int64), *later])
+        return np.concatenate([np.zeros(self.states * self.levels, np.int64), *later])
 
     @cached_property
     def substate(self) -> Ints:
         """[duration, state]: the substate whose moves apply. A state's last one holds at longer durations."""
         listed = np.zeros((max(self.last) + 1, self.states), np.int64)
-        listed[self.years, self.state] = np.arange(self.substates)
+        first_level = self.level == 0
+        listed[self.years[first_level], self.state[first_level]] = np.flatnonzero(first_level)
         return np.maximum.accumulate(listed)
 
     @cached_property
     def following(self) -> Ints:
         """[substate]: where a life that stays is a year later."""
         next_duration = np.minimum(self.years + 1, max(self.last))
-        return np.asarray(self.substate[next_duration, self.state])
+        return np.asarray(self.substate[next_duration, self.state] + self.level * self.states)
 
     @cached_property
     def staying(self) -> Floats:
@@ -77,10 +87,10 @@ class StateSpace:
 
     def by_state(self, people: People, axis: int = -1) -> People:
         """Add up an axis of substates into one of states."""
-        if not self.has_durations:
+        if self.substates == self.states:
             return people
         order = np.argsort(self.state, kind="stable")
-        firsts = np.flatnonzero(self.years[order] == 0)
+        firsts = np.searchsorted(self.state[order], np.arange(self.states))
         return np.asarray(np.add.reduceat(np.take(people, order, axis), firsts, axis))
 
     def arrivals(self, moved: People) -> People:
@@ -128,7 +138,7 @@ class StateSpace:
         in `on_entry`. So a life that leaves a state and is back within the step keeps its duration.
         """
         if not self.has_durations:
-            return function(rows)
+            return function(rows.reshape(-1, self.states, rows.shape[-1])).reshape(rows.shape)
         at_duration_0 = on_entry[..., : self.states, :]
         result = np.empty_like(rows)
         result[..., : self.states, :] = function(at_duration_0)

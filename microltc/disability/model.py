@@ -11,6 +11,7 @@ import numpy as np
 from microltc.base.axes import AGES, ROWS, SEXES, Floats, Ints, ratio
 from microltc.base.errors import InputError, suggest
 from microltc.base.state_space import StateSpace
+from microltc.disability.ratios import Ratios, at_other_rates
 from microltc.disability.trends import Trend, TrendLevels
 
 
@@ -24,6 +25,7 @@ class StateMortality:
 
     total: Floats | None
     by_state: Floats
+    factors: Floats | None = None  # [step, sex, row, level]: a subgroup's, on the rates behind `total`
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Model(ABC):
     source: str = ""
     last_durations: tuple[int, ...] = ()  # [state], where moves depend on the time in a state: see `StateSpace`
     starting_mix: Floats | None = None  # [sex, age, substate]: each one's share of its own state, at the start
+    ratios: Ratios | None = None  # where it is a subgroup's. A subclass's own methods never see them
     trends: dict[str, Trend] = field(default_factory=dict)
     resample_seed: int | None = None  # for a refit: the seed of the resampled survey that it was fitted to
     refits: tuple["Model", ...] = ()  # fits to resampled surveys, which stand for the doubt about this one
@@ -49,20 +52,33 @@ class Model(ABC):
     @cached_property
     def space(self) -> StateSpace:
         """Its substates, over which the `from` axis of its arrays runs."""
-        return StateSpace(self.last_durations) if self.last_durations else StateSpace.markov(len(self.states))
+        last = self.last_durations or (0,) * len(self.states)
+        return StateSpace(last, self.ratios.levels if self.ratios else 1)
+
+    @property
+    def without_ratios(self) -> Self:
+        return replace(self, ratios=None, starting_mix=None) if self.ratios else self
+
+    def with_ratios_of(self, other: "Model") -> Self:
+        """Return the model for the subgroup that `other` is for."""
+        return replace(self, ratios=other.ratios, starting_mix=other.starting_mix) if other.ratios else self
 
     def with_starting_mix(self, shares: Floats) -> Self:
-        """Return the model whose general population starts with the durations of `shares` [sex, age, substate].
+        """Return the model whose general population starts as `shares` [sex, age, substate] do within each state.
 
-        A state that they leave empty starts at duration 0.
+        A state that they leave empty starts at duration 0, and with the levels of everyone.
         """
         space = self.space
         in_state = space.by_state(shares)[..., space.state]
-        return replace(self, starting_mix=np.where(in_state > 0, ratio(shares, in_state), space.years == 0))
+        return replace(self, starting_mix=np.where(in_state > 0, ratio(shares, in_state), self._plain_mix()))
+
+    def _plain_mix(self) -> Floats:
+        is_new = (self.space.years == 0) * 1.0
+        return np.asarray(is_new * (self.ratios.starting_levels[..., self.space.level] if self.ratios else 1))
 
     def by_substate(self, prevalence: Floats) -> Floats:
         """Return starting shares [sex, age, state] by substate. With no starting mix, all have duration 0."""
-        mix = self.space.years == 0 if self.starting_mix is None else self.starting_mix
+        mix = self._plain_mix() if self.starting_mix is None else self.starting_mix
         return prevalence[..., self.space.state] * mix
 
     @property
@@ -77,6 +93,12 @@ class Model(ABC):
     def severity(self) -> Ints:
         """[state]: the levels that alignment works on. With no order among the states, care is the one worse level."""
         return np.isin(self.states, self.care).astype(np.int64)
+
+    @property
+    def worsening(self) -> Ints:
+        """[substate, state]: 1 for a move out of the able state or to a worse level, -1 for its reverse, and else 0."""
+        rank = np.sign(np.arange(len(self.states))) + self.severity
+        return np.asarray(np.sign(rank - rank[self.space.state, None]))
 
     def indexes(self, names: Iterable[str]) -> list[int]:
         """Return the states that any of these names of states or groups stands for."""
@@ -123,16 +145,28 @@ class Model(ABC):
         return np.repeat(general[..., None], self.space.substates, axis=-1)
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
-        if self.carries_mortality:
-            return StateMortality(None, self.own_deaths(years, general))
-        return StateMortality(general, self.extra_mortality(levels))
+        plain = self.without_ratios
+        factors = self.ratios.mortality_in(years) if self.ratios else None
+        if not self.carries_mortality:
+            return StateMortality(general, plain.extra_mortality(levels), factors)
+        deaths = plain.own_deaths(years, general)
+        if factors is not None:
+            deaths = at_other_rates(np.tile(deaths, self.space.levels), factors[..., self.space.level])
+        return StateMortality(None, deaths)
 
     def survivor_moves(self, years: Ints, levels: TrendLevels) -> Floats:
         """Return the moves [year, sex, row, substate, to] among survivors, with two spare columns for the exits."""
+        plain = self.without_ratios
         states = len(self.states)
-        moves = np.empty((len(years), 2, ROWS, self.space.substates, states + 2))
-        moves[:, :, 0] = np.eye(states, states + 2)[self.space.state]
-        self.fill_moves(years, levels, moves)
+        moves = np.empty((len(years), 2, ROWS, plain.space.substates, states + 2))
+        moves[:, :, 0] = np.eye(states, states + 2)[plain.space.state]
+        plain.fill_moves(years, levels, moves)
+        if self.ratios is None:
+            return moves
+        moves = np.tile(moves, (self.space.levels, 1))
+        factors = self.ratios.on_moves(self.worsening, self.space.level)
+        if (factors != 1).any():
+            scale_moves(moves[:, :, 1:], factors, self.space.staying)
         return moves
 
 

@@ -58,7 +58,7 @@ class NamedMoveModel(Model):
 
     def _named_moves(self) -> dict[str, tuple[int, int]]:
         ends = (*self.states, DEAD)
-        possible = self.space.staying.T @ self.possible_moves()  # [from, to], at any duration
+        possible = self.without_ratios.space.staying.T @ self.possible_moves()  # [from, to], at any duration
         return {f"{ends[i]} -> {ends[j]}": (i, j) for i, j in np.argwhere(possible) if i != j}
 
     def _factors(self) -> Floats:

@@ -15,7 +15,20 @@ def stationary_prevalence(
     model: Model, deaths: Floats, year: int, trend: Trend | None = None, trend_from: int | None = None
 ) -> Floats:
     """Return the shares [sex, age, state] under one year's moves, given the life table's `deaths` [sex, row]."""
-    return stationary_population(model, deaths, year, trend, trend_from).shares[0, :, 1:]
+    cohort = stationary_population(model, deaths, year, trend, trend_from)
+    if model.ratios is None or model.ratios.levels == 1:
+        return cohort.shares[0, :, 1:]
+    return np.asarray((model.ratios.starting_levels[..., None] * shares_by_level(model, cohort)).sum(-2))
+
+
+def shares_by_level(model: Model, cohort: GeneralPopulation) -> Floats:
+    """Return a stationary cohort's shares [sex, age, level, state]. A level that it lacks takes those of them all."""
+    everyone = cohort.shares[0, :, 1:, None]
+    if model.space.levels == 1:
+        return everyone
+    joint = cohort.substate_shares[0, :, 1:].reshape(2, -1, model.space.levels, model.space.states)
+    at_level = joint.sum(-1, keepdims=True)
+    return np.where(at_level > 0, ratio(joint, at_level), everyone)
 
 
 def stationary_population(
@@ -25,7 +38,7 @@ def stationary_population(
     years = np.array([year])
     levels = trend_levels(trend or Trend(), years, trend_from or year)
     mortality = model.mortality(years, levels, deaths[None])
-    return follow_cohort(model.space, model.survivor_moves(years, levels), mortality)
+    return follow_cohort(model.space, model.survivor_moves(years, levels), mortality, model.ratios)
 
 
 def spread_band(age_band: AgeBand, shares: Floats, pattern: Floats, people: Floats) -> Floats:

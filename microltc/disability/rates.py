@@ -42,6 +42,11 @@ class RateModel(NamedMoveModel):
         Where the model has no deaths of its own, every state has the rate that gives the life table's probability,
         `general` [year, sex, row].
         """
+        if self.ratios:
+            rates = np.tile(self.without_ratios.rates_in_force(years, levels, general), (self.space.levels, 1))
+            rates[:, :, 1:, :, :-1] *= self.ratios.on_moves(self.worsening, self.space.level)
+            rates[..., -1] *= self.ratios.mortality_in(years)[..., self.space.level]
+            return rates
         by_age = self.with_factors(self.rates(years))
         states = len(self.states)
         rates = np.zeros((len(years), 2, ROWS, *by_age.shape[-2:]))
@@ -55,9 +60,12 @@ class RateModel(NamedMoveModel):
         return rates
 
     def fill_moves(self, years: Ints, levels: TrendLevels, moves: Floats) -> None:
+        moves[:] = self.survivor_moves(years, levels)
+
+    def survivor_moves(self, years: Ints, levels: TrendLevels) -> Floats:
         rates = self.rates_in_force(years, levels, np.zeros((len(years), 2, ROWS)))
         among_survivors, _ = yearly_moves(rates, self.space)
-        moves[:] = among_survivors
+        return among_survivors
 
     def mortality(self, years: Ints, levels: TrendLevels, general: Floats) -> StateMortality:
         _, deaths = yearly_moves(self.rates_in_force(years, levels, general), self.space)

@@ -18,7 +18,7 @@ def changes_along(paths: Paths) -> Ints:
     padded = np.pad(states, ((0, 0), (1, 0)), constant_values=-1)
     padded = np.pad(padded, ((0, 0), (0, 1)), mode="edge")
     is_change = padded[:, :-1] != padded[:, 1:]
-    is_change[:, -1] = states[:, -1] < paths.space.states
+    is_change[:, -1] = states[:, -1] < paths.model_states
     life, column = np.nonzero(is_change)
     year = np.clip(column, paths.first_count[life], last_year)
     return np.column_stack([life, year, padded[life, column], padded[life, column + 1]])

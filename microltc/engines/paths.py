@@ -28,6 +28,11 @@ class Paths:
     space: StateSpace
     moment: Ints  # [life]: of its entry, as in `Entrants`
     places: Shorts  # [life, year]: a substate, or the number of substates plus EMIGRATED, DEAD or ABSENT
+    levels: int = 1  # as in the Schedule
+
+    @property
+    def model_states(self) -> int:
+        return self.space.states // self.levels
 
     @property
     def first_count(self) -> Ints:
@@ -36,8 +41,8 @@ class Paths:
 
     def states(self) -> NDArray[np.int8]:
         """Return [life, year]: a state, then emigrated and dead as in a Schedule's moves, or -1 before it enters."""
-        outside = np.arange(ABSENT) + self.space.states
-        state_of = np.concatenate([self.space.state, outside, [-1]])
+        outside = np.arange(ABSENT) + self.model_states
+        state_of = np.concatenate([self.space.state % self.model_states, outside, [-1]])
         return np.asarray(state_of.astype(np.int8)[self.places])
 
 
@@ -65,7 +70,7 @@ def replay_lives(schedule: Schedule, group: Ints, index: Ints, seed: int, replic
         lives = in_order[first : first + _REPLAYED_AT_ONCE]
         fours = _walk_fours(schedule, group[lives], keys[lives])
         places[lives] = fours[:, np.arange(len(lives)), index[lives] % 4].T
-    return Paths(schedule.space, schedule.entrants.moment[group], places)
+    return Paths(schedule.space, schedule.entrants.moment[group], places, schedule.levels)
 
 
 def _walk_fours(schedule: Schedule, group: Ints, keys: Keys) -> Shorts:

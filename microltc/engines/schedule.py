@@ -4,8 +4,10 @@ Engines count by cohort, because lives of one cohort share their probabilities a
 another. Cohort c was aged c - steps at the start, so the first `steps` cohorts are yet to be born.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -63,6 +65,7 @@ class Schedule:
     entrants: Entrants
     entry_probabilities: Floats  # [group, substate]: the chance that a life enters in each
     space: StateSpace
+    levels: int = 1  # of changing attributes. To an engine, each of the model's states at each level is a state
 
     @property
     def steps(self) -> int:
@@ -113,6 +116,23 @@ class Tallies:
             np.array(stock_terms, dtype=np.int64).reshape(-1, 2),
             np.array(flow_terms, dtype=np.int64).reshape(-1, 3),
         )
+
+    def by_level(self, states: int, levels: int, level_sets: Mapping[str, Sequence[int]]) -> "Tallies":
+        """Return the same tallies for a Schedule with `levels`, in which each of the model's `states` comes so often.
+
+        After the stocks come the same stocks again for each of `level_sets`, with its name before theirs.
+        """
+        stocks: dict[str, list[int]] = {}
+        for prefix, chosen in {"": range(levels), **level_sets}.items():
+            for tally, name in enumerate(self.names[: self.stock_count]):
+                counted = self.stocks[self.stocks[:, 0] == tally, 1].tolist()
+                stocks[prefix + name] = [level * states + state for level in chosen for state in counted]
+        flows: dict[str, list[tuple[int, int]]] = {name: [] for name in self.names[self.stock_count :]}
+        for tally, from_state, to_state in self.flows.tolist():
+            exit_column = to_state + (levels - 1) * states
+            ends = range(to_state, levels * states, states) if to_state < states else [exit_column]
+            flows[self.names[tally]] += product(range(from_state, levels * states, states), ends)
+        return Tallies.of(stocks, flows)
 
     def stock_sets(self, states: int) -> Floats:
         """Return [stock, state]: 1 where the stock counts the state."""

@@ -27,7 +27,8 @@ from microltc.insurance.product import NO_POLICY, Product, first_year_from, reso
 from microltc.projection.resolved import ResolvedScenario, resolve_scenario
 from microltc.scenario.health.transition_model import match_states, resolve_model
 from microltc.scenario.loading import LoadedScenario, load_scenario
-from microltc.scenario.people.area_tables import PREVALENCE, has_several_areas, read_area_tables
+from microltc.scenario.people.area_tables import has_several_areas, read_area_tables
+from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.schema.policy import PolicySection
 from microltc.scenario.schema.values import TableReference
 from microltc.schedules.entrants import whole_people

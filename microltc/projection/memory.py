@@ -38,7 +38,7 @@ def available_memory() -> float:
 
 def schedule_bytes(axes: ResultAxes) -> int:
     """Of its moves."""
-    return 8 * axes.steps * 2 * ROWS * axes.substates * (len(axes.states) + 2)
+    return 8 * axes.steps * 2 * ROWS * axes.substates * (len(axes.states) * axes.levels + 2)
 
 
 @dataclass(frozen=True)
@@ -66,6 +66,9 @@ class _Demand:
         for_a_replicate = 8 * (cells + years * 2 * age_bands * states + self.rule_numbers)
         if self.paired_variants:
             for_a_replicate = 8 * years * (tallies + 4) * (self.paired_variants + 3)
+        if axes.subgroups and axes.is_by_subgroup:  # as each part gives them, and then added up
+            by_subgroup = years * sexes * age_bands * len(axes.stock_names) * max(self.paired_variants, 1)
+            for_a_replicate += 8 * by_subgroup * 3 * len(axes.subgroups.labels)
         repeated = self.threads * for_a_thread + self.replicates * for_a_replicate + self.histories * _HISTORY
         followed_lives = max(self.person_years, self.threads * self.rule_lives)
         followed = followed_lives * (_FOLLOWED_LIFE + years * _PERSON_YEAR)

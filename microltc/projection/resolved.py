@@ -14,6 +14,7 @@ from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.result_axes import ResultAxes
 from microltc.projection.spending.unpriced import unpriced_notes
 from microltc.scenario.anchors import resolve_anchor
+from microltc.scenario.changes.factors import factors_change
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.changes.uncertainty_section import resolve_uncertainty
 from microltc.scenario.changes.what_if import resolve_what_if, without_what_if
@@ -26,7 +27,9 @@ from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
 from microltc.scenario.money.resources import Resource, resolve_resources
+from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.people.own_people import OWN_PEOPLE
+from microltc.scenario.subgroups import as_their_mix, inputs_for_a_person, resolve_subgroups
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs
 from microltc.tables.kinds.areas.by_area import AreaTable
@@ -99,6 +102,8 @@ class ResolvedScenario:
             "input_hashes": loaded.hashes,
             "timings": self.timings | {"total": round(time.perf_counter() - self.began, 4)},
         }
+        if self.axes.subgroups:
+            fields["attributes"] = {name: attribute.levels for name, attribute in loaded.attributes.items()}
         areas = loaded.area_names
         if loaded.by_area and areas:
             fields |= {"areas": len(areas.shares), "area_column": scenario.population.by, "area_totals": areas.totals}
@@ -113,17 +118,24 @@ def resolve_scenario(
     by_area: bool = False,
     what_if: bool = False,
     area_tables: Mapping[str, AreaTable] | None = None,
+    by_subgroup: bool = False,
+    attributes: Mapping[str, object] | None = None,
     **options: Any,
 ) -> ResolvedScenario:
     """`options` are the shorthands of `_OPTION_KEYS`; None leaves the scenario's own value.
 
     Areas are resolved together, as one population. `by_area` says that the caller goes on to tell them apart, and
     `what_if` that it follows that section. `area_tables` were read already, beside other people than these.
+    `by_subgroup` says that the caller runs each subgroup as a part. Else the inputs are those of the one subgroup
+    that has these `attributes`, or of everybody together.
     """
     began = time.perf_counter()
     given = {_OPTION_KEYS[name]: value for name, value in options.items() if value is not None}
     loaded = replace(load_scenario(scenario, settings, given), by_area=by_area, area_tables=dict(area_tables or {}))
     inputs = resolve_inputs(loaded, for_persons)
+    if PREVALENCE in loaded.crossed:
+        inputs = as_their_mix(inputs, resolve_subgroups(without_what_if(replace(loaded, notes=[])), inputs))
+    inputs = changed(inputs, factors_change(loaded, inputs))
     inputs = changed(inputs, resolve_anchor(loaded, inputs, for_persons))
     if inputs.place:
         loaded.remember("bundled countries", DATA_FILE)
@@ -131,7 +143,9 @@ def resolve_scenario(
     loaded, change = resolve_what_if(loaded if what_if else without_what_if(loaded), inputs, costs, with_costs)
     inputs = changed(inputs, change)
     costs = changed_costs(costs, change, inputs.population.start)
-    axes = ResultAxes.of(loaded, inputs, costs)
+    if not by_subgroup:
+        inputs = inputs_for_a_person(loaded, inputs, attributes or {})
+    axes = ResultAxes.of(loaded, inputs, costs, by_subgroup)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))
     loaded.notes.extend(healthy_share_notes(loaded, inputs))

@@ -1,5 +1,6 @@
 """The cells of a result, and the way from an engine's cohorts to them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,12 +10,11 @@ from microltc.base.axes import AGES, OLDEST, AgeBand, Floats, Ints, membership
 from microltc.base.compiled import kernel
 from microltc.base.errors import InputError
 from microltc.disability.model import Model
-from microltc.engines.expected import exact_moments
 from microltc.engines.schedule import Tallies
+from microltc.projection.subgroup_axes import SubgroupAxes
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.money.services import PricedService
-from microltc.schedules.building import build_schedule
 from microltc.schedules.inputs import Inputs
 from microltc.tables.labels import parse_ages
 
@@ -59,20 +59,29 @@ class ResultAxes:
     tallies: Tallies
     age_bands: tuple[str, ...]  # the last is "all"
     later_durations: int = 0  # the substates that a Schedule has besides the states
+    subgroups: SubgroupAxes | None = None  # where the people are told apart by their attributes
 
     @classmethod
-    def of(cls, loaded: LoadedScenario, inputs: Inputs, costs: Costs | None) -> "ResultAxes":
+    def of(cls, loaded: LoadedScenario, inputs: Inputs, costs: Costs | None, by_subgroup: bool = False) -> "ResultAxes":
         output = loaded.scenario.output
         model = inputs.model
         with loaded.about("output.groups"):
             tallies = tallies_for(model, output.groups, costs)
         age_bands = (*dict.fromkeys(ages for ages in output.ages if ages != "all"), "all")
         population = inputs.population
-        return cls(population.start, population.steps, model.states, tallies, age_bands, sum(model.space.last))
+        subgroups = SubgroupAxes.of(loaded) if by_subgroup else None
+        if subgroups:
+            tallies = tallies.by_level(len(model.states), len(subgroups.changing), subgroups.level_sets)
+        later_durations = sum(model.space.last)
+        return cls(population.start, population.steps, model.states, tallies, age_bands, later_durations, subgroups)
+
+    @property
+    def levels(self) -> int:
+        return len(self.subgroups.changing) if self.subgroups else 1
 
     @property
     def substates(self) -> int:
-        return len(self.states) + self.later_durations
+        return len(self.states) * self.levels + self.later_durations
 
     @property
     def shape(self) -> tuple[int, int, int, int]:
@@ -89,7 +98,23 @@ class ResultAxes:
 
     @property
     def stock_names(self) -> tuple[str, ...]:
-        return self.tallies.names[: self.tallies.stock_count]
+        """Those of everyone. The same stocks follow them for each set of changing levels."""
+        level_sets = len(self.subgroups.level_sets) if self.subgroups else 0
+        return self.tallies.names[: self.tallies.stock_count // (1 + level_sets)]
+
+    def stocks_at(self, levels: Mapping[str, str]) -> slice:
+        """The tallies of the stocks of those who have these `levels` of the changing attributes."""
+        first = self.index(self.subgroups.prefix(levels) + self.stock_names[0]) if self.subgroups else 0
+        return slice(first, first + len(self.stock_names))
+
+    def by_shown_level(self, cells: Floats) -> Floats:
+        """Cells [..., tally] as [level, ..., stock], for the changing levels that the results are divided by."""
+        assert self.subgroups is not None
+        return np.array([cells[..., self.stocks_at(levels)] for levels in self.subgroups.shown_levels])
+
+    @property
+    def is_by_subgroup(self) -> bool:
+        return bool(self.subgroups and self.subgroups.by)
 
     def index(self, tally: str) -> int:
         return self.tallies.names.index(tally)
@@ -104,7 +129,8 @@ class ResultAxes:
     @property
     def stock_sets(self) -> Floats:
         """[stock, state]: 1 where the stock counts the state."""
-        return self.tallies.stock_sets(len(self.states))
+        states = len(self.states)
+        return self.tallies.stock_sets(states * self.levels)[: len(self.stock_names), :states]
 
     def in_age_bands(self, by_single_age: Floats) -> Floats:
         """Add up [year, sex, age, ...] into cells."""
@@ -115,12 +141,6 @@ class ResultAxes:
         """Add up [sex, cohort, year, tally] into cells."""
         piece_of_age, pieces = self._pieces
         return _into_age_bands(_fold(by_cohort, piece_of_age, pieces.shape[1]), np.ascontiguousarray(pieces))
-
-
-def expected_in_care(inputs: Inputs) -> Floats:
-    """[year]: the expected number who need care."""
-    (exact,) = exact_moments(build_schedule(inputs), Tallies.of({"care": inputs.model.groups["care"]}, {}))
-    return np.asarray(exact.mean.sum(axis=(0, 1, 3)))
 
 
 def by_age(by_cohort: Floats) -> Floats:

@@ -1,23 +1,23 @@
 """An anchor: the one shift in the odds of need under which the central count in a year is a known total."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from microltc.base.errors import InputError
 from microltc.demography.countries import country_population, find_country, require_bundled_year
-from microltc.engines.expected import exact_moments
-from microltc.engines.schedule import Tallies
-from microltc.scenario.areas import resolve_areas
+from microltc.scenario.areas import resolve_areas, scenario_of_area
 from microltc.scenario.health.alignment_notes import require_alignable
 from microltc.scenario.loading import LoadedScenario
-from microltc.scenario.people.area_tables import PREVALENCE
+from microltc.scenario.people.attributes import PREVALENCE
+from microltc.scenario.subgroups import resolve_subgroups
 from microltc.schedules.alignment import with_odds
-from microltc.schedules.building import build_schedule, general_course
+from microltc.schedules.building import general_course
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Anchor, Inputs
+from microltc.schedules.need import expected_in_care
 
 _LARGEST_RATIO = 3.0  # either way; a total further from the table's is of other people, or of another meaning of need
 _NOTABLE_RATIO = 1.3
@@ -65,13 +65,18 @@ def _in_the_country(loaded: LoadedScenario, inputs: Inputs, year: int) -> CountA
     require_bundled_year(year)
     national = country_population(find_country(country).code)
     people = national.stock[year - national.start]
-    shares = general_course(inputs).general.shares[:1, :, 1:]
+    subgroups = resolve_subgroups(_without_what_if(loaded), inputs)
+    members = [(subgroup.inputs, people * subgroup.share) for subgroup in subgroups] or [(inputs, people)]
+    starting = [(general_course(member).general.shares[:1, :, 1:], its_people) for member, its_people in members]
     years_of_trend = np.array([year, inputs.population.start]) - inputs.trend_from
     then, at_the_start = inputs.assumptions.trend.log_prevalence(years_of_trend)
 
     def count_at(odds_ratio: float) -> float:
-        in_care = with_odds(shares, inputs, odds_ratio)[0][..., inputs.model.groups["care"]].sum(-1)
-        return float((people * in_care).sum() * np.exp(then - at_the_start))
+        care = inputs.model.groups["care"]
+        counts = (
+            its_people * with_odds(shares, inputs, odds_ratio)[0][..., care].sum(-1) for shares, its_people in starting
+        )
+        return float(sum(count.sum() for count in counts) * np.exp(then - at_the_start))
 
     return count_at
 
@@ -86,23 +91,28 @@ def _in_the_run(loaded: LoadedScenario, inputs: Inputs, year: int, for_persons: 
             f"a count of {year} is of the scenario's own people, and a book takes their place. Give a count of the "
             f"country for a year before {start}, or remove the anchor."
         )
-    areas = None
-    if loaded.by_area and loaded.area_names:
-        scenario = loaded.scenario.model_copy(update={"what_if": {}})
-        areas = resolve_areas(replace(loaded, scenario=scenario, notes=[]), inputs)
-    in_care = Tallies.of({"care": inputs.model.groups["care"]}, {})
+    central = _without_what_if(loaded)
+    areas = resolve_areas(central, inputs) if loaded.by_area and loaded.area_names else None
 
-    def count_in(part: Inputs, odds_ratio: float) -> float:
-        anchored = changed(part, Change(anchor=Anchor(year, odds_ratio)))
-        (exact,) = exact_moments(build_schedule(anchored), in_care)
-        return float(exact.mean[:, :, year - start].sum())
+    def members() -> Iterator[Inputs]:
+        if areas is None or loaded.area_names is None:
+            yield from [subgroup.inputs for subgroup in resolve_subgroups(central, inputs)] or [inputs]
+            return
+        for name in loaded.area_names.shares:
+            everyone = areas.area(name).inputs
+            yield from [
+                subgroup.inputs for subgroup in resolve_subgroups(scenario_of_area(central, name), everyone)
+            ] or [everyone]
 
     def count_at(odds_ratio: float) -> float:
-        if areas is None or loaded.area_names is None:
-            return count_in(inputs, odds_ratio)
-        return sum(count_in(areas.area(name).inputs, odds_ratio) for name in loaded.area_names.shares)
+        anchor = Change(anchor=Anchor(year, odds_ratio))
+        return sum(float(expected_in_care(changed(member, anchor))[year - start]) for member in members())
 
     return count_at
+
+
+def _without_what_if(loaded: LoadedScenario) -> LoadedScenario:
+    return replace(loaded, scenario=loaded.scenario.model_copy(update={"what_if": {}}), notes=[])
 
 
 def _solve(count_at: CountAt, wanted: float, unanchored: float) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from microltc.base.axes import Floats
 from microltc.base.errors import InputError, listed
 from microltc.demography.population import Population
+from microltc.scenario.changes.factors import factors_change
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.inputs import known_states, resolve_inputs, with_people
 from microltc.scenario.loading import LoadedScenario
@@ -82,18 +83,18 @@ def _roundings(stocks: dict[str, Floats], notes: list[str]) -> dict[str, Roundin
 
 def resolve_area(loaded: LoadedScenario, pooled: Inputs, name: str) -> Area:
     """`loaded` is the scenario of all the areas, and `pooled` are their inputs as one population."""
-    for_area = _for_area(loaded, name)
+    for_area = scenario_of_area(loaded, name)
     has_own_course = pooled.model.carries_mortality or any(map(for_area.is_own, tables_that_part_areas(loaded)))
     try:
         inputs = _with_own_course(for_area, pooled) if has_own_course else _with_own_people(for_area, pooled)
     except InputError as error:
         raise InputError(f"In the area '{name}': {error}") from None
     inputs = changed(replace(inputs, area=name), Change(anchor=pooled.assumptions.anchor))
-    inputs = changed(inputs, what_if_change(inputs, loaded.scenario.what_if))
+    inputs = changed(inputs, factors_change(loaded, inputs), what_if_change(inputs, loaded.scenario.what_if))
     return Area(name, inputs, not has_own_course, for_area.notes)
 
 
-def _for_area(loaded: LoadedScenario, name: str) -> LoadedScenario:
+def scenario_of_area(loaded: LoadedScenario, name: str) -> LoadedScenario:
     assert loaded.area_names is not None
     scenario = loaded.scenario
     if scenario.population.size is not None:

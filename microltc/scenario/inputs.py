@@ -17,6 +17,7 @@ from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import stands_for_no_area, tables_that_part_areas
+from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.scenario.people.own_deaths import under_own_deaths
 from microltc.scenario.people.own_people import OWN_PEOPLE
@@ -73,7 +74,8 @@ def resolve_inputs(loaded: LoadedScenario, for_persons: bool = False) -> Inputs:
     if loaded.area is None and abs(people_at_start(inputs.entrants) / population.stock[0].sum() - 1) > 0.001:
         loaded.notes.append("The counts are rounded to whole people. If they are shares, set size under [population].")
     loaded.notes.extend(_model_notes(model, people))
-    if stands_for_no_area(loaded):  # how near the model comes to its table is then told area by area
+    is_met_by_subgroup = bool(loaded.attributes and section.align) or PREVALENCE in loaded.crossed
+    if stands_for_no_area(loaded) or is_met_by_subgroup:  # how near each comes to its table is then told by name
         return inputs
     fit_notes = []
     if aligned is not None and alignment is not None:

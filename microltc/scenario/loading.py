@@ -27,6 +27,9 @@ from microltc.scenario.schema.document import SCENARIO_FORMAT, Scenario
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.formats.grids import as_frame
 from microltc.tables.kinds.areas.by_area import AreaNames, AreaTable
+from microltc.tables.kinds.attributes.attribute import Attribute
+from microltc.tables.kinds.attributes.crossed import read_by_levels, rows_of_levels
+from microltc.tables.kinds.attributes.factors import FactorRows
 from microltc.tables.kinds.people.reader import PeopleFile
 from microltc.tables.source import Source, TableFile, with_saved_reading
 
@@ -49,6 +52,11 @@ class LoadedScenario:
     area_tables: dict[str, AreaTable] = field(default_factory=dict)  # by key, once they are read
     area: str | None = None  # the one area that this stands for
     people_files: dict[str, PeopleFile] = field(default_factory=dict)  # by key, once they are read
+    attributes: dict[str, Attribute] = field(default_factory=dict)  # by name, once they are read
+    crossed: dict[str, list[str]] = field(default_factory=dict)  # by a table's key, the attributes that are its columns
+    levels: dict[str, str] = field(default_factory=dict)  # of the attributes, where this stands for one subgroup
+    level_tables: dict[str, pl.DataFrame] = field(default_factory=dict)  # by key: crossed tables, once they are read
+    factor_rows: list[FactorRows] = field(default_factory=list)  # the table of factors, once it is read
 
     @property
     def area_names(self) -> AreaNames | None:
@@ -70,7 +78,7 @@ class LoadedScenario:
         if key not in self.area_tables:
             source = self.source(key, table)
             try:
-                return source, read(source)
+                return source, self.read(key, source, read)
             except OptionsNeeded as refusal:
                 column = next(iter(refusal.added.get("filter", {})), None)
                 if not (column and key.removeprefix("population.") in _OWN_POPULATION_KEYS):
@@ -79,7 +87,19 @@ class LoadedScenario:
                 raise source.proposal(f"{refusal.text} {advice}", refusal.added) from None
         split = self.area_tables[key]
         rows = split.pooled if self.area is None else split.by_area.get(self.area, split.pooled)
-        return replace(split.source, notes=self.notes), rows
+        return replace(split.source, notes=self.notes), rows_of_levels(rows, self.levels)
+
+    def read(self, key: str, source: Source, read: Callable[[Source], pl.DataFrame]) -> pl.DataFrame:
+        """The tidy rows of a table that is not by area. With attributes as columns, those of this subgroup."""
+        if key not in self.crossed:
+            return read(source)
+        if key not in self.level_tables:
+            self.level_tables[key] = self.read_by_levels(key, source, read)
+        return rows_of_levels(self.level_tables[key], self.levels)
+
+    def read_by_levels(self, key: str, source: Source, read: Callable[[Source], pl.DataFrame]) -> pl.DataFrame:
+        levels = {name: self.attributes[name].levels for name in self.crossed.get(key, [])}
+        return read_by_levels(source, read, levels)
 
     def locate(self, key: str, name: str) -> Path:
         """A file that `key` names: beside the scenario, or where the caller stands if they named it."""

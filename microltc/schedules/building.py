@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from microltc.base.axes import ROWS, Floats
+from microltc.base.state_space import StateSpace
 from microltc.disability.rates import RateModel
 from microltc.disability.survival import GeneralPopulation
-from microltc.engines.schedule import Entrants, Schedule
+from microltc.engines.schedule import Schedule
 from microltc.schedules.alignment import has_prevalence_trend, with_anchor_and_drift, with_prevalence_trend
 from microltc.schedules.courses import Adjustment, Course, balanced
-from microltc.schedules.exits import with_exits
+from microltc.schedules.exits import with_exits, with_level_moves
 from microltc.schedules.inputs import Assumptions, Inputs
-from microltc.schedules.shocks import shocked
+from microltc.schedules.shocks import shocked, with_factors
 from microltc.schedules.transitions import Transitions, life_table_deaths, model_transitions
 
 
@@ -61,12 +62,12 @@ def general_course(
     inputs: Inputs, *, exact_age: bool = False, known_start: bool = False, central: CentralTransitions | None = None
 ) -> Course:
     """`exact_age` and `known_start` are as for `model_transitions`. `central` saves work, and changes nothing."""
-    if inputs.assumptions.stress is None and not exact_age and not known_start:
+    if inputs.assumptions.stress is None and inputs.assumptions.factors is None and not exact_age and not known_start:
         return _adjusted_course(inputs, central=central)
     adjustment = frozen_adjustment(inputs, for_life=exact_age, central=central)
     transitions = _adjusted_transitions(inputs, adjustment, exact_age, known_start)
     course = balanced(inputs.model, transitions, adjustment)
-    return shocked(course, inputs)
+    return with_factors(shocked(course, inputs), inputs)
 
 
 def frozen_adjustment(inputs: Inputs, for_life: bool, central: CentralTransitions | None = None) -> Adjustment:
@@ -78,7 +79,7 @@ def frozen_adjustment(inputs: Inputs, for_life: bool, central: CentralTransition
     stress = assumptions.stress
     if stress and stress.trend and (stress.trend.central.moves_prevalence or stress.trend.other.moves_prevalence):
         trend_alone = replace(
-            inputs, assumptions=replace(assumptions, drift=None, anchor=None, stress=stress.trend_alone())
+            inputs, assumptions=replace(assumptions, drift=None, anchor=None, factors=None, stress=stress.trend_alone())
         )
         adjustment = replace(adjustment, trend=_adjusted_course(trend_alone, for_life).adjustment.trend)
     return adjustment
@@ -119,22 +120,31 @@ def _alignment_alone(inputs: Inputs) -> Adjustment:
 
 
 def _without_stress(inputs: Inputs) -> Inputs:
-    return replace(inputs, assumptions=replace(inputs.assumptions, stress=None))
+    return replace(inputs, assumptions=replace(inputs.assumptions, stress=None, factors=None))
 
 
 def schedule_on(moves: Floats, course: Course, inputs: Inputs) -> Schedule:
     """The inputs' own entrants, on a course's `moves` that have their exits already."""
-    entry_probabilities = _entry_probabilities(inputs.entrants, course.general)
-    return Schedule(inputs.population.start, moves, inputs.entrants, entry_probabilities, inputs.model.space)
+    model = inputs.model
+    start = inputs.population.start
+    entry_probabilities = _entry_probabilities(inputs, course.general)
+    if model.ratios is None or model.ratios.levels == 1:
+        return Schedule(start, moves, inputs.entrants, entry_probabilities, model.space)
+    joint = with_level_moves(moves, model.ratios.level_moves)
+    space = StateSpace.markov(model.space.substates)
+    return Schedule(start, joint, inputs.entrants, entry_probabilities, space, model.ratios.levels)
 
 
-def _entry_probabilities(groups: Entrants, general: GeneralPopulation) -> Floats:
+def _entry_probabilities(inputs: Inputs, general: GeneralPopulation) -> Floats:
     """[group, substate]. Entrants have their cohort's prevalence, unless their state is known."""
+    groups = inputs.entrants
+    space = inputs.model.space
     steps = len(general.deaths)
-    substates = general.substate_shares.shape[-1]
     year = groups.moment // 2
     row = np.minimum(groups.cohort - steps + year + 1, ROWS - 1)
-    shares = general.substate_shares.reshape(-1, substates).take((2 * year + groups.sex) * ROWS + row, axis=0)
+    shares = general.substate_shares.reshape(-1, space.substates).take((2 * year + groups.sex) * ROWS + row, axis=0)
     known = np.flatnonzero(groups.known_state >= 0)
-    shares[known] = np.eye(general.shares.shape[-1], substates)[groups.known_state[known]]
+    shares[known] = space.staying.T[groups.known_state[known]] * (space.years == 0)
+    if inputs.known_levels is not None:
+        shares[known] *= inputs.known_levels[groups.sex[known], row[known] - 1]
     return np.minimum(shares, 1, out=shares)

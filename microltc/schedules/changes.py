@@ -1,4 +1,4 @@
-"""A draw, a stress and a what-if are each a Change, and all act on the inputs in one way.
+"""A draw, a stress, a what-if and a table of factors are each a Change, and all act on the inputs in one way.
 
 So each is just another Schedule, and whatever works on Inputs works under any of them.
 """
@@ -28,6 +28,7 @@ class Change:
     alignment: Floats | None = None
     drift: Floats | None = None
     anchor: Anchor | None = None
+    factors: Floats | None = None
     stress: Stress | None = None
     money: CostStress | None = None
     paces: Mapping[str, float] | None = None  # by index: a factor on one plus its rise, in each year after the start
@@ -56,7 +57,7 @@ def _entrants_under(inputs: Inputs, stress: Stress) -> Entrants:
     people = inputs.population
     factor = stress.by_year(stress.migration, inputs.step_years)[:, None, None]
     with_other_migrants = replace(people, early=people.early * factor, late=people.late * factor)
-    return make_entrants(with_other_migrants, inputs.known, inputs.rounding)
+    return make_entrants(with_other_migrants, inputs.known, inputs.rounding, inputs.share)
 
 
 def rounded_as(inputs: Inputs, rounding: Rounding) -> Inputs:

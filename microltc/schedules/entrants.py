@@ -19,13 +19,40 @@ class Rounding:
     phase: float  # moves the points at which its newcomers are rounded
 
 
+@dataclass(frozen=True)
+class EntrantShare:
+    """A subgroup's part of a population's entrants: those between two cumulative shares, which are the first axis."""
+
+    starting: Floats  # [(lower, upper), kind, sex, age], as for `starting_stock`
+    later: Floats  # [(lower, upper), year, sex, row]
+
+    def of(self, groups: Entrants, steps: int) -> Entrants:
+        """Each group of entrants is cut at points of its own, so subgroups add up and none is always rounded down."""
+        year = groups.moment // 2
+        row = np.minimum(groups.cohort - steps + year + 1, ROWS - 1)
+        kind = np.maximum(groups.known_state, 0)
+        starting = self.starting[:, kind, groups.sex, np.maximum(row - 1, 0)]
+        shares = np.where(groups.moment == 0, starting, self.later[:, year, groups.sex, row])
+        offset = (_GOLDEN * (groups.cohort - steps) + 2**0.5 * groups.moment + 3**0.5 * kind + groups.sex / 2) % 1
+        lower, upper = np.floor(shares * groups.count + 0.001 + 0.998 * offset).astype(np.int64)
+        kept = upper > lower
+        labels = (groups.sex, groups.cohort, groups.moment, groups.known_state)
+        sex, cohort, moment, known_state = (label[kept] for label in labels)
+        return Entrants(sex, cohort, moment, known_state, (upper - lower)[kept])
+
+
 def whole_people(counts: Floats) -> Ints:
     """Round so that every run of neighbouring cells keeps its total to within one person."""
     totals = np.floor(np.cumsum(counts) + 0.5).astype(np.int64)
     return np.diff(totals, prepend=0).reshape(counts.shape)
 
 
-def make_entrants(population: Population, known: Floats | None = None, rounding: Rounding | None = None) -> Entrants:
+def make_entrants(
+    population: Population,
+    known: Floats | None = None,
+    rounding: Rounding | None = None,
+    share: EntrantShare | None = None,
+) -> Entrants:
     """Everyone who ever enters. `known` [sex, age, state] replaces a starting stock that draws its states."""
     if rounding is None:
         rounding = Rounding(whole_people(starting_stock(population, known)), phase=0.0)
@@ -36,7 +63,8 @@ def make_entrants(population: Population, known: Floats | None = None, rounding:
     sex, cohort, column = np.nonzero(counts)
     known_state = np.where((column < kinds) & (known is not None), column, -1)
     moment = np.maximum(column - kinds + 1, 0)
-    return Entrants(sex.copy(), cohort.copy(), moment, known_state, counts[sex, cohort, column])
+    entrants = Entrants(sex.copy(), cohort.copy(), moment, known_state, counts[sex, cohort, column])
+    return share.of(entrants, population.steps) if share else entrants
 
 
 def starting_stock(population: Population, known: Floats | None) -> Floats:

@@ -19,3 +19,18 @@ def with_exits(course: Course, population: Population, stress: Stress | None) ->
     moves = np.empty_like(course.transitions.moves)
     add_exits(course.transitions.moves, course.general.deaths, leave_first, leave_last, moves)
     return moves
+
+
+def with_level_moves(moves: Floats, level_moves: Floats) -> Floats:
+    """Complete rows [..., substate, state] as [..., substate, substate], given the `level_moves` [..., level, level].
+
+    The level changes after the move in health, and whatever that move was.
+    """
+    levels = level_moves.shape[-1]
+    states = moves.shape[-1] - 2
+    joint = np.empty((*moves.shape[:-1], levels * states + 2))
+    for level in range(levels):
+        chance = np.repeat(level_moves[..., level], states, axis=-1)
+        joint[..., level * states : (level + 1) * states] = moves[..., :states] * chance[..., None]
+    joint[..., -2:] = moves[..., -2:]
+    return joint

@@ -10,7 +10,7 @@ from microltc.disability.model import Model
 from microltc.disability.prevalence import stationary_prevalence
 from microltc.disability.trends import Trend
 from microltc.engines.schedule import Entrants
-from microltc.schedules.entrants import Rounding
+from microltc.schedules.entrants import EntrantShare, Rounding
 from microltc.schedules.stresses import Stress
 from microltc.schedules.surveys import Survey
 
@@ -34,6 +34,7 @@ class Assumptions:
     alignment: Floats | None = None  # [step, sex, row, level]: frozen factors on the moves into worse states
     drift: Floats | None = None  # [year]: the change in the logarithm of the standardised share in care
     anchor: Anchor | None = None
+    factors: Floats | None = None  # [step, sex, age, substate, to], with death last: a table's own, on top of all else
     stress: Stress | None = None
 
 
@@ -54,6 +55,8 @@ class Inputs:
     not_covered: Bools | None = None  # [sex, age] for which the tables give no deaths or no moves
     rounding: Rounding | None = None  # where its people are rounded together with others
     area: str = ""  # its name, where these are one area's
+    share: EntrantShare | None = None  # where these are a subgroup's: how many of the population's entrants it has
+    known_levels: Floats | None = None  # [sex, age, substate]: each level's share of those known to be in its state
 
     @property
     def model(self) -> Model:

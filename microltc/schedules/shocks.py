@@ -29,3 +29,22 @@ def shocked(course: Course, inputs: Inputs) -> Course:
         moves = moves.copy()
         scale_moves(moves[active], factors_on_moves(stress, years, model.space), model.space.staying)
     return balanced(model, Transitions(moves, StateMortality(None, deaths)), course.adjustment)
+
+
+def with_factors(course: Course, inputs: Inputs) -> Course:
+    """The course under the inputs' table of factors, if they have one.
+
+    Factors on moves alone leave total deaths as they were. Factors on deaths act as a shock does.
+    """
+    model = inputs.model
+    factors = inputs.assumptions.factors
+    if factors is None or isinstance(model, RateModel):
+        return course
+    moves = course.transitions.moves.copy()
+    scale_moves(moves[:, :, 1:], factors[..., :-1], model.space.staying)
+    mortality = course.transitions.mortality
+    if (factors[..., -1] != 1).any():
+        deaths = course.general.deaths.copy()
+        deaths[:, :, 1:] = np.minimum(deaths[:, :, 1:] * factors[..., -1], 1)
+        mortality = StateMortality(None, deaths)
+    return balanced(model, Transitions(moves, mortality), course.adjustment)

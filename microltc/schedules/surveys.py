@@ -1,8 +1,8 @@
 """The prevalence with which a general population starts, and the survey behind it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from microltc.base.axes import OLDEST, AgeBand, Floats
+from microltc.base.axes import OLDEST, AgeBand, Floats, ratio
 from microltc.base.seeds import seed_for
 from microltc.disability.prevalence import resampled_shares, spread_band
 
@@ -28,6 +28,7 @@ class Survey:
     by_sex: bool = True  # whether the sexes were sampled apart
     weights: Floats | None = None  # [sex, age]: the people on whose ages the table is met
     area: str | None = None  # whose own sample it is; None for one that all areas share
+    of_table: Floats | None = None  # [sex, age, state]: the table's own shares, where `shares` are one subgroup's of it
 
     @property
     def has_sizes(self) -> bool:
@@ -38,6 +39,10 @@ class Survey:
         assert self.columns is not None and self.weights is not None
         if self.area is not None:
             seed = seed_for(seed, self.area)
+        if self.of_table is not None:
+            resampled = replace(self, shares=self.of_table, of_table=None, area=None).resampled(seed)
+            shares = self.shares * ratio(resampled, self.of_table, otherwise=1)
+            return ratio(shares, shares.sum(-1, keepdims=True))
         shares = self.shares.copy()
         for sex, rows in enumerate(self.rows):
             if rows.sizes is None:

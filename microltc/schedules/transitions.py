@@ -8,6 +8,7 @@ from microltc.base.axes import Floats, Ints
 from microltc.base.state_space import StateSpace
 from microltc.disability.model import StateMortality
 from microltc.disability.rates import RateModel, yearly_moves
+from microltc.disability.ratios import at_other_rates
 from microltc.disability.trends import TrendLevels, trend_levels
 from microltc.schedules.inputs import Inputs
 from microltc.schedules.stresses import Stress
@@ -38,14 +39,19 @@ def model_transitions(inputs: Inputs, exact_age: bool = False, known_start: bool
     mortality = model.mortality(years, levels, life_table_deaths(inputs, exact_age))
     factor = _mortality_factor(inputs)[..., None]
     if model.carries_mortality and (factor != 1).any():
-        deaths = mortality.by_state
-        at_other_rates = 1 - np.maximum(1 - deaths, 0) ** factor  # a factor on the rates, as for a life table
-        mortality = StateMortality(None, np.where(factor == 1, deaths, at_other_rates))
+        mortality = StateMortality(None, at_other_rates(mortality.by_state, factor))
     return Transitions(model.survivor_moves(years, levels), mortality)
 
 
 def model_rates(inputs: Inputs, exact_age: bool) -> Floats:
-    """The rates [step, sex, row, substate, to] of a model of rates, with all of any stress acting on them."""
+    """The rates [step, sex, row, substate, to] of a model of rates, under any table of factors and any stress."""
+    rates = _stressed_rates(inputs, exact_age)
+    if inputs.assumptions.factors is not None:
+        rates[:, :, 1:] *= inputs.assumptions.factors
+    return rates
+
+
+def _stressed_rates(inputs: Inputs, exact_age: bool) -> Floats:
     model = inputs.model
     assert isinstance(model, RateModel)
     years = inputs.step_years
@@ -113,7 +119,7 @@ def shocked_deaths(deaths: Floats, stress: Stress, years: Ints, space: StateSpac
 
     Extra mortality is what lies above the able's, at their last duration.
     """
-    of_the_able = deaths[..., space.substate[-1, :1]]
+    of_the_able = deaths[..., space.substate[-1, 0] + space.level * space.states]
     extra = (deaths - of_the_able) * (space.state > 0)
     on_extra = stress.by_year(stress.extra_mortality, years)[:, None, None, None]
     on_deaths = stress.by_year(stress.deaths[space.state], years)[:, None, None]

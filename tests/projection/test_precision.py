@@ -7,9 +7,9 @@ import pytest
 import microltc
 from microltc.projection.driver.preparing import Batch
 from microltc.projection.resolved import resolve_scenario
-from microltc.projection.result_axes import expected_in_care
 from microltc.schedules.building import build_schedule
 from microltc.schedules.changes import changed
+from microltc.schedules.need import expected_in_care
 from tests.support import assert_same_tables, closed_scenario, total
 
 SMALL = {

@@ -11,10 +11,10 @@ from scipy import stats
 import microltc
 from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import resolve_scenario
-from microltc.projection.result_axes import expected_in_care
 from microltc.projection.statistics import check
 from microltc.schedules.building import general_course
 from microltc.schedules.changes import Change, changed
+from microltc.schedules.need import expected_in_care
 from tests.projection.areas.districts import people, rows_of, summed
 from tests.projection.areas.districts import settings as by_district
 from tests.projection.mixes import EVERYTHING, SIZES, Mix, mixes

@@ -94,7 +94,7 @@ def test_other_states_in_care_do_not_keep_the_presets_meaning(tmp_path):
 def test_the_script_makes_the_bundled_model_again(preset, tmp_path):
     """The fit's last digits vary between machines, so the models are compared by the prevalence that they imply."""
     script = runpy.run_path(str(ROOT / "scripts" / "build_preset_models.py"))
-    assert set(script["FITS"]) == set(RECENT)
+    assert set(script["FITS"]) == {*RECENT, "spain"}
     (tmp_path / "again.toml").write_text(script["model_text"](preset), "utf-8")
     unaligned = {"disability.align": False, "disability.prevalence": "stationary"}
     again, bundled = (

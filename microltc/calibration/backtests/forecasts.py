@@ -90,7 +90,7 @@ class Forecaster:
         part_tables = None
         if self.areas:
             tables = {area: by_year[origin] for area, by_year in self.areas.tables.items()}
-            maker = _AreaForecasts(job, tables, calibration.care, self.ages, parts.part_alarm_rate / self.origins)
+            maker = _AreaForecasts(job, tables, calibration.care, self.ages, parts.alarm_rates(job).area / self.origins)
             part_tables = PartTables(maker.results, maker.rows())
         results = drive(job, parts, self.replicates, CheckpointedAccumulator(self.workers), part_tables)
         (outcome,) = results.outcomes
@@ -103,7 +103,7 @@ class Forecaster:
             constant = numbers(areas.group_by("year").agg(pl.sum("constant")).sort("year"), "constant")
         return Forecast(
             total=_forecast_table(job, outcome, _compared(job, outcome.detail.cells), constant),
-            validation=check_table(axes, outcome.check, self.replicates, parts.total_alarm_rate / self.origins),
+            validation=check_table(axes, outcome.check, self.replicates, parts.alarm_rates(job).total / self.origins),
             areas=areas,
             area_validation=results.tables.get("validation"),
             people=people,

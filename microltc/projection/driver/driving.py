@@ -1,15 +1,17 @@
 """The driver itself: a job's parts, under its variants, become their total and their own tables."""
 
+import math
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
+from typing import Literal
 
 from microltc.base.axes import Ints
 from microltc.execution.checkpoints import Accumulated, CheckpointedAccumulator, Progress
 from microltc.projection.driver.batches import Results, batch_size, in_batches, within
 from microltc.projection.driver.jobs import Job, Part
-from microltc.projection.driver.outcomes import Figures, Outcome, outcome_of
+from microltc.projection.driver.outcomes import Figures, Outcome, Subgroups, outcome_of
 from microltc.projection.driver.parts import Parts
 from microltc.projection.driver.precision import PrecisionTarget, precision_reached
 from microltc.projection.driver.preparing import Batch
@@ -31,6 +33,7 @@ class PartTables:
 
     make: Callable[[Part, list[Outcome]], Results] = _no_tables
     rows: Ints | None = None  # the flattened cells that `make` needs of each replicate
+    of_subgroup: Callable[[Part, Outcome], Outcome] | None = None  # what is worked out before subgroups are added
 
 
 def drive(
@@ -73,7 +76,9 @@ class _Plan:
             numbers += len(self.tables.rows)
         if self.job.rules:
             numbers += numbers_in_sums(axes, len(self.job.rules.totals))
-        return 8 * numbers * self.counts[-1] * len(self.job.variants)
+        if axes.is_by_subgroup:
+            numbers += math.prod(axes.shape)
+        return 8 * numbers * self.counts[-1] * len(self.job.variants) * self.parts.subgroups
 
     def is_precise(self, figures: Figures, local: LocalWalks | None) -> bool:
         return precision_reached(self.job, figures, local) <= self.precision
@@ -105,6 +110,8 @@ def _until_precise(plan: _Plan, accumulator: CheckpointedAccumulator) -> Results
 
 
 def _replicates_for_the_pooled(plan: _Plan, accumulator: CheckpointedAccumulator) -> int:
+    if plan.job.axes.subgroups:  # everybody together is no part that the job's tallies fit
+        return plan.counts[0]
     pooled = replace(plan, parts=Parts.lone(plan.job), tables=PartTables())
     trial = within(accumulator, "pooled", _standing_still(accumulator.progress))
     return _all_parts(pooled, trial).outcomes[0].replicates
@@ -119,16 +126,19 @@ def _standing_still(progress: Progress | None) -> Progress | None:
 def _simulated_batch(plan: _Plan, names: Sequence[str], accumulator: CheckpointedAccumulator) -> Results:
     parts = [plan.parts.part(name) for name in names]
     splits_variance = not (plan.parts.are_areas and plan.parts.share_all_draws)
-    batch = Batch(plan.job, parts, plan.parts.common_emigration, plan.tables.rows, splits_variance)
+    simulated_parts = [member for part in parts for member in part.simulated]
+    batch = Batch(plan.job, simulated_parts, plan.parts.common_emigration, plan.tables.rows, splits_variance)
 
     def is_enough(so_far: Accumulated) -> bool:
-        figures = Simulated.of(so_far).figures.at(slice(None), 0, 0)
+        figures = Figures.combined(lambda values: values[:, 0].sum(1), [Simulated.of(so_far).figures])
         return plan.is_precise(figures, plan.job.local_walks(parts[0], so_far.done))
 
     simulated = Simulated.of(accumulator.accumulate_until(partial(produce_replicates, batch), plan.counts, is_enough))
+    size = plan.parts.subgroups
+    members = [slice(first, first + size) for first in range(0, len(simulated_parts), size)]
     tasks = (
-        (part, simulated.figures.at(slice(None), slice(None), number), simulated.check.at(slice(None), number))
-        for number, part in enumerate(parts)
+        (part, simulated.figures.at(slice(None), slice(None), its), simulated.check.at(slice(None), its))
+        for part, its in zip(parts, members, strict=True)
     )
     results = _added(accumulator.workers.local.map(_part_results, (plan.job, plan.tables), tasks))
     return replace(results, outcomes=[replace(outcome, detail=simulated.detail) for outcome in results.outcomes])
@@ -156,18 +166,27 @@ def _added(by_part: Iterator[Results]) -> Results:
 def _part_results(
     shared: tuple[Job, PartTables], part: Part, figures: Figures | None, check: CheckStatistics | None
 ) -> Results:
-    """`figures` are [replicate, variant, ...], and `check` is [variant, ...]."""
+    """`figures` are [replicate, variant, subgroup, ...], and `check` is [variant, subgroup, ...]."""
     job, tables = shared
     outcomes = []
     for number, variant in enumerate(job.variants):
-        its_figures = figures and figures.at(slice(None), number)
-        its_check = check and check.at(number)
-        outcomes.append(outcome_of(job, part.under(variant), variant, its_figures, its_check))
+        members = [member.under(variant) for member in part.simulated]
+        by_member = []
+        for position, member in enumerate(members):
+            its_figures = figures and figures.at(slice(None), number, position)
+            outcome = outcome_of(job, member, variant, its_figures, check and check.at(number, position))
+            by_member.append(tables.of_subgroup(member, outcome) if tables.of_subgroup else outcome)
+        subgroups = Subgroups.of(job.axes, members, by_member) if job.axes.is_by_subgroup else None
+        outcomes.append(
+            replace(Outcome.total([_without(outcome, "by_level") for outcome in by_member]), subgroups=subgroups)
+        )
+    # All variants and subgroups have the same walk.
+    outcomes[0] = replace(outcomes[0], local_walks=job.local_walks(part, outcomes[0].replicates))
     results = tables.make(part, outcomes)
-    return replace(results, outcomes=[_without_rows(outcome) for outcome in results.outcomes])
+    return replace(results, outcomes=[_without(outcome, "rows") for outcome in results.outcomes])
 
 
-def _without_rows(outcome: Outcome) -> Outcome:
+def _without(outcome: Outcome, figure: Literal["rows", "by_level"]) -> Outcome:
     if outcome.figures is None:
         return outcome
-    return replace(outcome, figures=replace(outcome.figures, rows=None))
+    return replace(outcome, figures=replace(outcome.figures, **{figure: None}))  # type: ignore[arg-type]

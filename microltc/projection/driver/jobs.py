@@ -42,6 +42,11 @@ class Part:
     seed: int  # of the chance in its lives; the uncertain inputs are drawn with the job's seed
     follows_pooled: bool = True  # whether its general population has the shares, moves and deaths of the job's
     labels: dict[str, str] = field(default_factory=dict)  # its area and its levels, by column
+    subgroups: tuple["Part", ...] = ()  # where it has attributes, these are simulated in its place
+
+    @property
+    def simulated(self) -> tuple["Part", ...]:
+        return self.subgroups or (self,)
 
     def under(self, variant: Variant) -> "Part":
         """The same lives are sampled under every variant, so that their differences are paired."""

@@ -1,6 +1,9 @@
 """What is known of some people's future, exactly and from replicates. All of it adds up over parts."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from microltc.base.additive import Additive
 from microltc.base.axes import Floats
@@ -8,6 +11,7 @@ from microltc.engines.expected import Moments, exact_moments
 from microltc.engines.streams import Stream, generator
 from microltc.projection.driver.jobs import Job, Part, Variant
 from microltc.projection.person_years.totals import RuleSums, RuleTotals
+from microltc.projection.result_axes import ResultAxes
 from microltc.projection.spending.ledger import Accounts
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.check import CheckStatistics
@@ -26,6 +30,7 @@ class Figures(Additive):
     exact_accounts: Accounts | None = None  # their mean under the replicate's own inputs
     rows: Floats | None = None  # the cells that the part's own table shows
     rules: RuleSums | None = None
+    by_level: Floats | None = None  # [shown level, year, sex, age band, stock], where results are by subgroup
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,39 @@ class Explanation(Additive):
 
 
 @dataclass(frozen=True)
+class Subgroups(Additive):
+    """The stocks of the subgroups that the results are divided by. Every array has a first axis of those."""
+
+    mean: Floats  # [subgroup, year, sex, age band, stock], at the central inputs
+    variance: Floats
+    values: Floats | None  # [subgroup, replicate, year, sex, age band, stock]
+    check: CheckStatistics | None  # of all the changing levels together, at the first one's place
+
+    @classmethod
+    def of(cls, axes: ResultAxes, parts: Sequence[Part], outcomes: Sequence["Outcome"]) -> "Subgroups":
+        assert axes.subgroups is not None
+        count = len(axes.subgroups.labels)
+        places = [axes.subgroups.places(part.labels) for part in parts]
+
+        def placed(by_part: Sequence[Floats]) -> Floats:
+            sums = np.zeros((count, *by_part[0].shape[1:]))
+            for its_places, by_level in zip(places, by_part, strict=True):
+                sums[its_places[: len(by_level)]] += by_level
+            return sums
+
+        mean = placed([axes.by_shown_level(axes.cells(outcome.central.mean)) for outcome in outcomes])
+        variance = placed([axes.by_shown_level(axes.cells(outcome.central.variance)) for outcome in outcomes])
+        values = [outcome.figures.by_level for outcome in outcomes if outcome.figures]
+        checks = [outcome.check for outcome in outcomes if outcome.check]
+        if not checks:
+            return cls(mean, variance, None, None)
+        check = CheckStatistics.combined(lambda *by_part: placed([sums[None] for sums in by_part]), checks)
+        return cls(
+            mean, variance, placed([by_level.swapaxes(0, 1) for by_level in values if by_level is not None]), check
+        )
+
+
+@dataclass(frozen=True)
 class Outcome(Additive):
     """One part under one variant, or the total of several parts. An exact projection has no figures and no check."""
 
@@ -62,6 +100,8 @@ class Outcome(Additive):
     explanation: Explanation | None = None  # only where it is worked out part by part
     local_walks: LocalWalks | None = None
     rules: RuleTotals | None = None
+    subgroups: Subgroups | None = None
+    within_subgroups: Floats | None = None  # [year]: the change in need that comes from disability within each
 
     @property
     def replicates(self) -> int:
@@ -89,8 +129,6 @@ def outcome_of(
         rules = RuleTotals.of(figures.rules)
         figures = replace(figures, rules=None)
     outcome = Outcome(central, people_at_start(entrants), lives, figures, check, rules=rules)
-    if variant is job.variants[0]:  # all variants have the same draws
-        outcome = replace(outcome, local_walks=job.local_walks(part, outcome.replicates))
     ledger = job.ledger(variant, part)
     outcome = replace(outcome, accounts=ledger.expected(central))
     if outcome.replicates < REPLICATES_FOR_BANDS:

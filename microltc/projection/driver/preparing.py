@@ -73,14 +73,20 @@ class Batch:
     def central(self) -> CentralTransitions:
         return CentralTransitions.of(self.job.inputs)
 
+    @cached_property
+    def _centrals(self) -> list[CentralTransitions | None]:
+        """[part], for subgroups that do not follow the pooled, for as many as memory allows."""
+        room = KEPT_SCHEDULES_BYTES // schedule_bytes(self.job.axes) if self.job.axes.subgroups else 0
+        return [CentralTransitions.of(part.inputs) if number < room else None for number, part in enumerate(self.parts)]
+
     def prepared(self, variant: int, replicate: int) -> Iterator[Prepared]:
         """Each part in turn, so that a Schedule can take the last one's place in the processor's cache."""
         job = self.job
         setting = self.settings[variant]
         pooled = None
         prices = job.uncertainty.change_in_prices(job.seed, replicate)
-        for part, ledger in zip(setting.parts, setting.ledgers, strict=True):
-            central = self.central if part.follows_pooled else None
+        for part, ledger, its_central in zip(setting.parts, setting.ledgers, self._centrals, strict=True):
+            central = self.central if part.follows_pooled else its_central
             if part.follows_pooled and not job.uncertainty.local_sd:
                 pooled = pooled or self._drawn(setting.pooled, replicate, central, self.common_emigration)
                 drawn = pooled

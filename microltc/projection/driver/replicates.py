@@ -125,10 +125,13 @@ def _measured(batch: Batch, prepared: Prepared, replicate: int, tally: Ints) -> 
     by_cohort = rescale(tally, prepared.everyone, prepared.sampled, sample.fraction)
     accounts = prepared.ledger.accounts(by_cohort, total_only=batch.job.is_paired)
     if batch.job.is_paired:
-        return Simulated(Figures(by_cohort.sum(axis=(0, 1)), life_years, accounts), check, None)
+        by_level = axes.by_shown_level(axes.cells(by_cohort)[:, -1:, -1:]) if axes.is_by_subgroup else None
+        return Simulated(Figures(by_cohort.sum(axis=(0, 1)), life_years, accounts, by_level=by_level), check, None)
 
     detail = _detail(batch, prepared, replicate, axes.cells(by_cohort), check)
     figures = Figures(detail.cells[:, -1, -1], life_years, accounts, prepared.ledger.accounts(prepared.everyone.mean))
+    if axes.is_by_subgroup:
+        figures = replace(figures, by_level=axes.by_shown_level(detail.cells))
     if batch.rows is not None:
         figures = replace(figures, rows=detail.cells.ravel()[batch.rows])
     if batch.job.rules and batch.job.rules.totals:

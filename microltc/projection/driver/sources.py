@@ -8,11 +8,12 @@ from microltc.base.axes import Floats, ratio
 from microltc.engines.expected import Moments
 from microltc.execution.workers import Workers
 from microltc.projection.driver.jobs import Job
-from microltc.projection.result_axes import ResultAxes, by_age, expected_in_care
+from microltc.projection.result_axes import ResultAxes, by_age
 from microltc.schedules.building import CentralTransitions, schedule_course
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.courses import Course
 from microltc.schedules.inputs import Inputs
+from microltc.schedules.need import expected_in_care
 
 
 def need_by_source(
@@ -34,7 +35,7 @@ def need_by_source(
         return need
     need[-1] = mean[..., axes.index("care")].sum(axis=(0, 1))
     stages = _stages(inputs, changes[:-1])
-    if not stages or inputs.known is not None or inputs.model.carries_mortality or inputs.assumptions.stress:
+    if not stages or inputs.known is not None or inputs.model.carries_mortality or _is_shocked(inputs):
         for source, stage in enumerate(stages):
             need[source] = expected_in_care(stage)
         return need
@@ -64,6 +65,12 @@ def pooled_need_by_source(job: Job, total: Moments, replicates: int, workers: Wo
 def _pooled_need(job: Job, replicate: int) -> Floats:
     stages = _stages(job.inputs, job.uncertainty.changes(job.inputs, job.seed, replicate))
     return np.array([expected_in_care(stage) for stage in stages]).reshape(len(stages), job.axes.steps + 1)
+
+
+def _is_shocked(inputs: Inputs) -> bool:
+    """Whether those alive may depend on the states, as they do under a stress, factors or changing levels."""
+    assumptions = inputs.assumptions
+    return assumptions.stress is not None or assumptions.factors is not None or inputs.model.space.levels > 1
 
 
 def _stages(inputs: Inputs, changes: Sequence[Change]) -> list[Inputs]:

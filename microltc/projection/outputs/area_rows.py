@@ -42,10 +42,14 @@ def nearest_to_failing(checks: pl.DataFrame, area: str) -> pl.DataFrame:
     return labelled(checks.filter(pl.int_range(pl.len()) == nearness.arg_max()), area=area)
 
 
-def joint_verdict(of_total: pl.DataFrame, by_area: pl.DataFrame | None) -> str:
-    """The verdict on the total's checks, and on any areas' rows from `nearest_to_failing`."""
-    if by_area is None:
-        return verdict(of_total)
-    if "failed" in by_area["verdict"]:
-        return verdict(by_area.with_columns(place=pl.format("area {}, {}", "area", "place")))
-    return f"{verdict(of_total)} Each of the {len(by_area):,} areas passed its own check."
+def joint_verdict(of_total: pl.DataFrame, by_area: pl.DataFrame | None, by_subgroup: pl.DataFrame | None = None) -> str:
+    """The verdict on the total's checks, and on any areas' and subgroups' rows from `nearest_to_failing`."""
+    text = verdict(of_total)
+    for kind, rows in (("area", by_area), ("subgroup", by_subgroup)):
+        if rows is not None and "failed" in rows["verdict"]:
+            return verdict(rows.with_columns(place=pl.format(f"{kind} {{}}, {{}}", kind, "place")))
+    if by_area is not None:
+        text += f" Each of the {len(by_area):,} areas passed its own check."
+    if by_subgroup is not None and "failed" not in of_total["verdict"]:
+        text += " Each subgroup passed its own check."
+    return text

@@ -24,7 +24,8 @@ from microltc.projection.statistics.bands import ERRORS, FEWER_DRAWS, band_colum
 from microltc.projection.statistics.check import check_table
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.capacity import Capacity
-from microltc.scenario.people.area_tables import PREVALENCE, tables_that_part_areas
+from microltc.scenario.people.area_tables import tables_that_part_areas
+from microltc.scenario.people.attributes import PREVALENCE
 
 
 def area_tables(loaded: LoadedScenario, job: Job, parts: Parts, capacity: Capacity | None) -> PartTables | None:
@@ -41,7 +42,7 @@ def area_tables(loaded: LoadedScenario, job: Job, parts: Parts, capacity: Capaci
     baseline_change = None
     if PREVALENCE in tables_that_part_areas(loaded) or job.inputs.known is not None:
         baseline_change = loaded.scenario.output.baseline_change
-    maker = _AreaTables(job, labels.drop("cell"), rows, capacity, parts.part_alarm_rate, baseline_change)
+    maker = _AreaTables(job, labels.drop("cell"), rows, capacity, parts.alarm_rates(job).area, baseline_change)
     return PartTables(maker.results, rows)
 
 

@@ -15,6 +15,7 @@ from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import kept_rows, nearest_to_failing
 from microltc.projection.outputs.cost_ratios import Divisor, divisors
 from microltc.projection.outputs.resource_tables import against_supply, expected_resource, simulated_resource
+from microltc.projection.outputs.subgroup_tables import labelled_by, subgroup_checks
 from microltc.projection.spending.amounts import MEASURES
 from microltc.projection.spending.ledger import NEED
 from microltc.projection.statistics.bands import FEWER_DRAWS, QUANTILES, REPLICATES_FOR_BANDS, smoothed_band
@@ -76,6 +77,25 @@ def _in_order_of_stresses(job: Job, tables: list[pl.DataFrame]) -> pl.DataFrame:
     return pl.concat(tables).sort(pl.col("stress").replace_strict(names, range(len(names))), maintain_order=True)
 
 
+def subgroup_differences(job: Job, outcomes: list[Outcome], alarm_rate: float) -> Tables:
+    """`subgroup_stress` and its check, from the total's outcomes [variant]. Empty unless they were asked for."""
+    axes = job.axes
+    sums = [outcome.subgroups for outcome in outcomes if outcome.subgroups]
+    if not sums or axes.subgroups is None:
+        return {}
+    labels = grid(year=axes.years, state=axes.stock_names)
+    design = outcomes[0].design(job)
+    tables = []
+    for number in range(len(axes.subgroups.labels)):
+        compared = []
+        for under_variant in sums:
+            assert under_variant.values is not None
+            compared.append(_Compared(under_variant.mean[number, :, -1, -1].ravel(), under_variant.values[number]))
+        tables.append(labelled_by(axes.subgroups, number, _against_the_base(job, labels, compared, design)))
+    checks = subgroup_checks(job, outcomes, alarm_rate)
+    return {"subgroup_stress": pl.concat(tables), "subgroup_stress_validation": checks}
+
+
 def stress_checks(job: Job, outcomes: list[Outcome], alarm_rate: float) -> pl.DataFrame:
     """The variants share the `alarm_rate`."""
     tables = []
@@ -89,7 +109,7 @@ def stress_checks(job: Job, outcomes: list[Outcome], alarm_rate: float) -> pl.Da
 def _stocks(job: Job, outcome: Outcome) -> _Compared:
     """Everyone's stocks, by year and stock."""
     assert outcome.figures is not None
-    stocks = job.axes.tallies.stock_count
+    stocks = len(job.axes.stock_names)
     exact = outcome.central.mean.sum(axis=(0, 1))[:, :stocks]
     return _Compared(exact.ravel(), outcome.figures.everyone[..., :stocks])
 
@@ -150,7 +170,7 @@ def area_differences(loaded: LoadedScenario, job: Job, parts: Parts) -> PartTabl
         differences = difference_tables(job, outcomes, area.name)
         differences["stress"] = differences["stress"].filter(kept)
         tables = {f"area_{name}": labelled(table, area=area.name) for name, table in differences.items()}
-        checks = stress_checks(job, outcomes, parts.part_alarm_rate)
+        checks = stress_checks(job, outcomes, parts.alarm_rates(job).area)
         return Results(tables | {"area_stress_validation": nearest_to_failing(checks, area.name)}, outcomes)
 
     return PartTables(results)

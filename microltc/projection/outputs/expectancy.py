@@ -7,6 +7,7 @@ from microltc.base.axes import AGES, SEXES, Floats
 from microltc.base.errors import InputError
 from microltc.base.frames import grid
 from microltc.base.state_space import StateSpace
+from microltc.disability.ratios import at_other_rates
 from microltc.disability.trends import trend_levels
 from microltc.projection.resolved import ResolvedScenario
 from microltc.schedules.building import general_course
@@ -27,6 +28,9 @@ def period_years(inputs: Inputs, year: int) -> Floats:
     general = general_course(inputs).general
     shares = general.shares[t, :, 1:]
     q = inputs.population.exact_deaths()[t : t + 1]
+    ratios = assumptions.model.ratios
+    if ratios and not assumptions.model.carries_mortality:
+        q = at_other_rates(q, ratios.mortality_in(np.array([year]))[..., 0])
     if assumptions.model.carries_mortality:
         years = np.array([year])
         deaths = assumptions.model.mortality(years, trend_levels(assumptions.trend, years, inputs.trend_from), q)

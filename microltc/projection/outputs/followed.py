@@ -31,10 +31,9 @@ class Following:
         """Share out the lives. Histories are of counted lives alone, and person-years take more if they must."""
         if not (histories or person_years):
             return cls()
-        sampled = np.zeros(len(parts.names), np.int64)
+        sampled = np.zeros(len(parts.names) * parts.subgroups, np.int64)
         people = np.zeros_like(sampled)
-        for number, name in enumerate(parts.names):
-            part = parts.part(name)
+        for number, part in enumerate(parts.simulated()):
             sampled[number] = part.sample.count.sum()
             people[number] = part.inputs.entrants.count.sum()
         fewest = np.count_nonzero(sampled)
@@ -76,8 +75,7 @@ def histories_table(job: Job, parts: Parts, lives: Ints) -> pl.DataFrame:
 
 def _traced_parts(job: Job, parts: Parts, lives: Ints) -> Iterator[Traced]:
     first_person = 0
-    for name, wanted in zip(parts.names, lives.tolist(), strict=True):
-        part = parts.part(name)
+    for part, wanted in zip(parts.simulated(), lives.tolist(), strict=True):
         batch = Batch(job, [part], parts.common_emigration, splits_variance=False)
         (prepared,) = batch.prepared(variant=0, replicate=0)
         yield trace(job, prepared, 0, wanted, first_person)

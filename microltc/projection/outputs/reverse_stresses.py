@@ -15,9 +15,9 @@ from pydantic import ValidationError
 from microltc.base.searching import as_far_as
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.parts import Parts
-from microltc.projection.result_axes import expected_in_care
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
+from microltc.schedules.need import expected_in_care
 from microltc.schedules.stresses import Stress
 
 LARGEST_SIZE = 64.0  # times the stress as written, either way
@@ -61,7 +61,7 @@ def _size_for_parts(job: Job, parts: Parts, stress: Stress, target: float, year:
         return float(expected_in_care(stressed)[year - job.axes.start])
 
     def total_need(size: float) -> float:
-        return sum(need_of(parts.part(name).inputs, size) for name in parts.names)
+        return sum(need_of(member.inputs, size) for member in parts.simulated())
 
     if len(parts.names) <= _FEW_PARTS:
         return _search(total_need, stress, target)

@@ -1,12 +1,14 @@
 """A run or an exact projection, from its resolved scenario to its tables and record."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from microltc.execution.checkpoints import CheckpointedAccumulator
 from microltc.projection.driver.batches import Results, Tables
-from microltc.projection.driver.driving import drive
+from microltc.projection.driver.driving import PartTables, drive
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.outcomes import Explanation
 from microltc.projection.driver.parts import Parts
@@ -30,6 +32,7 @@ from microltc.projection.outputs.run_tables import (
     replicates_table,
     variance_table,
 )
+from microltc.projection.outputs.subgroup_tables import explained, subgroup_tables, with_attribute_mix
 from microltc.projection.resolved import ResolvedScenario
 from microltc.projection.statistics.bands import REPLICATES_FOR_BANDS
 from microltc.projection.statistics.check import check_table
@@ -48,17 +51,17 @@ def simulate(
     precision: PrecisionTarget | None = None,
 ) -> ResultData:
     axes = job.axes
-    by_area = area_tables(resolved.loaded, job, parts, capacity)
+    by_area = _part_tables(resolved, job, parts, capacity)
     with resolved.timed("simulation"):
         results = drive(job, parts, resolved.loaded.scenario.simulation.replicates, accumulator, by_area, precision)
     (total,) = results.outcomes
     assert total.figures and total.check and total.detail
     is_exact = total.replicates < REPLICATES_FOR_BANDS
 
-    tables = _shared_tables(resolved, job, capacity, results)
+    tables = _shared_tables(resolved, job, parts, capacity, results)
     of_need = variance_table(axes, job.uncertainty.sources_for_lives, total.central, total.detail)
     tables["variance"] = with_cost_shares(of_need, job, total)
-    tables["validation"] = check_table(axes, total.check, total.replicates, parts.total_alarm_rate)
+    tables["validation"] = check_table(axes, total.check, total.replicates, parts.alarm_rates(job).total)
     if not is_exact:
         tables["quartiles"] = quartiles_table(axes, total.figures.everyone[..., axes.index("care")], total.design(job))
     if following.histories is not None:
@@ -82,7 +85,9 @@ def simulate(
         notes.insert(1, precision.note(total.replicates, reached))
     record = RunRecord(
         **_description(resolved, tables, capacity, notes, is_exact),
-        verdict=joint_verdict(tables["validation"], results.tables.get("area_validation")),
+        verdict=joint_verdict(
+            tables["validation"], results.tables.get("area_validation"), tables.get("subgroup_validation")
+        ),
         seed=job.seed,
         replicates=total.replicates,
         lives=int(total.lives),
@@ -102,8 +107,8 @@ def simulate(
 def project_exactly(
     resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, accumulator: CheckpointedAccumulator
 ) -> ResultData:
-    results = drive(job, parts, 0, accumulator, area_tables(resolved.loaded, job, parts, capacity))
-    tables = _shared_tables(resolved, job, capacity, results)
+    results = drive(job, parts, 0, accumulator, _part_tables(resolved, job, parts, capacity))
+    tables = _shared_tables(resolved, job, parts, capacity, results)
     description = _description(
         resolved, tables, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], is_exact=True
     )
@@ -124,7 +129,14 @@ def _description(
     return resolved.description([*notes, *money_notes(resolved, shares_of_gdp)]) | fields
 
 
-def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | None, results: Results) -> Tables:
+def _part_tables(resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None) -> PartTables:
+    tables = area_tables(resolved.loaded, job, parts, capacity) or PartTables()
+    return replace(tables, of_subgroup=partial(explained, job)) if job.axes.subgroups else tables
+
+
+def _shared_tables(
+    resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, results: Results
+) -> Tables:
     """The total's tables that a run and a projection share."""
     axes = job.axes
     (total,) = results.outcomes
@@ -137,6 +149,9 @@ def _shared_tables(resolved: ResolvedScenario, job: Job, capacity: Capacity | No
     tables |= decomposition_tables(axes, total.central, job.inputs)
     if total.explanation:
         tables |= _explained_by_area(tables, total.explanation)
+    if total.within_subgroups is not None:
+        tables["decomposition"] = with_attribute_mix(tables["decomposition"], total.within_subgroups)
+    tables |= subgroup_tables(job, total, design, parts.alarm_rates(job).subgroups)
     if job.costs:
         tables |= cost_tables(job, total, of_everyone=True)
     if job.resources:

@@ -11,7 +11,12 @@ from microltc.projection.driver.parts import Parts
 from microltc.projection.outputs.area_rows import joint_verdict
 from microltc.projection.outputs.band_notes import band_sources_text, drawn_indices_notes
 from microltc.projection.outputs.cost_ratios import PERCENT_OF_GDP
-from microltc.projection.outputs.differences import area_differences, difference_tables, stress_checks
+from microltc.projection.outputs.differences import (
+    area_differences,
+    difference_tables,
+    stress_checks,
+    subgroup_differences,
+)
 from microltc.projection.outputs.money_notes import money_notes
 from microltc.projection.outputs.reverse_stresses import reverse_table
 from microltc.projection.resolved import ResolvedScenario
@@ -35,12 +40,17 @@ def run_stresses(
     with resolved.timed("simulation"):
         results = drive(job, parts, replicates, accumulator, by_area)
     tables = difference_tables(job, results.outcomes)
-    tables["stress_validation"] = stress_checks(job, results.outcomes, parts.total_alarm_rate)
+    tables["stress_validation"] = stress_checks(job, results.outcomes, parts.alarm_rates(job).total)
+    tables |= subgroup_differences(job, results.outcomes, parts.alarm_rates(job).subgroups)
     if target is not None:
         tables["reverse"] = reverse_table(job, parts, float(target), year)
     record = StressRecord(
         **resolved.description(_notes(resolved, job, tables)),
-        verdict=joint_verdict(tables["stress_validation"], results.tables.get("area_stress_validation")),
+        verdict=joint_verdict(
+            tables["stress_validation"],
+            results.tables.get("area_stress_validation"),
+            tables.get("subgroup_stress_validation"),
+        ),
         seed=job.seed,
         replicates=replicates,
         resumed=results.resumed,

@@ -46,13 +46,16 @@ def yearly_people(axes: ResultAxes, traced: Traced) -> Iterator[YearOfPeople]:
     first_count = paths.first_count
     sex_names = pl.Series(SEXES)
     state_names = pl.Series(axes.states)
+    changing = (
+        pl.DataFrame(axes.subgroups.changing) if axes.levels > 1 and axes.subgroups else pl.DataFrame()
+    )  # [level]
     last_state = np.full(len(first_count), -1)
     entered_state = np.zeros(len(first_count), np.int64)  # the step at which each life's present spell began
     for step, year in enumerate(axes.years):
         places = paths.places[:, step]
         life = np.flatnonzero((places < space.substates) & (first_count <= step))
         substate = places[life]
-        state = space.state[substate]
+        level, state = np.divmod(space.state[substate], paths.model_states)
         has_moved = state != last_state[life]
         entered_state[life[has_moved]] = step - space.years[substate[has_moved]]
         last_state[life] = state
@@ -68,4 +71,6 @@ def yearly_people(axes: ResultAxes, traced: Traced) -> Iterator[YearOfPeople]:
             "state": state_names.gather(state),
             "years_in_state": step - entered_state[life],
         }
-        yield YearOfPeople(step, pl.DataFrame(columns).hstack(traced.lasting_columns(life)), weight, sex, age, state)
+        frame = pl.DataFrame(columns).hstack(traced.lasting_columns(life))
+        frame = frame.hstack([column.gather(level) for column in changing])
+        yield YearOfPeople(step, frame, weight, sex, age, state)

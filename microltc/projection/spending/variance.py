@@ -145,13 +145,15 @@ def _rewards(costs: Costs, schedule: Schedule, year: int, in_total: bool) -> _Re
     """`in_total` weighs them as the year counts in the total of the run."""
     years = schedule.steps + 1
     space = schedule.space
+    states = space.states // schedule.levels  # the model's own
+    state_of = space.state % states
     ages = np.maximum(cohort_rows(schedule.steps) - 1, 0)  # [cohort, year]
 
     def by_cohort(by_age: Floats, at: int) -> Floats:
         rewards_last = np.ascontiguousarray(by_age.transpose(3, 4, 1, 0, 2))
         return rewards_last.reshape(*rewards_last.shape[:3], -1).take(ages[:, at], axis=1)
 
-    held = np.zeros((len(costs.services) + 1, space.states, len(MEASURES), 2, AGES))  # the last service is the total
+    held = np.zeros((len(costs.services) + 1, states, len(MEASURES), 2, AGES))  # the last service is the total
     lumps = []
     for number, service in enumerate(costs.services):
         factors = price_factors(costs, service, years)[:, year]
@@ -164,7 +166,11 @@ def _rewards(costs: Costs, schedule: Schedule, year: int, in_total: bool) -> _Re
             continue
         amount = np.zeros_like(held[:, :1])
         amount[[number, -1]] = reward
-        paying = np.zeros((space.states, space.states + 2))
+        paying = np.zeros((states, states + 2))
         paying[tuple(np.array(service.moves).T)] = 1
-        lumps.append(_Lump(paying[space.state], by_cohort(amount, max(year - 1, 0))))
-    return _Rewards(by_cohort(held[:, space.state], year), lumps)
+        lumps.append(
+            _Lump(
+                paying[state_of][:, [*range(states)] * schedule.levels + [-2, -1]], by_cohort(amount, max(year - 1, 0))
+            )
+        )
+    return _Rewards(by_cohort(held[:, state_of], year), lumps)

@@ -11,12 +11,13 @@ from microltc.base.axes import Bools, Floats, Ints, ratio
 from microltc.base.compiled import kernel
 from microltc.engines.expected import Moments
 from microltc.projection.statistics.designs import CHEAP_DRAWS, Design
-from microltc.projection.statistics.regression import regression_futures, regression_quantiles
+from microltc.projection.statistics.regression import independent_error, regression_futures, regression_quantiles
 
 QUANTILES = {"low": 0.025, "median": 0.5, "high": 0.975}
 ERRORS = ("low_error", "high_error")
 FEWER_DRAWS = 8192  # cheap draws, for each of many areas or stresses
 _FEWEST_DRAWS = 1024
+_LEAST_SHARE_OF_ERROR = 0.25  # of that which a normal distribution's end would have
 REPLICATES_FOR_BANDS = 40  # with fewer, no replicate is expected to lie beyond either end
 # A sample's count with less variance than this is too lumpy and skewed to stand for a larger one.
 SPARSE_VARIANCE = 100.0
@@ -158,8 +159,10 @@ def smoothed_band(values: Floats, design: Design | None, draws: int = CHEAP_DRAW
     fitted = regression_quantiles(values, design, list(QUANTILES.values()), draws)
     low, median, high = fitted.values
     low_error, _, high_error = fitted.errors
-    takes_low = pl.lit(low_error < band["low_error"].to_numpy())
-    takes_high = pl.lit(high_error < band["high_error"].to_numpy())
+    # A few replicates can lie close together by luck, so their spacing is believed only so far.
+    least_error = _LEAST_SHARE_OF_ERROR * independent_error(QUANTILES["low"], len(values)) * band["sd"].to_numpy()
+    takes_low = pl.lit(low_error < np.maximum(band["low_error"].to_numpy(), least_error))
+    takes_high = pl.lit(high_error < np.maximum(band["high_error"].to_numpy(), least_error))
     return band.with_columns(
         low=pl.when(takes_low).then(low).otherwise("low"),
         median=pl.when(takes_low & takes_high).then(median).otherwise("median"),

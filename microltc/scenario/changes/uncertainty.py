@@ -143,7 +143,9 @@ class Uncertainty:
         if not self.sources_for_lives:
             return []
         draws = Draws(seed, replicate)
-        model = inputs.model.refitted(draws.generator(Stream.PARAMETERS)) if self.fitted else inputs.model
+        model = inputs.model
+        if self.fitted:
+            model = model.refitted(draws.generator(Stream.PARAMETERS)).with_ratios_of(model)
         changes = []
         if self.mortality:
             changes.append(Change(mortality_path=self.mortality.path(*draws.mortality(inputs.population.steps))))

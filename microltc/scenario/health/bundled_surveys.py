@@ -52,6 +52,13 @@ SURVEYS = {
         "Assumed: 10% recover each year; in old age the yearly chance of death is 0.07 higher in care; and those "
         "who did not answer the census's question are like those who did.",
     ),
+    "spain": BundledSurvey(
+        "INE's European Health Survey of 2020",
+        "having great difficulty in a basic activity of daily living, or being unable to do it",
+        f"{_OWN_DEFINITION} The survey covers those of 55 and over in private households, so not care homes. Its "
+        "cell of well-educated women over 85 is thin.",
+        "Assumed: 20% improve by one state each year, and in old age the yearly chance of death is up to 0.1 higher.",
+    ),
     "uk": BundledSurvey(
         "the OPCS disability survey of 1986",
         "being in its four most severe grades of ten",

@@ -26,12 +26,33 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
         with loaded.about(f"disability.covariates.{name}"):
             if name not in others:
                 raise InputError(f"the model has no such covariate to hold. {suggest(name, others)}")
+            if name in loaded.attributes:
+                raise InputError("it is an attribute too, whose people have all its levels. Remove one of the two.")
             others[name] = others[name].model_copy(update={"held": held_value(others[name], value)})
-    if others:
-        held = ", ".join(f"{name} = {_as_text(covariate.held)}" for name, covariate in others.items())
+    for name in covariates_among_attributes(loaded, model):
+        levels = loaded.attributes[name].levels
+        with loaded.about(f"attributes.{name}"):
+            values = {level: held_value(others[name], _as_number(level)) for level in levels}
+        others[name] = others[name].model_copy(update={"held": values[loaded.levels.get(name, levels[0])]})
+    for_everyone = {name: covariate for name, covariate in others.items() if name not in loaded.attributes}
+    if for_everyone:
+        held = ", ".join(f"{name} = {_as_text(covariate.held)}" for name, covariate in for_everyone.items())
         loaded.notes.append(f"Everyone is taken to have {held}. The key disability.covariates gives other values.")
     loaded.notes.extend(notes_on_reach(model))
     return replace(model, fitted=replace(model.fitted, covariates=model.fitted.covariates | others))
+
+
+def covariates_among_attributes(loaded: LoadedScenario, model: Model) -> list[str]:
+    """The attributes whose levels are the values of a fitted model's covariate of the same name."""
+    covariates = model.fitted.covariates if isinstance(model, FittedRateModel) else {}
+    return [name for name in loaded.attributes if name in covariates]
+
+
+def _as_number(level: str) -> str | float:
+    try:
+        return float(level)
+    except ValueError:
+        return level
 
 
 def _as_text(value: str | float | None) -> str:

@@ -15,6 +15,7 @@ from microltc.disability.model import Model
 from microltc.disability.prevalence import has_sexes, stationary_prevalence
 from microltc.scenario.health.transition_model import is_bundled, match_states
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.attributes import PREVALENCE, bundled_table
 from microltc.scenario.people.demography import Demography
 from microltc.schedules.surveys import Survey, SurveyRows, spread_table
 from microltc.tables.arrays import by_year, shares_by_age_band
@@ -23,9 +24,17 @@ from microltc.tables.source import Source
 
 
 def resolve_survey(
-    loaded: LoadedScenario, model: Model, people: Demography, stationary: Floats, is_book: bool
+    loaded: LoadedScenario,
+    model: Model,
+    people: Demography,
+    stationary: Floats,
+    is_book: bool,
+    share: Floats | float = 1.0,
 ) -> Survey:
-    """`stationary` [sex, age, state] is the model's own level, for the ages that no table gives."""
+    """`stationary` [sex, age, state] is the model's own level, for the ages that no table gives.
+
+    `share` [sex, age] is that of the people whom the table is about, where it has rows for each subgroup.
+    """
     section = loaded.scenario.disability
     population = people.population
     if section.survey_year and section.prevalence in (*BUNDLED, "stationary"):
@@ -45,7 +54,10 @@ def resolve_survey(
     read = partial(read_prevalence, able=model.states[0], people=None if is_book else divisors)
     if bundled:
         source = Source(DATA / f"{section.prevalence}.csv")
-        table = read(source)
+        by_level = [bundled_table(str(section.prevalence), name, "prevalence") for name in loaded.levels]
+        if any(by_level):
+            source = next(filter(None, by_level))
+        table = loaded.read(PREVALENCE, source, read) if any(by_level) else read(source)
         fitted_to_it = bundled_model(str(section.prevalence))
         country = fitted_to_it.country
         stated_year = fitted_to_it.survey_year
@@ -64,6 +76,7 @@ def resolve_survey(
         source.note(f"it has no column for {listed(absent)}, so nobody of its ages starts there.")
 
     surveyed, weights = _surveyed(people, country, year, is_book)
+    weights = weights * share
     pattern = stationary_prevalence(model, 1 - surveyed.survival()[0], year)
     by_sex = tuple(SurveyRows(*shares_by_age_band(table, sex)) for sex in SEXES)
     covered = np.array([membership(rows.age_bands).sum(0) for rows in by_sex])  # [sex, age]

@@ -16,6 +16,7 @@ from microltc.disability.tabular import order_states, table_model
 from microltc.disability.trends import Trend
 from microltc.scenario.health.covariates import with_held_covariates
 from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.people.attributes import TRANSITIONS, declare_attributes
 from microltc.scenario.people.demography import Demography
 from microltc.tables.kinds.transitions.durations import IN_MONTHS
 from microltc.tables.kinds.transitions.rates import with_one_move
@@ -44,6 +45,7 @@ def resolve_model(loaded: LoadedScenario) -> Model:
         raise loaded.document.error(
             "disability", f"give either a model ({', '.join(BUNDLED)} or a file) or transitions, and not both."
         )
+    declare_attributes(loaded)
     model, care = _model_from_file(loaded) if section.transitions is None else _model_from_table(loaded)
     with loaded.about("disability.care"):
         check_state_names(model.states, care)
@@ -71,7 +73,7 @@ def _model_from_table(loaded: LoadedScenario) -> tuple[Model, list[str]]:
     section = loaded.scenario.disability
     assert section.transitions is not None
     source = loaded.source("disability.transitions", section.transitions)
-    table = read_given_transitions(source)
+    table = loaded.read(TRANSITIONS, source, read_given_transitions)
     if IN_MONTHS in table.columns and section.conversion == "one_move":
         raise loaded.document.error("disability.conversion", "one_move cannot follow durations in months. Remove it.")
     if "rate" in table.columns:

@@ -11,6 +11,7 @@ from microltc.demography import tabulated
 from microltc.demography.countries import Country
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_names import area_names
+from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.advice import OptionsNeeded
@@ -30,7 +31,6 @@ from microltc.tables.kinds.prevalence.reader import read_prevalence
 from microltc.tables.layout.cells import read_cells
 from microltc.tables.source import Source
 
-PREVALENCE = "disability.prevalence"
 PEOPLE = ("population.counts", OWN_PEOPLE, "population.projection")
 _NUMBERS = (*PEOPLE, "population.births", "population.migration")  # these add up over areas; the others are rates
 # With rows of its own in one of these, an area's people die or fall ill differently from the others'.
@@ -65,7 +65,7 @@ def read_by_area(loaded: LoadedScenario, key: str, table: TableReference, read: 
     section = loaded.scenario.population
     source = replace(loaded.source(key, table), by=section.by, within=section.within)
     try:
-        rows = read(source)
+        rows = loaded.read_by_levels(key, source, read)
     except OptionsNeeded as refusal:
         # It proposes to keep one of several tables. Where no column of areas was found, they are probably the areas.
         several = next(iter(refusal.added.get("filter", {})), None)

@@ -17,6 +17,7 @@ from microltc.demography.lifetable import life_table
 from microltc.demography.population import Components, Population, split_migration, with_newborn
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import read_area_tables
+from microltc.scenario.people.attributes import declare_attributes
 from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
 from microltc.tables.arrays import age_bands_of, by_year, numbers
 from microltc.tables.kinds.demographic.counts import read_births, read_counts, read_migration
@@ -47,6 +48,7 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
     """
     section = loaded.scenario.population
     _refuse_conflicts(loaded)
+    declare_attributes(loaded)
     country = base = None
     if section.country is not None:
         with loaded.about("population.country"):
@@ -66,8 +68,7 @@ def resolve_demography(loaded: LoadedScenario, states: tuple[str, ...] = (), rat
     rates = _rates(loaded, country, range(first, last + 1)) if rates is None else rates
     has_mortality = bool(country or section.mortality)
     filled = _from_birth(rates)
-    pattern = life_table(filled[0]).years_lived if has_mortality else np.tile(tabulated.TYPICAL_PATTERN, (2, 1))
-    stock, by_state = _starting_counts(loaded, states, pattern) if section.starters else (None, {})
+    stock, by_state = _starting_counts(loaded, states, _age_pattern(loaded, filled)) if section.starters else (None, {})
 
     components = None
     if official:
@@ -186,6 +187,21 @@ def _rates(loaded: LoadedScenario, country: Country | None, years: range) -> Flo
     return rates
 
 
+def _age_pattern(loaded: LoadedScenario, rates: Floats) -> Floats:
+    """[sex, age], along which wide age bands are spread."""
+    section = loaded.scenario.population
+    if section.country or section.mortality:
+        return life_table(rates[0]).years_lived
+    return np.tile(tabulated.TYPICAL_PATTERN, (2, 1))
+
+
+def counts_at_the_start(
+    loaded: LoadedScenario, states: tuple[str, ...], population: Population
+) -> tuple[Floats, dict[str, Floats]]:
+    """The table's people [sex, age] of the levels that `loaded` stands for, in all and by any states."""
+    return _starting_counts(loaded, states, _age_pattern(loaded, population.rates))
+
+
 def _starting_counts(
     loaded: LoadedScenario, states: tuple[str, ...], pattern: Floats
 ) -> tuple[Floats, dict[str, Floats]]:
@@ -195,6 +211,8 @@ def _starting_counts(
         return _by_age_and_state(table, pattern)
     assert section.counts
     source, table = loaded.table("population.counts", section.counts, partial(read_counts, states=states))
+    if table.is_empty():
+        return np.zeros((2, AGES)), {}
     years = dict(by_year(table))
     if len(years) > 1 and section.start not in years:
         raise source.error(f"it has no rows for the start year, {section.start}. Start in one of: {listed(years)}.")

@@ -34,6 +34,9 @@ class DisabilitySection(Section):
         False, description="Hold the model to the starting prevalence; trends and draws act on top of that."
     )
     anchor: AnchorSection | None = Field(None, description="A known total, to which the odds of need are shifted.")
+    factors: TableReference | None = Field(
+        None, description="A table of factors on the moves, by any of year, born, sex, age, attribute, from and to."
+    )
     care: list[str] | None = Field(None, min_length=1, description="The states that need care, if not the model's.")
     trend: str | Trend | None = Field(None, description="One of the model's named trends, or a table of trends.")
     trend_from: Year | None = Field(None, description="The year in which trends begin; else the start year.")

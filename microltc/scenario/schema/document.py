@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from microltc.base.documents import Section
+from microltc.scenario.schema.attributes import AttributeSection
 from microltc.scenario.schema.capacity import CapacitySection
 from microltc.scenario.schema.costs import CostsSection
 from microltc.scenario.schema.disability import DisabilitySection
@@ -28,6 +29,7 @@ class Scenario(Section):
     name: str | None = Field(None, description="A title for the results; else the file's name.")
     population: PopulationSection
     disability: DisabilitySection = DisabilitySection()
+    attributes: dict[str, AttributeSection] = Field({}, description="What people differ in, beside sex, age and state.")
     simulation: SimulationSection = SimulationSection()
     uncertainty: UncertaintySection = UncertaintySection()
     stresses: dict[str, StressSection] = Field({}, description="Named stresses; else the default set.")

@@ -28,6 +28,7 @@ class OutputSection(Section):
         description='Bands of ages, which may overlap. "all" is always added.',
     )
     groups: dict[str, list[str]] = Field({}, description="More sums of states, beside care, disabled and alive.")
+    by: list[str] = Field([], description="The attributes by which `subgroups.csv` divides the people.")
     area_detail: Literal["full", "brief"] | None = Field(
         None, description="Whether each area has all of the summary's rows; else it has while a spreadsheet holds them."
     )

@@ -11,6 +11,7 @@ class AreasRecord(ScenarioRecord):
     areas: int | None = None  # how many
     area_column: str | None = None
     area_totals: list[str] = []  # rows that were left out, being totals of others
+    attributes: dict[str, list[str]] = {}  # the levels of each
 
 
 class RunRecord(AreasRecord):

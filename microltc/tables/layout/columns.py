@@ -126,9 +126,9 @@ def _role(source: Source, column: Column, taken: dict[str, list[Column]], moves:
         return role
     if role := _role_by_content(column, present, is_numeric, taken):
         return role
-    if moves and not taken and not is_numeric:
-        return "from"
     is_filtered = any(goes_by(column, name) for name in source.options.filter)
+    if moves and not taken and not is_numeric and not is_filtered:
+        return "from"
     if is_filtered or column.is_label or is_code(column.name) or is_birth_year(column.name):
         return OTHER
     holds_values = is_numeric or measure_of(column.name) not in (None, "value")

@@ -46,7 +46,7 @@ def find_stray_rows(records: Records, headings: list[str]) -> dict[str, list[int
             reasons[index] = "a total"
     for index in reversed(range(len(records.rows))):
         reason = reasons.get(index) or _closing_row(_texts(cells, index))
-        if reason is None:
+        if reason is None or (reason == "a total" and records.kind.keeps_totals):
             break
         reasons[index] = reason
 

@@ -22,6 +22,7 @@ class RecordKind:
     # Whether a table under such headings is of this kind, and no table of figures. It has passed only rename.
     fits: Callable[["Records"], bool] = lambda _: True
     is_panel: bool = False  # whether a person has several rows, so that each sheet of several files may be a wave
+    keeps_totals: bool = False  # whether a last row that is labelled as a total says something of its own
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""From `[attributes]` to each subgroup's shares, ratios and prevalence."""

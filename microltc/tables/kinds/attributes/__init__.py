@@ -1,0 +1,1 @@
+"""Tables about attributes: shares, ratios, moves between levels, and factors on moves."""

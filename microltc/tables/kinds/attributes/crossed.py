@@ -1,0 +1,42 @@
+"""A table of any kind that has attributes as columns: one table for each combination of their levels."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from itertools import product
+
+import polars as pl
+
+from microltc.tables.kinds.areas.by_area import added_up
+from microltc.tables.kinds.attributes.cells import Levels
+from microltc.tables.source import Source
+
+_COLUMN = "levels"
+
+
+def read_by_levels(source: Source, read: Callable[[Source], pl.DataFrame], levels: Levels) -> pl.DataFrame:
+    """The tidy rows of all the combinations, each read as a table of its own and marked with its levels."""
+    if not levels:
+        return read(source)
+    tables = []
+    for combination in product(*levels.values()):
+        chosen = dict(zip(levels, combination, strict=True))
+        options = source.options.model_copy(update={"filter": source.options.filter | chosen})
+        tables.append(read(replace(source, options=options)).with_columns(pl.lit(json.dumps(chosen)).alias(_COLUMN)))
+    return pl.concat(tables, how="diagonal")
+
+
+def rows_of_levels(table: pl.DataFrame, chosen: Mapping[str, str]) -> pl.DataFrame:
+    """The rows of those who have the `chosen` levels. Where that leaves several tables, counts are added up, and of
+    any other kind the first stands in for them.
+    """
+    if _COLUMN not in table.columns:
+        return table
+    tables = [
+        rows
+        for (levels,), rows in table.partition_by(_COLUMN, as_dict=True, include_key=False).items()
+        if all(chosen.get(name, level) == level for name, level in json.loads(str(levels)).items())
+    ]
+    if not tables:  # as for an area that has nobody of these levels
+        return table.drop(_COLUMN).clear()
+    return added_up(tables) if table.columns[-2:] == ["count", _COLUMN] and "from" not in table.columns else tables[0]
