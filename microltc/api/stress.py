@@ -128,7 +128,7 @@ def stress(
     )
     execution = ExecutionOptions(workers, cluster, resume, progress, out)
     if loaded.scenario.capacity:
-        loaded.notes.append("[capacity] is left out here. For places under a stress, use [what_if] with run.")
+        loaded.notes.append("[capacity] is left out here. For places under a stress, give them under [resources].")
     require_memory(
         job.axes, loaded.scenario.simulation.replicates, execution.threads, paired_variants=len(job.variants)
     )

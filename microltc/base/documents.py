@@ -88,10 +88,22 @@ def validate(schema: type[Schema], content: dict[str, Any], document: SourceDocu
         return schema.model_validate(content)
     except ValidationError as failure:
         # A misspelt key also shows as a missing one, and a union reports once for each of its members.
-        errors = sorted(failure.errors(), key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
+        meant = _of_the_members_meant(failure.errors())
+        errors = sorted(meant, key=lambda error: (error["type"] != "extra_forbidden", -len(error["loc"])))
         path = _path(errors[0], content)
         errors_there = [error for error in errors if _path(error, content) == path]
         raise document.error(".".join(path), _explain(errors_there, path, schema)) from None
+
+
+def _of_the_members_meant(errors: list[ErrorDetails]) -> list[ErrorDetails]:
+    """Where a union takes values by name or a section, a table that lacks the section's keys is meant as the first."""
+    unions_with_names = set()
+    for error in errors:
+        location = error["loc"]
+        unions_with_names |= {location[:place] for place, key in enumerate(location) if str(key).startswith("dict[")}
+    incomplete = {error["loc"][:-1] for error in errors if error["type"] == "missing"}
+    unmeant = {section for section in incomplete if section[:-1] in unions_with_names}
+    return [error for error in errors if error["loc"][:-1] not in unmeant]
 
 
 def _path(error: ErrorDetails, content: Any) -> list[str]:

@@ -12,7 +12,7 @@ from microltc.projection.driver.jobs import Job
 from microltc.projection.memory import require_memory
 from microltc.projection.person_years.records import OwnPeople
 from microltc.projection.result_axes import ResultAxes
-from microltc.projection.spending.unpriced import unpriced_notes
+from microltc.projection.spending.unpriced import Uncovered
 from microltc.scenario.anchors import resolve_anchor
 from microltc.scenario.changes.factors import factors_change
 from microltc.scenario.changes.uncertainty import Uncertainty
@@ -149,7 +149,6 @@ def resolve_scenario(
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))
     loaded.notes.extend(healthy_share_notes(loaded, inputs))
-    if costs:
-        loaded.notes.extend(unpriced_notes(costs, axes, inputs, loaded.separate_areas))
     resources = resolve_resources(loaded, inputs.model, costs) if with_costs and by_area else ()
+    loaded.notes.extend(Uncovered(axes, inputs, loaded.separate_areas).notes(costs, resources))
     return ResolvedScenario(loaded, inputs, axes, costs, began, resources)

@@ -18,6 +18,7 @@ import microltc
 from microltc.base.sources import package_fingerprint
 from microltc.execution import cluster
 from tests.projection.areas import districts
+from tests.projection.test_resources import ECONOMY_AND_RESOURCES
 from tests.support import ROOT, assert_same_tables, blocks
 
 SHORT = {"population.end": 2035}
@@ -60,6 +61,8 @@ def dask(tmp_path_factory):
         (microltc.run, {"replicates": 3, "settings": SHORT, "rules": [DISABLED], "person_years": 50}),
         (microltc.stress, {"replicates": 3, "only": "pandemic", "settings": SHORT}),
         (microltc.run, {"replicates": 3, "settings": districts.settings()}),
+        (microltc.run, {"replicates": 3, "settings": districts.settings() | ECONOMY_AND_RESOURCES}),
+        (microltc.stress, {"replicates": 2, "settings": districts.settings() | ECONOMY_AND_RESOURCES}),
         (microltc.project, {"settings": districts.settings()}),
         (microltc.price, {"replicates": 5, "policies": 100, "age": 70, "sex": "male", "settings": SHORT}),
         (microltc.price, {"replicates": 2, "book": POLICIES, "stress": True, "settings": SHORT}),

@@ -162,6 +162,9 @@ def test_a_lifetimes_cost_follows_the_index_past_the_scenarios_end():
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
+        ({"costs.services.help.unit_cost": {"ill": -5}}, "unit_cost.ill: -5 will not do"),
+        ({"economy.indices.wages": {"2020": "1%"}}, "wages.2020: '1%' will not do"),
+        ({"economy.indices.wages": {"file": "wages.csv", "shet": "a"}}, "Did you mean 'sheet'"),
         ({"costs.grows_with": "wages"}, "there is no index 'wages'"),
         (WAGES | {"costs.grows_with": "wage"}, "Did you mean 'wages'"),
         ({"economy.indices.wages": 1.2}, "write 1.2% as 0.012"),

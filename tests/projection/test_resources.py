@@ -117,6 +117,12 @@ def test_one_for_each_person_is_the_same_as_places():
     assert result.resources["chance_short"].to_numpy() == pytest.approx(result.capacity["chance_short"], abs=0.005)
 
 
+def test_people_whom_no_rule_covers_are_named(group):
+    result = projected(group, {"per_person": [{"value": 1, "state": "g1", "from": 2021}]})
+    assert has_note(result, "how much of 'it'", "in g1; aged 80; in 2020. In 2020 they are 100.")
+    assert not has_note(projected(group, {"per_person": {"g1": 1}}), "no rule")
+
+
 def test_places_say_that_they_leave_out_units(group):
     places = {"capacity.places": 10, "capacity.measure": "visits"}
     result = microltc.project(group, settings=SERVICES | places)
@@ -177,15 +183,16 @@ def test_each_district_has_its_own_ratios_and_supply():
     assert total(result.resources, "expected_shortfall", resource="staff") == pytest.approx([0] * 5)
     assert result.area_resources.filter(resource="beds")["supply"].count() == 0
     assert has_note(result, "supply of beds is that of all the areas")
-    assert has_note(result, "resources.beds.per_person has no rule", "South, Coast")
+    assert has_note(result, "how much of 'beds'", "They live in South, Coast.")
+    assert not has_note(result, "how much of 'staff'")
 
 
-EVERYTHING = BY_DISTRICT | {
+ECONOMY_AND_RESOURCES = BY_DISTRICT | {
     "costs.services.help.unit_cost": [{"value": 10}, {"value": 30, "area": "Coast"}],
     "costs.grows_with": "wages",
     "economy": {"indices": {"wages": 0.01}, "gdp": {"year": 2025, "value": 2e9, "per_worker": "wages"}},
     "uncertainty.indices.wages": {"distribution": "normal", "sd": 0.01},
-    "stresses": {"formal": {"shift": {"from": "help", "to": "home_help", "share": 0}, "onset": 1.2, "over": 2}},
+    "stresses": {"formal": {"shift": {"from": "help", "to": "home_help", "share": 0.3}, "onset": 1.2, "over": 2}},
     "costs.services.home_help": {"unit_cost": 5},
 }
 
@@ -194,7 +201,7 @@ EVERYTHING = BY_DISTRICT | {
 def test_all_of_it_resumes_and_is_shown(command, tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "_MOST_IN_A_BATCH", 2)
     monkeypatch.setattr("microltc.report.workbook.MAX_ROWS", 200)
-    arguments = {"settings": districts.settings() | EVERYTHING, "replicates": 3, "lives": 500}
+    arguments = {"settings": districts.settings() | ECONOMY_AND_RESOURCES, "replicates": 3, "lives": 500}
     unbroken = command("uk", workers=1, **arguments)
 
     def stop(done, of):

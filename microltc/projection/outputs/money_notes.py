@@ -52,7 +52,7 @@ def _prices_note(resolved: ResolvedScenario, costs: Costs) -> str:
         return f"Costs are at each year's prices: unit costs rise by {paces} a year from {year}{also}."
     if not indices:
         return f"Costs are real, at {year} prices. Unit costs follow neither inflation nor wages."
-    note = f"Costs are at {year} prices, and unit costs follow {listed(indices)}, taken as a real rise."
+    note = f"Costs are at {year} prices, and unit costs follow {listed(indices)}, which is taken as a real rise."
     frozen = [service.name for service in costs.services if not service.index]
     return f"{note} Those of {listed(frozen)} follow no index." if frozen else note
 

@@ -1,7 +1,8 @@
-"""Users whom no rule gives units or a unit cost, and who would so be free by accident."""
+"""People whom no rule gives units, a unit cost or an amount of a resource, and who would so be free by accident."""
 
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,51 +12,87 @@ from microltc.engines.expected import exact_moments
 from microltc.projection.result_axes import ResultAxes, by_age
 from microltc.projection.spending.amounts import users_counted
 from microltc.scenario.money.costs import Costs
-from microltc.scenario.money.services import PricedService, distinct_areas
+from microltc.scenario.money.resources import Resource
+from microltc.scenario.money.rules import Rules, distinct_areas
+from microltc.scenario.money.services import PricedService
 from microltc.schedules.building import build_schedule
 from microltc.schedules.inputs import Inputs
 
-_NOBODY = 1e-6  # expected users in a cell
+_NOBODY = 1e-6  # expected people in a cell
 
 
-def unpriced_notes(costs: Costs, axes: ResultAxes, inputs: Inputs, areas: Sequence[str]) -> list[str]:
-    """A warning for each service and amount. `inputs` are of the `areas` pooled, if there are any."""
+@dataclass(frozen=True)
+class Uncovered:
+    """Finds those people among the `inputs`, which are of the `areas` pooled if there are any."""
 
-    @cache
-    def people() -> Floats:
+    axes: ResultAxes
+    inputs: Inputs
+    areas: Sequence[str]
+
+    def notes(self, costs: Costs | None, resources: Sequence[Resource]) -> Iterator[str]:
+        """A warning for each amount that leaves some out."""
+        for service in costs.services if costs else []:
+            for amount in ("units", "unit_cost"):
+                who = self._who(service, service.areas, partial(_shares_without, amount, service))
+                if who:
+                    yield (
+                        f"Warning: no rule gives {amount} for some users of '{service.name}', so they cost nothing: "
+                        f"{who} Add a rule for them, with the value 0 if they are meant to be free."
+                    )
+        for resource in resources:
+            rules = resource.per_person
+            if not rules.states:
+                continue
+            needing = PricedService(resource.name, rules.states, [], np.zeros(0))
+            who = self._who(needing, list(rules.by_area), partial(_cells_without_a_rule, rules))
+            if who:
+                yield (
+                    f"Warning: no rule of per_person says how much of '{resource.name}' some people need, so they need "
+                    f"none: {who} Add a rule for them, with the value 0 if that is meant."
+                )
+
+    @cached_property
+    def _people(self) -> Floats:
         """[year, sex, age, tally]. Most scenarios leave no cell uncovered, and never need them."""
-        (exact,) = exact_moments(build_schedule(inputs), axes.tallies)
+        (exact,) = exact_moments(build_schedule(self.inputs), self.axes.tallies)
         return by_age(exact.mean)
 
-    notes = []
-    for service in costs.services:
-        for amount in ("units", "unit_cost"):
-            users = np.zeros_like(service.cost_per_person)
-            where = set()
-            for area in distinct_areas([service], areas):
-                shares = _shares_without(amount, service.in_area(area))
-                if shares.any():
-                    # One person's costs go on past the scenario's end, where its last step's people stand in.
-                    counted = users_counted(service, axes, people()).take(range(len(shares)), axis=0, mode="clip")
-                    if (shares * counted > _NOBODY).any():
-                        users = np.maximum(users, shares * counted)
-                        where.add(area)
-            if where:
-                with_rules = set(service.areas)
-                named = [area for area in areas if (area if area in with_rules else "") in where]
-                notes.append(_warning(service, amount, users, axes, named if with_rules else []))
-    return notes
+    def _who(self, service: PricedService, with_rules: list[str], shares_in: Callable[[str], Floats]) -> str:
+        """In words; empty if there are none. `shares_in` an area are those of the service's cells who lack a rule."""
+        people: Floats = np.zeros(1)
+        where = set()
+        for area in distinct_areas(with_rules, self.areas):
+            shares = shares_in(area)
+            if not shares.any():
+                continue
+            # One person's costs go on past the scenario's end, where its last year's people stand in.
+            counted = users_counted(service, self.axes, self._people).take(range(len(shares)), axis=0, mode="clip")
+            if (shares * counted > _NOBODY).any():
+                people = np.maximum(people, shares * counted)
+                where.add(area)
+        if not where:
+            return ""
+        if "" in where:
+            where |= set(self.areas).difference(with_rules)
+        named = [area for area in self.areas if area in where] if with_rules else []
+        return _in_words(service, people, self.axes, named)
 
 
-def _shares_without(amount: str, service: PricedService) -> Floats:
+def _cells_without_a_rule(rules: Rules, area: str) -> Floats:
+    """[year, sex, age, state that any rule covers]: 1 where none does."""
+    return np.asarray(np.isnan(rules.in_area(area).array(np.nan)[..., rules.states]), dtype=float)
+
+
+def _shares_without(amount: str, service: PricedService, area: str) -> Floats:
     """[year, sex, age, state of the service or 1]: the share of people who use it, but lack this amount."""
+    service = service.in_area(area)
     assert service.tariff is not None
     _, units, cost = service.tariff.per_user()[..., service.states or [0]]
     lacks = np.isnan(units) if amount == "units" else np.isnan(cost) & ~np.isnan(units)
     return np.asarray(service.per_person[0] * lacks)
 
 
-def _warning(service: PricedService, amount: str, users: Floats, axes: ResultAxes, areas: Sequence[str]) -> str:
+def _in_words(service: PricedService, users: Floats, axes: ResultAxes, areas: Sequence[str]) -> str:
     """`users` are [year, sex, age, state] of all areas together, so they are not counted where `areas` are named."""
     years, sexes, ages, states = (np.unique(places) for places in np.nonzero(users > _NOBODY))
     who = [] if len(sexes) == len(SEXES) else [SEXES[sexes[0]]]
@@ -68,7 +105,4 @@ def _warning(service: PricedService, amount: str, users: Floats, axes: ResultAxe
         first = users[years[0]].sum()
         form = ",.0f" if first >= 10 else ".2g"
         count = f"In {axes.start + years[0]} they are {first:{form}}."
-    return (
-        f"Warning: no rule gives {amount} for some users of '{service.name}', so they cost nothing: {'; '.join(who)}. "
-        f"{count} Add a rule for them, with the value 0 if they are meant to be free."
-    )
+    return f"{'; '.join(who)}. {count}"

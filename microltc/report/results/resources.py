@@ -102,7 +102,7 @@ def _sentence(record: RunRecord, rows: pl.DataFrame) -> str:
     if not _has_supply(rows):
         return f"{text}. The scenario gives no supply."
     supply = precision(last["supply"], 0, WIDTH_FOR_THREE_DIGITS * last["supply"], people=True).words(last["supply"])
-    text += f", and the supply is {supply}. That is {_when_short(rows)}."
+    text += f", and the supply is {supply}. It is {_when_short(rows)}."
     return f"{text} This allows only for chance in individual lives." if is_chance_alone(record) else text
 
 
@@ -123,8 +123,8 @@ def _area_elements(tables: Tables, resource: str) -> list[Element]:
         return [table]
     shortfall = rough(float(rows["expected_shortfall"].sum()))
     text = (
-        f"By {rows['year'][0]}, {rows['short_from'].count():,} of the {len(rows):,} areas are likely to have run "
-        f"short. If none can draw on another's supply, the expected shortfall then is {shortfall}."
+        f"By {rows['year'][0]}, supply is likely to have run short in {rows['short_from'].count():,} of the "
+        f"{len(rows):,} areas. If none can draw on another's supply, the expected shortfall then is {shortfall}."
     )
     return [text, table]
 

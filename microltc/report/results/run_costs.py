@@ -62,7 +62,7 @@ def _ratio_table(record: RunRecord, tables: Tables) -> SummaryTable:
         return table
     form = percent_format(shares["expected"])
     of_gdp = summary_table("", shares, expected=form, low=form, high=form)
-    return side_by_side(table, headed(of_gdp, "% of GDP", "low", "high"))
+    return side_by_side(table, headed(of_gdp, "percent of GDP", "low", "high"))
 
 
 def cost_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:

@@ -226,6 +226,7 @@ def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
 
 
 def _first_sheet(record: StressRecord, tables: Tables) -> Iterator[SheetTable]:
+    yield from economy_sheets(tables)
     need = tables["stress"].filter(state="care")
     chart = None if _moved(need).is_empty() else SheetChart(["difference"], "Change in people", "bar")
     yield SheetTable(_need_table(record, tables), chart=chart)
@@ -234,7 +235,6 @@ def _first_sheet(record: StressRecord, tables: Tables) -> Iterator[SheetTable]:
         yield SheetTable(_cost_table(record, tables), chart=SheetChart(["present value"], "Change in cost", "bar"))
         yearly = tables["stress_costs"].filter(measure="cost")
         yield SheetTable(years_by_name("Change in cost", yearly, "stress", "difference", MONEY_CHANGE), across=True)
-    yield from economy_sheets(tables)
     if "area_stress" in tables:
         yield SheetTable(_area_table(tables), own_sheet="each area")
     if "reverse" in tables:

@@ -38,6 +38,7 @@ def _paths(shares: pl.DataFrame) -> pl.DataFrame:
     stressed = shares.select(
         "stress", "year", percent="stressed", low=pl.col("base") + pl.col("low"), high=pl.col("base") + pl.col("high")
     )
+    stressed = stressed.with_columns(pl.col("low").clip(0))
     return pl.concat(
         [base.select(pl.lit(_BASE).alias("stress"), "year", percent="base", low="base", high="base"), stressed]
     )
@@ -105,8 +106,8 @@ def gdp_sections(tables: Tables) -> list[ReportSection]:
     axis = c.amount("percent", _AXIS, zero=False)
     spec = c.lines(_paths(_largest(shares)), c.steps(), axis, "stress", percent_format(shares["stressed"]), band=True)
     text = (
-        "Each band is the 95% band of a stress's difference from the base, on the same futures. The base itself is far "
-        "less sure than that: a run gives its band."
+        "Each shaded area is the 95% band of a stress's difference from the base, on the same futures, drawn from the "
+        "base's line. It is no band of the share itself: a run gives that."
     )
     figure = Figure("share_of_gdp", "The cost as a share of GDP", spec | {"height": 320})
     return [ReportSection("As a share of GDP", [figure, text, _gdp_table(shares)])]

@@ -8,7 +8,8 @@ import numpy as np
 from microltc.base.axes import Floats, ratio
 from microltc.base.errors import InputError, listed, suggest
 from microltc.scenario.money.costs import Costs
-from microltc.scenario.money.services import PricedService, distinct_areas
+from microltc.scenario.money.rules import distinct_areas
+from microltc.scenario.money.services import PricedService
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change
 from microltc.schedules.stresses import MONEY_KEYS, CostStress, Shift, phased, strength
@@ -86,7 +87,7 @@ def require_priced_shifts(
         for service in ends:
             if service.moves:
                 raise InputError(f"'{service.name}' is a lump sum, so users cannot shift to or from it.")
-        for area in distinct_areas(ends, areas):
+        for area in distinct_areas([*ends[0].areas, *ends[1].areas], areas):
             left, taken = (service.in_area(area) for service in ends)
             years = start + np.arange(left.per_person.shape[1])
             acts = strength(years, stress.first, stress.last, stress.over)[:, None, None, None] > 0

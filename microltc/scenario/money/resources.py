@@ -80,7 +80,9 @@ class _Reader:
     def resource(self, name: str, section: ResourceSection) -> Resource:
         key = f"resources.{name}"
         section = self._with_services_apart(section)
-        per_person = [] if section.per_person is None else self._written(f"{key}.per_person", section.per_person)
+        per_person = []
+        if section.per_person is not None:
+            per_person = written_rules(self.loaded, f"{key}.per_person", section.per_person, self.model)
         if not (per_person or section.per_user or section.per_unit):
             raise InputError("nobody needs it. Say who does, as in per_person = { care = 0.5 }.")
         resource = Resource(

@@ -1,7 +1,8 @@
 """Amounts that may differ by state, sex, age, year and area. However they were written, they become rules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from operator import attrgetter
 
 import numpy as np
@@ -57,10 +58,19 @@ class Rules:
             values[rule.cells] = rule.value
         return values
 
+    @cached_property
+    def states(self) -> list[int]:
+        """Those that any of its rules covers, in any area."""
+        return sorted({state for rule in self._all for state in rule.cells[-1]})
+
+    @property
+    def _all(self) -> list[Rule]:
+        return [rule for rules in (self.general, *self.by_area.values()) for rule in rules]
+
     @property
     def values(self) -> set[float]:
         """Those of all its rules, in any area."""
-        return {rule.value for rules in (self.general, *self.by_area.values()) for rule in rules}
+        return {rule.value for rule in self._all}
 
 
 def _years_sexes_and_ages(rule: CostRule, years: range) -> tuple[slice, slice, slice]:
@@ -126,3 +136,10 @@ def _rules_of_rows(source: Source, rows: pl.DataFrame, area: str | None) -> list
         sex = row.get("sex") if row.get("sex") in SEXES else None
         rules.append(CostRule.model_validate(keys | {"sex": sex, "from": row.get("year")}))
     return rules
+
+
+def distinct_areas(with_rules: Iterable[str], areas: Sequence[str]) -> list[str]:
+    """Those of the `areas` that have rules of their own, after an empty name that stands for any others."""
+    ruled = set(with_rules)
+    named = [area for area in areas if area in ruled]
+    return named if areas and len(named) == len(areas) else ["", *named]

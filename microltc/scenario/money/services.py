@@ -1,7 +1,7 @@
 """One service, as arrays of users, units and cost for each person."""
 
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Tariff:
     unit_cost: Rules
     factors: Floats  # [(users, units, cost), year]: those of prices, indices and stresses
 
-    @property
+    @cached_property
     def areas(self) -> list[str]:
         """Those that have rules of their own."""
         return list(self.share.by_area | self.units.by_area | self.unit_cost.by_area)
@@ -95,9 +95,3 @@ class PricedService:
         total[..., np.searchsorted(joined, self.states)] = self.per_person
         total[..., np.searchsorted(joined, states)] += per_person
         return replace(self, states=joined, per_person=total)
-
-
-def distinct_areas(services: Iterable[PricedService], areas: Sequence[str]) -> list[str]:
-    """Those of the `areas` that have rules of their own, after an empty name that stands for any others."""
-    with_rules = list(dict.fromkeys(area for service in services for area in service.areas if area in areas))
-    return with_rules if areas and len(with_rules) == len(areas) else ["", *with_rules]
