@@ -39,6 +39,12 @@ class Paths:
         """[life]: the first year whose count can show it."""
         return (self.moment + 1) // 2
 
+    @property
+    def first_level(self) -> Ints:
+        """[life]: its level of the changing attributes as it enters."""
+        first_place = self.places[np.arange(len(self.moment)), self.moment // 2]
+        return np.asarray(self.space.state[first_place] // self.model_states)
+
     def states(self) -> NDArray[np.int8]:
         """Return [life, year]: a state, then emigrated and dead as in a Schedule's moves, or -1 before it enters."""
         outside = np.arange(ABSENT) + self.model_states

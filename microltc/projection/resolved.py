@@ -22,13 +22,12 @@ from microltc.scenario.health.bundled_surveys import describe_survey
 from microltc.scenario.health.healthy_share_notes import healthy_share_notes
 from microltc.scenario.health.recorded_states import recorded_states
 from microltc.scenario.inputs import balance_notes, resolve_inputs
-from microltc.scenario.loading import LoadedScenario, load_scenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
 from microltc.scenario.money.resources import Resource, resolve_resources
 from microltc.scenario.people.attributes import PREVALENCE
-from microltc.scenario.people.own_people import OWN_PEOPLE
 from microltc.scenario.subgroups import as_their_mix, inputs_for_a_person, resolve_subgroups
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs

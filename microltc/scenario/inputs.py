@@ -15,12 +15,11 @@ from microltc.scenario.health.alignment_notes import factor_notes, gap_note, lev
 from microltc.scenario.health.recorded_states import recorded_states
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import check_model_fits, match_states, resolve_model, resolve_trend
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
 from microltc.scenario.people.area_tables import stands_for_no_area, tables_that_part_areas
 from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.people.demography import Demography, note_missing_emigrants, resolve_demography
 from microltc.scenario.people.own_deaths import under_own_deaths
-from microltc.scenario.people.own_people import OWN_PEOPLE
 from microltc.schedules.alignment import aligned_to_table
 from microltc.schedules.building import aligned_course, general_course
 from microltc.schedules.entrants import make_entrants, people_at_start

@@ -33,6 +33,7 @@ from microltc.tables.kinds.attributes.factors import FactorRows
 from microltc.tables.kinds.people.reader import PeopleFile
 from microltc.tables.source import Source, TableFile, with_saved_reading
 
+OWN_PEOPLE = "population.people"
 _OWN_POPULATION_KEYS = {"counts", "people", "projection"}
 _KEYS_OF_NEED = {f"disability.{key}" for key in ("model", "transitions", "prevalence", "care")}
 
@@ -98,6 +99,8 @@ class LoadedScenario:
         return rows_of_levels(self.level_tables[key], self.levels)
 
     def read_by_levels(self, key: str, source: Source, read: Callable[[Source], pl.DataFrame]) -> pl.DataFrame:
+        if key == OWN_PEOPLE:  # it is read once, since its ids and its ages are those of all the levels together
+            return read(source)
         levels = {name: self.attributes[name].levels for name in self.crossed.get(key, [])}
         return read_by_levels(source, read, levels)
 

@@ -60,6 +60,7 @@ class Subgroups(Additive):
     variance: Floats
     values: Floats | None  # [subgroup, replicate, year, sex, age band, stock]
     check: CheckStatistics | None  # of all the changing levels together, at the first one's place
+    rules: RuleTotals | None = None
 
     @classmethod
     def of(cls, axes: ResultAxes, parts: Sequence[Part], outcomes: Sequence["Outcome"]) -> "Subgroups":
@@ -80,9 +81,10 @@ class Subgroups(Additive):
         if not checks:
             return cls(mean, variance, None, None)
         check = CheckStatistics.combined(lambda *by_part: placed([sums[None] for sums in by_part]), checks)
-        return cls(
-            mean, variance, placed([by_level.swapaxes(0, 1) for by_level in values if by_level is not None]), check
-        )
+        simulated = placed([by_level.swapaxes(0, 1) for by_level in values if by_level is not None])
+        totals = [outcome.rules.by_shown_level(axes) for outcome in outcomes if outcome.rules]
+        rules = RuleTotals.combined(lambda *by_part: placed(by_part), totals) if totals else None
+        return cls(mean, variance, simulated, check, rules)
 
 
 @dataclass(frozen=True)

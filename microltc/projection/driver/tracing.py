@@ -21,18 +21,21 @@ def trace(job: Job, prepared: Prepared, replicate: int, wanted: int, first_perso
     schedule = prepared.schedule
     rng = generator(part.seed, replicate, Stream.FOLLOWING)
     lives = follow_lives(schedule.entrants, part.sample, wanted, rng.random())
+    paths = replay_lives(schedule, lives.group, lives.index, part.seed, replicate)
     count = len(lives.group)
     weight = lives.weight
     lasting = pl.DataFrame({name: pl.repeat(label, count, eager=True) for name, label in part.labels.items()})
     if job.people:
-        kept, weight = job.people.dealt(part.labels, schedule, lives, rng.random())
+        changing = job.axes.subgroups.changing if job.axes.subgroups else [{}]
+        labels = [part.labels | levels for levels in changing]
+        kept, weight = job.people.dealt(labels, paths.first_level, schedule, lives, rng.random())
         lasting = pl.DataFrame([*lasting, *kept])
     return Traced(
         person=first_person + np.arange(count),
         weight=weight,
         sex=schedule.entrants.sex[lives.group],
         age_at_start=schedule.entrants.cohort[lives.group] - schedule.steps,
-        paths=replay_lives(schedule, lives.group, lives.index, part.seed, replicate),
+        paths=paths,
         lasting=lasting,
     )
 

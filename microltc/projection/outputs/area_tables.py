@@ -84,7 +84,7 @@ class _AreaTables:
                 f"area_{name}": table for name, table in cost_tables(self.job, outcome, of_everyone=False).items()
             }
         if outcome.rules:
-            tables["area_rules"] = rules_table(self.job, outcome, design, FEWER_DRAWS)
+            tables["area_rules"] = rules_table(self.job, outcome.rules.of_everyone(axes), design, FEWER_DRAWS)
         if self.job.resources:
             tables["area_resources"] = resources_table(self.job, outcome, design, area.name)
         if self.capacity and self.capacity.by_area:

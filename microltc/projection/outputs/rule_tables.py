@@ -7,7 +7,7 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.base.frames import grid
 from microltc.projection.driver.jobs import Job
-from microltc.projection.driver.outcomes import Outcome
+from microltc.projection.person_years.totals import RuleTotals
 from microltc.projection.statistics.bands import ERRORS, QUANTILES, REPLICATES_FOR_BANDS, smoothed_band
 from microltc.projection.statistics.designs import CHEAP_DRAWS, Design
 
@@ -15,10 +15,10 @@ _MOST_ERROR = 0.1  # of the sd
 _MOST_ROUGH_ROWS = 0.1  # as a share; the first years, whose bands are the narrowest, often are
 
 
-def rules_table(job: Job, outcome: Outcome, design: Design | None, draws: int = CHEAP_DRAWS) -> pl.DataFrame:
+def rules_table(job: Job, totals: RuleTotals, design: Design | None, draws: int = CHEAP_DRAWS) -> pl.DataFrame:
     """Return the table of any part or sum of parts. A rule has no exact band, so with few replicates it has none."""
-    assert job.rules and outcome.rules
-    values, error = outcome.rules.of_the_population(design)
+    assert job.rules
+    values, error = totals.of_the_population(design)
     band = smoothed_band(values, design, draws).drop(ERRORS).with_columns(sample_error=error.ravel())
     if len(values) < REPLICATES_FOR_BANDS:
         band = band.with_columns(pl.lit(None, pl.Float64).alias(name) for name in ("sd", *QUANTILES, "sample_error"))

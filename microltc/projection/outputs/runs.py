@@ -77,7 +77,7 @@ def simulate(
     if capacity and not is_exact:
         notes += narrow_drift_notes(job)
     if job.rules and total.rules:
-        tables["rules"] = rules_table(job, total, total.design(job))
+        tables["rules"] = rules_table(job, total.rules.of_everyone(axes), total.design(job))
         notes += rule_notes(tables | results.tables)
     reached = None
     if precision:

@@ -14,6 +14,7 @@ from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.driver.outcomes import Outcome, Subgroups
 from microltc.projection.outputs.area_rows import nearest_to_failing
 from microltc.projection.outputs.decomposition import parts_of_change
+from microltc.projection.outputs.rule_tables import rules_table
 from microltc.projection.outputs.run_tables import everyones
 from microltc.projection.statistics.bands import ERRORS, FEWER_DRAWS, REPLICATES_FOR_BANDS, band_columns, smoothed_band
 from microltc.projection.statistics.check import check_table
@@ -46,7 +47,7 @@ def labelled_by(axes: SubgroupAxes, number: int, table: pl.DataFrame) -> pl.Data
 
 
 def subgroup_tables(job: Job, total: Outcome, design: Design | None, alarm_rate: float) -> Tables:
-    """`subgroups`, `subgroup_differences` and, for a run, `subgroup_validation`. Empty unless they were asked for."""
+    """`subgroups`, `subgroup_differences` and a run's `subgroup_validation` and `subgroup_rules`, if asked for."""
     axes = job.axes
     sums = total.subgroups
     if sums is None or axes.subgroups is None:
@@ -61,6 +62,9 @@ def subgroup_tables(job: Job, total: Outcome, design: Design | None, alarm_rate:
         )
         tables.append(labelled_by(axes.subgroups, number, labels.hstack(band.drop(ERRORS, strict=False))))
     by_name = {"subgroups": pl.concat(tables), "subgroup_differences": _differences(job, axes.subgroups, sums, design)}
+    if sums.rules:
+        totals = [rules_table(job, sums.rules.at(number), design, FEWER_DRAWS) for number in range(len(sums.mean))]
+        by_name["subgroup_rules"] = pl.concat(labelled_by(axes.subgroups, *numbered) for numbered in enumerate(totals))
     if sums.check:
         by_name["subgroup_validation"] = subgroup_checks(job, [total], alarm_rate)
     return by_name

@@ -4,7 +4,7 @@ The engines count by sex, age and state, and know nothing else of a life. So the
 its records afterwards, in proportion to their weights. A life that is no record takes after one of the nearest ages.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -49,12 +49,27 @@ class OwnPeople:
         return cls(key[order], people["weight"].to_numpy()[order], lowest_age, labels, file.kept[order])
 
     def dealt(
-        self, labels: Mapping[str, str], schedule: Schedule, lives: FollowedLives, phase: float
+        self, labels: Sequence[Mapping[str, str]], level: Ints, schedule: Schedule, lives: FollowedLives, phase: float
     ) -> tuple[pl.DataFrame, Floats]:
-        """Return the id and the kept columns of the `lives` of the part with these `labels`, and their new weights.
+        """Return the id and the kept columns of a part's `lives`, and their new weights. A group keeps its total.
 
-        A group's lives keep their total weight. `phase` is as for `follow_lives`.
+        `labels` [level] are the part's, with those of each level of the changing attributes, and `level` [life] is
+        that at which a life enters. `phase` is as for `follow_lives`.
         """
+        record = np.empty(len(level), np.int64)
+        is_record = np.empty(len(level), bool)
+        weight = np.empty(len(level))
+        for number, its_labels in enumerate(labels):
+            chosen = level == number
+            group = lives.group[chosen]
+            at_level = FollowedLives(group, np.arange(len(group)) - np.searchsorted(group, group), lives.weight[chosen])
+            record[chosen], is_record[chosen], weight[chosen] = self._records(its_labels, schedule, at_level, phase)
+        return self.kept[record].with_columns(id=pl.when(pl.Series(is_record)).then("id")), weight
+
+    def _records(
+        self, labels: Mapping[str, str], schedule: Schedule, lives: FollowedLives, phase: float
+    ) -> tuple[Ints, Bools, Floats]:
+        """Return each life's record, whether it is that person or only takes after them, and its weight."""
         entrants = schedule.entrants
         sex = entrants.sex[lives.group]
         age = np.clip(entrants.cohort[lives.group] - schedule.steps, 0, OLDEST)
@@ -73,7 +88,7 @@ class OwnPeople:
         nearest = _nearest_in_age(self.key[donors], sex[~is_record], age[~is_record])
         positions = (phase + _GOLDEN * np.arange(len(nearest.first))) % 1
         record[~is_record] = donors[nearest.at(positions, self.weight[donors])]
-        return self.kept[record].with_columns(id=pl.when(pl.Series(is_record)).then("id")), weight
+        return record, is_record, weight
 
     def _rows_with(self, labels: Mapping[str, str]) -> Ints:
         matches = np.ones(len(self.key), bool)

@@ -12,10 +12,11 @@ column's mean in each cell over all replicates,
 and the population's total is C + s (S - C) + F + s (D - F). Where everyone is followed, s is 1 and that is T.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 
 from microltc.base.additive import Additive
 from microltc.base.axes import AGES, SEXES, Floats, ratio
@@ -34,7 +35,10 @@ _CLEAR_SCORE = 2.5  # standard errors. Less lets the sample's noise into the ban
 
 @dataclass(frozen=True)
 class RuleSums(Additive):
-    """What one replicate gives for one part. Those of many replicates have a first axis more."""
+    """What one replicate gives for one part. Those of many replicates have a first axis more.
+
+    The axis of totals has those of everyone, and then the same for each of `_level_sets`.
+    """
 
     expected: Floats  # [year, cell]: the exact number of people under the replicate's own inputs
     weights: Floats  # [year, cell]
@@ -47,7 +51,8 @@ class RuleSums(Additive):
         """Add up the `years`, which have the rules' columns. `mean` [sex, cohort, year, tally] is the exact one."""
         states = len(axes.states)
         expected = np.add.reduceat(by_age(mean)[..., :states], _FIRST_AGES, axis=2).reshape(len(axes.years), -1)
-        count = sum(len(rule.totalled) for rule in rules)
+        level_sets = _level_sets(axes)
+        count = len(level_sets) * sum(len(rule.totalled) for rule in rules)
         cells = expected.shape[1]
         sums = cls(
             expected=expected,
@@ -59,7 +64,7 @@ class RuleSums(Additive):
         for people in years:
             cell = (people.sex * len(_FIRST_AGES) + _AGE_BAND[people.age]) * states + people.state
             sums.weights[people.step] = np.bincount(cell, people.weight, cells)
-            for total, values in enumerate(totalled_values(people.frame, rules)):
+            for total, values in enumerate(_values_by_level(people.frame, rules, level_sets)):
                 weighted = people.weight * values
                 sums.totals[people.step, :, total] = np.bincount(cell, weighted, cells)
                 sums.squares[people.step, total] = (weighted * values).sum()
@@ -67,8 +72,24 @@ class RuleSums(Additive):
         return sums
 
 
+def _level_sets(axes: ResultAxes) -> list[dict[str, str]]:
+    """Return for whom each total is kept: everyone, and then any changing levels that the results are divided by."""
+    shown = axes.subgroups.shown_levels if axes.subgroups else []
+    return [{}, *filter(None, shown)]
+
+
+def _values_by_level(frame: pl.DataFrame, rules: Sequence[Rule], level_sets: list[dict[str, str]]) -> Iterator[Floats]:
+    columns = totalled_values(frame, rules)
+    for levels in level_sets:
+        has_levels = np.ones(len(frame), bool)
+        for name, level in levels.items():
+            has_levels &= (frame[name] == level).to_numpy()
+        yield from (values * has_levels for values in columns)
+
+
 def numbers_in_sums(axes: ResultAxes, totals: int) -> int:
     """Return the size of one replicate's `RuleSums`."""
+    totals *= len(_level_sets(axes))
     return len(axes.years) * (_CELLS_IN_A_STATE * len(axes.states) * (totals + 2) + 2 * totals)
 
 
@@ -94,6 +115,17 @@ class RuleTotals(Additive):
         sampled = np.einsum("ryc,yct->ryt", sums.weights, cell_means)
         by_cells = exact + _scale(squares, sample_squares) * (sampled - exact)
         return cls(by_cells, totals - sampled, squares, sample_squares)
+
+    def of_everyone(self, axes: ResultAxes) -> "RuleTotals":
+        return self._by_level_set(axes).at(0)
+
+    def by_shown_level(self, axes: ResultAxes) -> "RuleTotals":
+        """Return them with a first axis of the changing levels that the results are divided by; of one if none is."""
+        first = min(len(_level_sets(axes)) - 1, 1)
+        return self._by_level_set(axes).at(slice(first, None))
+
+    def _by_level_set(self, axes: ResultAxes) -> "RuleTotals":
+        return self.combined(lambda values: np.array(np.split(values, len(_level_sets(axes)), axis=-1)), [self])
 
     def of_the_population(self, design: Design | None) -> tuple[Floats, Floats]:
         """Return the totals [replicate, year, total], and the error [year, total] that the sample leaves in all."""

@@ -10,7 +10,7 @@ import numpy as np
 from microltc.base.axes import AGES, ROWS, Floats, ratio
 from microltc.demography.population import Population
 from microltc.demography.subgroups import by_row, least_moves
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
 from microltc.scenario.people.attributes import COUNTS
 from microltc.scenario.people.demography import counts_at_the_start
 from microltc.tables.kinds.attributes.attribute import Attribute, Values
@@ -66,7 +66,7 @@ class Combinations:
 
     def starting(self, population: Population, states: tuple[str, ...]) -> "StartingShares":
         """Attributes that are columns of the counts take their shares from there, and the others from their own."""
-        counted = self.loaded.crossed.get(COUNTS, [])
+        counted = self.loaded.crossed.get(COUNTS) or self.loaded.crossed.get(OWN_PEOPLE, [])
         attributes = self.loaded.attributes
         shares = {name: attribute.shares for name, attribute in attributes.items() if attribute.shares is not None}
         of_the_others = self._product({name: values for name, values in shares.items() if name not in counted})

@@ -9,10 +9,10 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.demography import tabulated
 from microltc.demography.countries import Country
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
 from microltc.scenario.people.area_names import area_names
 from microltc.scenario.people.attributes import PREVALENCE
-from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
+from microltc.scenario.people.own_people import counts_of_people
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.advice import OptionsNeeded
 from microltc.tables.kinds.areas.by_area import (

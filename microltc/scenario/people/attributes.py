@@ -11,7 +11,7 @@ from microltc.base.errors import InputError, listed, suggest
 from microltc.base.limits import MAX_SUBGROUPS
 from microltc.base.text import plain
 from microltc.disability.files import DATA
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
 from microltc.scenario.schema.attributes import KEEP_SHARES, AttributeSection
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.kinds.attributes.attribute import Attribute, Values
@@ -47,6 +47,9 @@ _TAKEN = [
     "from",
     "to",
     "born",
+    "id",
+    "rule",
+    "column",
 ]
 
 
@@ -61,7 +64,8 @@ def declare_attributes(loaded: LoadedScenario) -> None:
         with loaded.about(f"attributes.{name}"):
             _require_free(loaded, name)
             labels = {key: labels_in(source, name) for key, source in sources.items()}
-            attribute = _attribute(loaded, name, section, list(attributes), labels.get(COUNTS, []))
+            counted = labels.get(COUNTS) or labels.get(OWN_PEOPLE, [])
+            attribute = _attribute(loaded, name, section, list(attributes), counted)
         for key, source in sources.items():
             if labels[key]:
                 _require_same_levels(source, name, labels[key], attribute)
@@ -88,6 +92,7 @@ def _tables_that_may_cross(loaded: LoadedScenario) -> dict[str, Source]:
     scenario = loaded.scenario
     tables = {
         COUNTS: scenario.population.counts,
+        OWN_PEOPLE: scenario.population.people,
         PREVALENCE: scenario.disability.prevalence,
         TRANSITIONS: scenario.disability.transitions,
     }

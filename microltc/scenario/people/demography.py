@@ -15,10 +15,10 @@ from microltc.demography.balancing import meet_projection
 from microltc.demography.countries import Country, country_population, find_country, require_bundled_year
 from microltc.demography.lifetable import life_table
 from microltc.demography.population import Components, Population, split_migration, with_newborn
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
 from microltc.scenario.people.area_tables import read_area_tables
 from microltc.scenario.people.attributes import declare_attributes
-from microltc.scenario.people.own_people import OWN_PEOPLE, counts_of_people
+from microltc.scenario.people.own_people import counts_of_people
 from microltc.tables.arrays import age_bands_of, by_year, numbers
 from microltc.tables.kinds.demographic.counts import read_births, read_counts, read_migration
 from microltc.tables.kinds.demographic.fertility import read_fertility
@@ -225,7 +225,7 @@ def _starting_counts(
 
 def _by_age_and_state(table: pl.DataFrame, pattern: Floats) -> tuple[Floats, dict[str, Floats]]:
     """Return everyone [sex, age], and the same for each state that is given. Rows may leave theirs null."""
-    if "state" not in table.columns:
+    if "state" not in table.columns or table.is_empty():
         return tabulated.counts_by_age(table, pattern), {}
     rows_by_state = table.partition_by("state", as_dict=True)
     counts = {state: tabulated.counts_by_age(rows, pattern) for (state,), rows in rows_by_state.items()}

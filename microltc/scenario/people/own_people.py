@@ -5,25 +5,26 @@ import polars as pl
 from microltc.base.axes import AGES, OLDEST, SEXES, AgeBand, Floats, describe_runs
 from microltc.base.frames import grid
 from microltc.demography.countries import country_population, find_country
-from microltc.scenario.loading import LoadedScenario
+from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
+from microltc.tables.kinds.attributes.crossed import marked_by_levels
 from microltc.tables.kinds.people.reader import PeopleFile, read_people
 from microltc.tables.source import Source
 
-OWN_PEOPLE = "population.people"
 NEAREST_AGES = 5  # the years of age in the file from which a life that is not in it takes after somebody
 _AS_MANY_AS_THE_COUNTRY = (0.8, 1.25)
 
 
 def counts_of_people(loaded: LoadedScenario, source: Source) -> pl.DataFrame:
     """Return a tidy table of counts, and keep the file in `loaded.people_files`. The country's people have no state."""
-    file = read_people(source)
+    attributes = loaded.crossed.get(OWN_PEOPLE, [])
+    file = read_people(source, {name: loaded.attributes[name].levels for name in attributes})
     loaded.people_files[OWN_PEOPLE] = file
     section = loaded.scenario.population
-    if section.country is None or section.closed:
-        return file.counts()
-    country = country_population(find_country(section.country).code)
-    others = _outside_the_file(file, country.stock[section.start - country.start])
-    return pl.concat([file.counts(), *others], how="diagonal")
+    counts = [file.counts()]
+    if section.country and not section.closed:
+        country = country_population(find_country(section.country).code)
+        counts += _outside_the_file(file, country.stock[section.start - country.start])
+    return marked_by_levels(pl.concat(counts, how="diagonal"), attributes)
 
 
 def _outside_the_file(file: PeopleFile, national: Floats) -> list[pl.DataFrame]:

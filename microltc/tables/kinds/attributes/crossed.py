@@ -26,6 +26,13 @@ def read_by_levels(source: Source, read: Callable[[Source], pl.DataFrame], level
     return pl.concat(tables, how="diagonal")
 
 
+def marked_by_levels(table: pl.DataFrame, attributes: list[str]) -> pl.DataFrame:
+    """A tidy table that has the `attributes` as columns, as `read_by_levels` would give it."""
+    if not attributes:
+        return table
+    return table.with_columns(pl.struct(attributes).struct.json_encode().alias(_COLUMN)).drop(attributes)
+
+
 def rows_of_levels(table: pl.DataFrame, chosen: Mapping[str, str]) -> pl.DataFrame:
     """The rows of those who have the `chosen` levels. Where that leaves several tables, counts are added up, and of
     any other kind the first stands in for them.

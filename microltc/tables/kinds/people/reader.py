@@ -1,11 +1,12 @@
 """A file of people: a row for each, with a weight, a sex, an age and any other columns, which are kept."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import polars as pl
 
 from microltc.base.errors import listed, suggest
+from microltc.base.text import plain
 from microltc.tables.kinds.common.advising import advising
 from microltc.tables.kinds.people.ages import ages_in
 from microltc.tables.kinds.people.columns import PEOPLE, with_one_column_for_each_role
@@ -47,8 +48,10 @@ def _in_order(counts: pl.DataFrame, keys: list[str]) -> pl.DataFrame:
 
 
 @advising
-def read_people(source: Source, attributes: Sequence[str] = ()) -> PeopleFile:
-    """Return the people of a file. Those of the `attributes` that it has as columns are read as labels."""
+def read_people(source: Source, levels: Mapping[str, Sequence[str]] | None = None) -> PeopleFile:
+    """Return the people of a file. `levels` are those of each attribute that it has as a column."""
+    levels = levels or {}
+    attributes = list(levels)
     records = read_records(source, PEOPLE)
     if records is None:
         raise source.error(
@@ -80,6 +83,7 @@ def read_people(source: Source, attributes: Sequence[str] = ()) -> PeopleFile:
     people = pl.DataFrame({"weight": weights, "sex": sexes}).hstack(ages_in(records["age"], weights))
     columns = _label_columns(records, attributes)
     labels = {name: _labels_in(column, name) for name, column in columns.items()}
+    labels |= {name: _levels_in(columns[name], name, levels[name]) for name in attributes}
     if "within" in labels:
         labels["area"] = labels["area"] + ", " + labels.pop("within")
     if records.has("state"):
@@ -92,7 +96,7 @@ def read_people(source: Source, attributes: Sequence[str] = ()) -> PeopleFile:
 
 
 def _label_columns(records: Records, attributes: Sequence[str]) -> dict[str, RecordColumn]:
-    """Return the columns of the area, of the larger area that it is `within`, and of each attribute that has one."""
+    """Return the columns of the area, of the larger area that it is `within`, and of each attribute."""
     source = records.source
     columns = {}
     for key, name in (("area", source.by), ("within", source.within)):
@@ -101,7 +105,7 @@ def _label_columns(records: Records, attributes: Sequence[str]) -> dict[str, Rec
             raise source.error(f"it has no column '{name}' of areas, which [population] names. {hint}")
         if name:
             columns[key] = records.called(name)[0]
-    return columns | {name: records.called(name)[0] for name in attributes if records.called(name)}
+    return columns | {name: records.called(name)[0] for name in attributes}
 
 
 def _other_columns(records: Records, attributes: Sequence[str]) -> list[RecordColumn]:
@@ -130,6 +134,18 @@ def _weights(records: Records, mark: str) -> pl.Series:
 def _labels_in(column: RecordColumn, name: str) -> pl.Series:
     column.refuse(column.text.is_null(), f"names no {'area' if name == 'within' else name}. Fill it in.")
     return column.text.replace(one_spelling(column.distinct()))
+
+
+def _levels_in(column: RecordColumn, name: str, levels: Sequence[str]) -> pl.Series:
+    """Return each person's level, in the scenario's own spelling."""
+    spellings = {plain(level): level for level in levels}
+
+    def level_of(text: str) -> str:
+        if plain(text) not in spellings:
+            column.refuse_text(text, f"is no level of {name}. {suggest(text, levels)}")
+        return spellings[plain(text)]
+
+    return column.converted(level_of, pl.String)
 
 
 def _is_numeric(column: RecordColumn) -> bool:
