@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import microltc
+from microltc.projection.resolved import resolve_scenario
 from tests.projection.person_years.test_own_people import CLOSED, START, settings, survey
 from tests.support import total, write
 
@@ -67,3 +68,12 @@ def test_a_level_that_will_not_do_is_named_by_its_row(tmp_path, level, message):
     more = CLOSED | {"attributes.education": {"shares": {"basic": 0.5, "higher": 0.5}}}
     with pytest.raises(microltc.InputError, match=f"row 3, column 'education': {message}"):
         microltc.project("uk", settings=settings(write(tmp_path, "people.csv", text), more))
+
+
+@pytest.mark.parametrize("key", ["people", "counts"])
+def test_areas_taken_together_have_the_people_of_every_level(key):
+    people = educated().drop("state")
+    counts = people.group_by("region", "education", "sex", "age", maintain_order=True).agg(count=pl.sum("weight"))
+    given = {"population.by": "region", f"population.{key}": people if key == "people" else counts}
+    pooled = resolve_scenario("uk", settings(None, CLOSED | EDUCATION) | given, by_area=True).inputs
+    assert pooled.population.stock[0].sum() == pytest.approx(people["weight"].sum())

@@ -46,4 +46,5 @@ def rows_of_levels(table: pl.DataFrame, chosen: Mapping[str, str]) -> pl.DataFra
     ]
     if not tables:  # as for an area that has nobody of these levels
         return table.drop(_COLUMN).clear()
-    return added_up(tables) if table.columns[-2:] == ["count", _COLUMN] and "from" not in table.columns else tables[0]
+    are_counts = tables[0].columns[-1] == "count" and "from" not in table.columns
+    return added_up(tables) if are_counts else tables[0]
