@@ -15,6 +15,7 @@ from microltc.disability.model import Model
 from microltc.insurance.product import Product, first_year_from
 from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
+from microltc.tables.kinds.policies.headings import END_DATES
 from microltc.tables.kinds.policies.reader import PolicyFile
 from microltc.tables.kinds.transitions.reader import is_dead
 
@@ -88,17 +89,20 @@ def without_ended(file: PolicyFile, valuation_date: date, states: Sequence[str])
         return plain(status) not in map(plain, states) and (is_dead(words) or bool(_ENDED_WORDS.fullmatch(words)))
 
     has_ended = pl.repeat(False, len(file.policies), eager=True)
-    if "end_date" in file.columns:
-        has_ended |= (file.policies["end_date"] <= valuation_date).fill_null(False)
+    ends = _given(file, END_DATES)
+    for key in ends:
+        has_ended |= (file.policies[key] <= valuation_date).fill_null(False)
     if "state" in file.columns:
         by_status = file.columns["state"].converted(says_ended, pl.Boolean).fill_null(False)
-        # A policy may well lapse before the end that its contract plans.
-        if "end_date" in file.columns and not _PLANNED_END.search(plain(file.columns["end_date"].name)):
-            file.columns["state"].refuse(
-                by_status & (file.policies["end_date"] > valuation_date),
-                f"is of a policy that ended only after {valuation_date}. Give its state on that day.",
-            )
+        for key in ends:
+            # A policy may well lapse before the end that its contract plans.
+            if key == "decrement_date" or not _PLANNED_END.search(plain(file.columns[key].name)):
+                file.columns["state"].refuse(
+                    by_status & ~has_ended & (file.policies[key] > valuation_date),
+                    f"is of a policy that ended only after {valuation_date}. Give its state on that day.",
+                )
         has_ended |= by_status
+    _note_later_ends(file.only_rows(~has_ended), valuation_date)
     if not has_ended.any():
         return file
     if has_ended.all():
@@ -108,6 +112,23 @@ def without_ended(file: PolicyFile, valuation_date: date, states: Sequence[str])
         f"left out the rows whose policies have ended by {valuation_date} ({len(ids):,}): {listed(ids, 5)}."
     )
     return file.only_rows(~has_ended)
+
+
+def _note_later_ends(in_force: PolicyFile, valuation_date: date) -> None:
+    """To stop the cover at a death or a lapse that was still to come would value the policy with hindsight."""
+    for key in _given(in_force, END_DATES):
+        later = in_force.policies[key].count()
+        if later and key == "decrement_date":
+            in_force.source.note(
+                f"deaths and lapses after {valuation_date} were not known on that day, so their policies are valued "
+                f"as in force ({later:,})."
+            )
+        elif later and not _PLANNED_END.search(plain(in_force.columns[key].name)):
+            in_force.source.note(
+                f"Warning: the dates after {valuation_date} under '{in_force.columns[key].heading}' are taken for the "
+                f"planned end of the cover ({later:,}). If they are those of deaths or lapses, call the column "
+                "lapse_date with the option rename."
+            )
 
 
 def ask_about_small_limits(file: PolicyFile, product: Product) -> None:

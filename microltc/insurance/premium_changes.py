@@ -1,6 +1,7 @@
 """Premiums that change in later years: from the changes of the scenario and of a book's rows, to factors by step."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -32,6 +33,8 @@ def with_premium_scales(policies: pl.DataFrame, product: Product) -> tuple[pl.Da
 def first_step_of(year: int, product: Product) -> int:
     """Return the step whose start is nearest to 1 January of `year`. It is below 0 for a day that is past."""
     day = product.valuation_date
+    if date(year, 1, 1) < day:  # however near, or the premium would have the change twice
+        return -1
     months = 12 * (year - day.year) - (day.month - 1) - (day.day - 1) / 31
     return int(np.floor(months * product.section.steps_per_year / 12 + 0.5))
 

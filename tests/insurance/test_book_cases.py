@@ -114,6 +114,21 @@ def test_a_later_end_is_a_term_and_the_year_9999_is_none():
     assert dated == pytest.approx(by_id(value(holder(term=["5", "lifetime"]))))
 
 
+def test_a_later_death_or_lapse_gives_no_hindsight():
+    dates = {"date_of_death": ["2026-07-01", None, None], "lapse_date": [None, "2027-01-01", None]}
+    result = value(holder(**dates, death_benefit=10_000))
+    assert result.policies["liability"].n_unique() == 1
+    assert says(result, "are valued as in force (2)")
+    assert says(value(holder(termination_date=["2027-01-01"])), "taken for the planned end of the cover (1)")
+
+
+def test_a_premium_change_of_the_valuations_own_year_is_past():
+    book = holder(annual_premium=1200, premium_changes=["none", "2026=2"])
+    result = value(book, {"policy.valuation_date": "2026-03-31", "policy.steps_per_year": 1})
+    assert result.policies["premiums"].n_unique() == 1
+    assert says(result, "changes of 2026 are past")
+
+
 def test_holders_are_valued_at_their_age_now_and_a_count_of_0_is_nothing():
     assert by_id(value("book_months.csv"), "age") == {"1": 70}
     assert says(

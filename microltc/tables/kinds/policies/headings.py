@@ -67,10 +67,13 @@ DATES = {
     "issue_date": "(?:policy )?(?:issue|start|inception|commencement|effective|entry) (?:date|year|dt)|issued"
     "|(?:date|year) of (?:issue|entry|commencement)",
     "claim_date": "claim (?:start|date|start date)|date of (?:claim|disability)|(?:incurred|disability) date",
-    "end_date": "(?:(?:policy|cover|coverage) )?(?:termination|terminated|end|exit|expiry|expiration|maturity|lapse"
-    "|cancellation|surrender|death) (?:date|dt)|date of (?:termination|exit|expiry|lapse|death)",
+    "end_date": "(?:(?:policy|cover|coverage) )?(?:termination|terminated|end|exit|expiry|expiration|maturity)"
+    " (?:date|dt)|date of (?:termination|exit|expiry)",
+    "decrement_date": "(?:(?:policy|cover|coverage) )?(?:lapse|cancellation|surrender|death) (?:date|dt)"
+    "|date of (?:lapse|death)",
     "valuation_date": "valuation date|as (?:at|of)(?: date)?",
 }
+END_DATES = ("end_date", "decrement_date")  # the first may be planned, and the second is known only afterwards
 FLAGS = {
     "waiver": "(?:premium )?waiver(?: of premium)?|wop",
     "ends_at_limit": "ends at limit",

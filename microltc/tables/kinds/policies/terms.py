@@ -42,7 +42,9 @@ def read_terms(
     def among(keys: dict[str, str]) -> list[RecordColumn]:
         return [column for meaning, column in known if meaning.key in keys]
 
-    known = [(meaning, _without_never(column) if meaning.key == "end_date" else column) for meaning, column in known]
+    known = [
+        (meaning, _without_never(column) if meaning.key in headings.END_DATES else column) for meaning, column in known
+    ]
     mark = settle_decimal_mark(among(_NUMERIC), separator, money=among(_MONEY))
     if order is None:
         order = settle_date_order(among(headings.DATES), "Give the option dates, as day-first or month-first.")
@@ -91,7 +93,7 @@ def _add_term(
         columns[key] = column
         return
     earlier = terms[key]
-    if key == "end_date":  # a policy ends at the first of its expiry, its lapse and its holder's death
+    if key in headings.END_DATES:  # a policy ends at the first of its expiry, its lapse and its holder's death
         terms[key] = pl.select(pl.min_horizontal(earlier.alias("earlier"), values.alias("later"))).to_series()
         return
     differs = (values - earlier).abs() > _AGREEMENT * earlier.abs() if key in _MONEY else values != earlier
