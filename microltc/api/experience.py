@@ -29,7 +29,7 @@ def experience(
     ----------
     table : path or data frame
         Histories, with a row for each event or for each spell; or a table with from, to, events and exposure. It
-        needs ages and sexes only if the model does.
+        needs ages and sexes only if the model does. A fitted model's other covariates take each row's own values.
     scenario : str or pathlib.Path
         A preset's name or a TOML file.
     out : str or pathlib.Path, optional

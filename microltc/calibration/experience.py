@@ -7,23 +7,28 @@ import numpy as np
 import polars as pl
 
 from microltc.base.axes import AGES, OLDEST, SEXES, Bools, Floats
-from microltc.base.errors import InputError, listed
+from microltc.base.errors import WARNING, InputError, listed
+from microltc.calibration.own_covariates import OwnCovariates, find_own_covariates
 from microltc.calibration.visits.actual_expected import YEAR, actual_against_expected
 from microltc.calibration.visits.fit import with_indexes
 from microltc.calibration.visits.structure import Move, with_known_values
-from microltc.calibration.visits.terms import first_spells_note
+from microltc.calibration.visits.terms import first_spells_notes
+from microltc.disability.model import Model
 from microltc.projection.resolved import ResolvedScenario
+from microltc.scenario.health.covariates import HELD_FOR_EVERYONE
 from microltc.scenario.health.transition_model import match_states
+from microltc.scenario.schema.policy import PolicySection
 from microltc.schedules.persons import PersonRates, person_rates
 from microltc.storage.records.calibration import ExperienceRecord
 from microltc.storage.results import ResultData
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.events import previous, sign_of_events
-from microltc.tables.kinds.visits.exposures import find_exposures, read_exposures
+from microltc.tables.kinds.visits.exposures import EXPOSURES, find_exposures, read_exposures
 from microltc.tables.kinds.visits.files import find_visit_columns
 from microltc.tables.kinds.visits.layouts import MARK
 from microltc.tables.kinds.visits.reader import Visits, read_visits
 from microltc.tables.records.options import refuse_options
+from microltc.tables.records.table import Records
 from microltc.tables.source import Source, name_of
 
 _NO_HISTORIES = (
@@ -44,6 +49,7 @@ class _Expectation:
     is_covered: Bools  # [sex, age]
     first_year: int
     moves: list[Move]
+    covariates: OwnCovariates | None
 
     def varies_by(self, axis: str) -> bool:
         """Whether the rates that the scenario gives differ by "year", "sex" or "age"."""
@@ -51,6 +57,15 @@ class _Expectation:
         rates[:, ~self.is_covered] = np.ma.masked
         along = (YEAR, "sex", "age").index(axis)
         return bool((rates.max(along) - rates.min(along) > _ROUNDING).any())
+
+    def last_change(self, move: Move) -> float:
+        """Return the years in a state from which a move's rate no longer changes with them."""
+        person = self.person
+        from_state, to_state = move
+        substates = person.space.substate[: person.space.last[from_state] + 1, from_state]
+        rates = person.rates[..., substates, to_state][:, self.is_covered]
+        changes = (np.abs(np.diff(rates)) > _ROUNDING).any(axis=(0, 1))
+        return float((np.flatnonzero(changes).max(initial=-1) + 1) * person.duration_months / 12)
 
     def rates_in(self, cells: pl.DataFrame) -> Floats:
         """Return each row's rate, or NaN where the scenario has none. A table's band takes the mean over it."""
@@ -79,13 +94,16 @@ class _Expectation:
         rates = person.rates[year, sex, age, person.space.substate[duration, from_state], to_state]
         rates = np.where(self.is_covered[sex, age], rates, np.nan)
         cell = points["cell"].to_numpy()
-        return np.asarray(np.bincount(cell, rates, len(cells)) / np.bincount(cell, minlength=len(cells)))
+        means = np.bincount(cell, rates, len(cells)) / np.bincount(cell, minlength=len(cells))
+        if self.covariates:
+            means *= self.covariates.hazard_ratios(cells, self.moves)
+        return np.asarray(means)
 
 
 def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
     inputs = resolved.inputs
     model = inputs.model
-    visits = _read(source)
+    visits, covariates = _read(source, model)
     try:
         indexes = dict(zip(visits.state_names, match_states(visits.state_names, model), strict=True))
     except InputError as error:
@@ -96,24 +114,30 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
 
     person = person_rates(inputs)
     is_covered = np.ones((2, AGES), dtype=bool) if inputs.not_covered is None else ~inputs.not_covered
-    expectation = _Expectation(person, is_covered, inputs.population.start, _moves(visits, person, is_covered))
+    moves = _moves(visits, person, is_covered)
+    expectation = _Expectation(person, is_covered, inputs.population.start, moves, covariates)
+    ends = (*model.states, DEAD)
     visits = _with_what_is_needed(source, visits, expectation)
     edge_months = [person.duration_months * duration for duration in range(max(person.space.last) + 1)]
-    tables = actual_against_expected(
-        visits, expectation.moves, (*model.states, DEAD), expectation.rates_in, edge_months
-    )
+    if visits.is_table:
+        _require_durations(source, visits.frame, expectation, ends)
+    keys = covariates.columns if covariates else []
+    tables = actual_against_expected(visits, moves, ends, expectation.rates_in, edge_months, keys)
     if tables["experience"].is_empty():
         raise source.error("none of its time at risk is at a sex and an age that the scenario has rates for.")
 
     notes = [
         *_on_exposure(visits, tables["experience"]),
         *_on_years(visits, expectation),
-        *(first_spells_note(visits, model.states[0]) if person.space.has_durations else []),
+        *first_spells_notes(visits, model.states[0], person.space),
+        *_on_policy(resolved.loaded.scenario.policy),
         *person.notes,
         *source.notes,
     ]
+    description = resolved.description(notes)
+    description["notes"] = [note for note in description["notes"] if not note.startswith(HELD_FOR_EVERYONE)]
     record = ExperienceRecord(
-        **resolved.description(notes),
+        **description,
         verdict=_verdict(tables["experience"]),
         table=name_of(source.data),
         people=0 if visits.is_table else visits.frame["id"].n_unique(),
@@ -122,18 +146,32 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
     return ResultData(record, tables)
 
 
-def _read(source: Source) -> Visits:
-    records = find_visit_columns(source)
+def _read(source: Source, model: Model) -> tuple[Visits, OwnCovariates | None]:
+    records = find_visit_columns(source) or find_exposures(source)
     if records is None:
-        table = find_exposures(source)
-        if table is None:
-            raise source.error(_NO_HISTORIES)
-        return read_exposures(table, [])
+        raise source.error(_NO_HISTORIES)
+    covariates = find_own_covariates(records, model)
+    headings = list(covariates.headings.values()) if covariates else []
+    if records.kind is EXPOSURES:
+        visits = read_exposures(records, headings)
+    else:
+        visits = read_visits(_without_weights(records), headings, is_exact=True)
+    if covariates:
+        frame = with_known_values(source, visits.frame, headings)
+        visits = replace(visits, frame=covariates.as_in_the_model(source, frame))
+    return visits, covariates
+
+
+def _without_weights(records: Records) -> Records:
     refuse_options(records, "weight", "states")
     if weights := records.get("weight"):
-        source.note(f"'{weights.heading}' is not used: every move counts once, as Poisson limits need.")
-        records = records.having([column for column in records.columns if column is not weights])
-    return read_visits(records, [], is_exact=True)
+        records.source.note(
+            f"'{weights.heading}' is not used: every move counts once, as Poisson limits need. So the ratios are "
+            "those of the file's own people, and not of any whom they stand for.",
+            WARNING,
+        )
+        return records.having([column for column in records.columns if column is not weights])
+    return records
 
 
 def _moves(visits: Visits, person: PersonRates, is_covered: Bools) -> list[Move]:
@@ -161,6 +199,37 @@ def _with_what_is_needed(source: Source, visits: Visits, expectation: _Expectati
         elif name == "age" and name in frame.columns and frame[name].has_nulls():
             source.note("some people have no age, so there is no table by age.")
     return replace(visits, frame=frame)
+
+
+def _require_durations(source: Source, table: pl.DataFrame, expectation: _Expectation, ends: tuple[str, ...]) -> None:
+    """A table's open band of durations has the rate of its start, which is right only if the rate changes no more."""
+    if "duration" not in table.columns:
+        table = table.with_columns(duration=0.0, duration_end=None)
+    open_bands = table.filter(col("duration_end").is_null()).group_by("index", "to_index").agg(pl.min("duration"))
+    for from_state, to_state, start in sorted(open_bands.rows()):
+        last_change = expectation.last_change((from_state, to_state))
+        if start >= last_change - _ROUNDING:
+            continue
+        rate = f"the scenario's rate from {ends[from_state]} to {ends[to_state]}"
+        if start == 0:
+            raise source.error(
+                f"{rate} depends on duration, which it does not give for that move. Divide its rows by a column "
+                "duration or duration_months."
+            )
+        source.note(
+            f"{rate} changes until duration {last_change:.3g}, but the last band takes that of {start:.3g} "
+            "throughout. Divide that band.",
+            WARNING,
+        )
+
+
+def _on_policy(policy: PolicySection | None) -> Iterator[str]:
+    if policy is None:
+        return
+    if policy.mortality_multiplier != 1:
+        yield "Warning: the expected deaths are the model's own, without the mortality_multiplier under [policy]."
+    if policy.select_from_issue:
+        yield "Warning: select_from_issue under [policy] is not followed, so a recovery begins again at duration 0."
 
 
 def _on_exposure(visits: Visits, experience: pl.DataFrame) -> Iterator[str]:

@@ -8,6 +8,7 @@ import polars as pl
 
 from microltc.report.charts import Spec
 from microltc.report.summaries import SummaryTable, Tables, summary_table
+from microltc.storage.records.calibration import ExperienceRecord
 from microltc.storage.records.common import Record, ScenarioRecord
 
 PARAGRAPH_BREAK = "\n\n"  # in a headline
@@ -91,6 +92,8 @@ def title(record: Record) -> str:
 
 def scope(record: Record) -> str:
     """Where and when. A scenario's name need not say so: `run uk --country FRA` is of France."""
+    if isinstance(record, ExperienceRecord):  # the scenario's own people and years are not those of the study
+        return record.table
     if not isinstance(record, ScenarioRecord):
         return ""
     people = record.scenario["population"]

@@ -105,3 +105,57 @@ def test_what_the_model_needs_or_lacks_is_named(tmp_path):
     assert no_recovery.experience.filter(to="active")["ratio"].to_list() == [None]
     visits = panels.simulate(100, 1).with_columns(pl.col("state").replace({"mild": "claim", "severe": "claim"}))
     assert says(microltc.experience(visits, BASIS), "Warning: most rows repeat")
+
+
+@pytest.fixture(scope="module")
+def with_covariates(tmp_path_factory):
+    """Histories in which smoking and a score go with claims, and the folder of their fit."""
+    claims = pl.read_csv(CASES / "claim_histories.csv")
+    has_claimed = (pl.col("state") == "claim").any().over("id")
+    smokes = pl.when((pl.col("id") % 4 == 0) != has_claimed).then(pl.lit("current")).otherwise(pl.lit("never"))
+    claims = claims.with_columns(smoking=smokes, score=pl.col("id") % 7 + 2 * has_claimed)
+    folder = tmp_path_factory.mktemp("fit")
+    microltc.calibrate(claims, events="exact", covariates="smoking,score", out=folder)
+    return claims, folder / "scenario.toml"
+
+
+def test_a_fit_expects_the_moves_of_each_level_of_its_own_covariates(with_covariates):
+    """At the maximum of the likelihood, actual equals expected within every level."""
+    claims, scenario = with_covariates
+    for level in ("current", "never"):
+        rows = claims.filter(smoking=level).with_columns(pl.col("smoking").str.to_uppercase())
+        result = microltc.experience(rows, scenario)
+        assert result.experience["expected"].to_list() == pytest.approx(result.experience["actual"].to_list(), abs=0.01)
+        assert not says(result, "is taken to have")
+
+
+def test_a_covariate_that_is_lacking_or_unknown_is_named(with_covariates):
+    claims, scenario = with_covariates
+    assert says(microltc.experience(claims.drop("smoking"), scenario), "everyone is taken to have smoking = never")
+    with pytest.raises(InputError, match=r"smoking.*'pipe' is not one of its levels"):
+        microltc.experience(claims.with_columns(smoking=pl.lit("pipe")), scenario)
+
+
+def test_a_table_needs_the_durations_that_the_rates_depend_on():
+    select = {"disability.transitions": str(CASES / "select.csv")}
+    table = pl.DataFrame({"from": "active", "to": ["claim", "dead"], "events": 3, "exposure": 100.0})
+    with pytest.raises(InputError, match="from active to claim depends on duration"):
+        microltc.experience(table, BASIS, settings=select)
+    assert microltc.experience(table.tail(1), BASIS, settings=select).experience["expected"][0] == pytest.approx(4)
+    for band, is_too_wide in (("2+", True), ("5+", False)):
+        result = microltc.experience(table.with_columns(duration=pl.lit(band)), BASIS, settings=select)
+        assert says(result, "changes until duration 5") == is_too_wide
+
+
+def test_what_a_study_cannot_follow_gets_a_warning(tmp_path):
+    settings = {"disability.transitions": str(CASES / "select.csv"), "policy.mortality_multiplier": 1.5}
+    life = pl.DataFrame({"id": 1, "time": [0, 2, 3], "state": ["Active", "claim", "dead"], "weight": 2})
+    result = microltc.experience(life, BASIS, settings=settings, out=tmp_path)
+    warnings = " ".join(note for note in result.notes if note.startswith("Warning"))
+    for words in ("are taken to be at duration 0", "without the mortality_multiplier", "'weight' is not used"):
+        assert words in warnings
+    assert "begin in another state" not in warnings
+    assert "2046" not in (tmp_path / "report.html").read_text("utf-8").partition("<body")[2].partition("<section")[0]
+    known = microltc.experience(life.with_columns(time_in_state=10), BASIS, settings=settings)
+    assert known.experience.filter(to="claim")["expected"][0] == pytest.approx(2 * 0.03)
+    assert not says(known, "at duration 0")

@@ -22,7 +22,7 @@ from microltc.calibration.visits.fit import VisitsFit, fit_visits
 from microltc.calibration.visits.rate_table import rate_table, unsettled_notes
 from microltc.calibration.visits.request import VisitsRequest, read_as_asked
 from microltc.calibration.visits.spells import columns_of
-from microltc.calibration.visits.terms import first_spells_note
+from microltc.calibration.visits.terms import first_spells_notes
 from microltc.calibration.visits.years_ahead import years_ahead
 from microltc.demography.countries import CREDIT, require_bundled_year
 from microltc.disability.files import model_from
@@ -217,7 +217,7 @@ def _notes_on_events(fit: VisitsFit) -> Iterator[str]:
         yield "The tables of actual against expected count every move once, whatever its weight."
     if len(fit.rates.edge_months) > 1:
         yield "Each hazard ratio for a duration comes on top of those for the shorter ones."
-        yield from first_spells_note(fit.visits, fit.states[0])
+        yield from first_spells_notes(fit.visits, fit.states[0], fit.rates.monthly_space)
         terms = term_names(fit.rates.covariates)
         idle = [term for term, acts in zip(terms, fit.acting.T, strict=True) if not acts.any()]
         if idle:

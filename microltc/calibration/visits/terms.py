@@ -1,6 +1,6 @@
 """The terms that no column gives, a curve in age and the time in a state, and the moves on which each term acts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 
 from microltc.base.axes import Bools, Floats
 from microltc.base.errors import WARNING, InputError, listed, suggest
+from microltc.base.state_space import StateSpace
 from microltc.base.text import plain
 from microltc.calibration.visits.structure import Move, MoveName, parse_move
 from microltc.disability.log_linear import AGE, AGE_SQUARED, DURATION, SEX, Covariate, fault_in, term_names, terms_of
@@ -135,19 +136,25 @@ def duration_covariate(source: Source, visits: Visits, choice: TermChoice) -> di
     return {DURATION: Covariate(edges=[round(12 * edge) / 12 for edge in edges])}
 
 
-def first_spells_note(visits: Visits, able: str) -> list[str]:
-    """Warn where people who begin in another state than the able one are taken to have just entered it."""
-    frame = visits.frame
+def first_spells_notes(visits: Visits, able: str, space: StateSpace) -> Iterator[str]:
+    """Warn where people are taken to have just entered their first state, and its rates go by duration in `space`."""
     if visits.is_table:
-        return []
-    first_rows = frame.filter(previous("person").is_null(), pl.col("state") != able)
-    unknown = first_rows[TIME_IN_STATE].null_count() if TIME_IN_STATE in frame.columns else len(first_rows)
-    if not unknown:
-        return []
-    return [
-        f"Warning: {unknown:,} histories begin in another state than {able}, and are taken to have just entered it. "
-        "If they had not, give the years until then in a column time_in_state."
-    ]
+        return
+    first_rows = visits.frame.filter(previous("person").is_null())
+    if TIME_IN_STATE in first_rows.columns:
+        first_rows = first_rows.filter(pl.col(TIME_IN_STATE).is_null())
+    states = first_rows["index"].to_numpy()
+    states = states[np.array(space.last)[states] > 0]
+    if others := np.count_nonzero(states):
+        yield (
+            f"Warning: {others:,} histories begin in another state than {able}, and are taken to have just entered "
+            "it. If they had not, give the years until then in a column time_in_state."
+        )
+    if len(states) > others:
+        yield (
+            f"Warning: the rates from {able} depend on duration, and {len(states) - others:,} histories that begin "
+            "there are taken to be at duration 0. Give their years since issue in a column time_in_state."
+        )
 
 
 def acting_terms(

@@ -11,6 +11,8 @@ from microltc.disability.log_linear import AGE, SEX, Covariate
 from microltc.disability.model import Model
 from microltc.scenario.loading import LoadedScenario
 
+HELD_FOR_EVERYONE = "Everyone is taken to have"  # how the note on held covariates begins
+
 
 def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[str, str | float]) -> Model:
     """The model with its covariates at the scenario's values. The notes say what those are."""
@@ -37,7 +39,7 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
     for_everyone = {name: covariate for name, covariate in others.items() if name not in loaded.attributes}
     if for_everyone:
         held = ", ".join(f"{name} = {_as_text(covariate.held)}" for name, covariate in for_everyone.items())
-        loaded.notes.append(f"Everyone is taken to have {held}. The key disability.covariates gives other values.")
+        loaded.notes.append(f"{HELD_FOR_EVERYONE} {held}. The key disability.covariates gives other values.")
     loaded.notes.extend(notes_on_reach(model))
     return replace(model, fitted=replace(model.fitted, covariates=model.fitted.covariates | others))
 
