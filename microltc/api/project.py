@@ -50,8 +50,8 @@ def project(
     -------
     Result
         `summary`, `flows`, `expected`, `baseline`, `care_prevalence` and `decomposition`, as from `run`, and `costs`
-        and `cost_totals` if the scenario has costs. Areas, places, an economy and resources add the same
-        tables as in `run`.
+        and `cost_totals` if the scenario has costs. Areas, subgroups, places, an economy and resources add the
+        same tables as in `run`.
 
     Raises
     ------

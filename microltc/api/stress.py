@@ -84,7 +84,8 @@ def stress(
         `stress` has each difference from the base with its 95% band, `stresses` describes the stresses, and
         `stress_validation` is the check. Costs add `stress_costs`, which also has any share of GDP; resources add
         `stress_resources`; and a target adds `reverse`. With areas these are of the total, and `area_stress`,
-        `area_stress_costs`, `area_stress_resources` and `area_stress_validation` have each area.
+        `area_stress_costs`, `area_stress_resources` and `area_stress_validation` have each area. `[output] by` adds
+        `subgroup_stress` and `subgroup_stress_validation`.
 
     Raises
     ------

@@ -110,7 +110,8 @@ def check_section(record: Record, tables: Tables) -> list[ReportSection]:
     checks = []
     for name in tables:
         if name.endswith("validation"):
-            suffix = ", by area" if name.startswith("area_") else ""
+            part = name.partition("_")[0]
+            suffix = f", by {part}" if part in ("area", "subgroup") else ""
             checks.append(tables[name].select(columns).with_columns(pl.col("check") + suffix))
     if not checks:
         return []

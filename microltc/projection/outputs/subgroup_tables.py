@@ -110,5 +110,9 @@ def _differences(job: Job, axes: SubgroupAxes, sums: Subgroups, design: Design |
         if sums.values is not None and sums.values.shape[1] >= REPLICATES_FOR_BANDS:
             paired = measures(sums.values[number]) - measures(sums.values[against])
             band = smoothed_band(paired, design, FEWER_DRAWS // 4).select("low", "high")
-        tables.append(labelled_by(axes, number, table.hstack(band)))
+        has_both = (sums.mean[[number, against], :, -1, :, alive] > 0).all(0).repeat(2)
+        is_defined = pl.lit(pl.Series(has_both)) | (pl.col("measure") == "care")  # a share of nobody is not 0
+        figures = (pl.when(is_defined).then(name).alias(name) for name in ("difference", "low", "high"))
+        table = table.hstack(band).with_columns(figures)
+        tables.append(labelled_by(axes, number, table))
     return pl.concat(tables)

@@ -32,6 +32,7 @@ from microltc.report.results.run_costs import (
 from microltc.report.results.run_doubt import band_name, doubts_in_words, is_chance_alone, main_doubts
 from microltc.report.results.run_horizon import Horizon
 from microltc.report.results.run_opening import leading_estimate, run_opening
+from microltc.report.results.subgroups import subgroup_sections, subgroup_sheets, subgroup_summary
 from microltc.report.summaries import (
     MONEY,
     PEOPLE,
@@ -109,6 +110,7 @@ def run_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable]:
         need = side_by_side(need, summary_table("", _monte_carlo_errors(tables), Monte_Carlo_error=PEOPLE))
     yield need
     yield from area_summary(record, tables)
+    yield from subgroup_summary(record, tables)
     yield from capacity_summary(record, tables)
     yield from resource_summary(record, tables)
     yield from cost_summary(record, tables)
@@ -131,6 +133,7 @@ def _decomposition_section(tables: Tables) -> ReportSection:
         "ageing": "Ageing",
         "disability": "Need at each age",
         "area_mix": "Shift among areas",
+        "attribute_mix": "Mix of subgroups",
         "change": "All together",
     }
     words = {column: name for column, name in words.items() if column in tables["decomposition"].columns}
@@ -188,7 +191,7 @@ def _first_sheet(record: RunRecord, tables: Tables) -> list[SheetTable]:
     need = all_ages_and_sexes(tables["summary"])
     need_title = f"People who need care, with {band_name(record)}"
     sheet_tables = [over_the_years(need_title, need, PEOPLE, "People who need care")]
-    sheet_tables += area_sheets(record, tables) + capacity_sheets(record, tables)
+    sheet_tables += area_sheets(record, tables) + subgroup_sheets(record, tables) + capacity_sheets(record, tables)
     sheet_tables += resource_sheets(tables) + cost_sheets(record, tables)
     by_age = tables["summary"].filter(pl.col("ages") != "all", sex="all", state="care")
     if len(by_age):
@@ -211,6 +214,7 @@ def run_page(record: RunRecord, tables: Tables) -> ReportContent:
         *capacity_sections(record, tables),
         *resource_sections(record, tables),
         *area_sections(record, tables),
+        *subgroup_sections(record, tables),
         ReportSection("Who they are", [pyramid]),
         _decomposition_section(tables),
         *cost_sections(record, tables),

@@ -11,7 +11,7 @@ from microltc.report.wording import and_joined
 from microltc.storage.records.common import ScenarioRecord
 from microltc.storage.records.projection import RunRecord
 
-# Each part of the change in need but ageing, where it adds and where it takes away.
+# The parts of the change in need that have fixed words, where each adds and where it takes away.
 _CAUSES = {
     "growth": ("a larger population", "a smaller population"),
     "disability": ("more need at each age", "less need at each age"),
@@ -121,6 +121,8 @@ def _change_in_mix(record: RunRecord, tables: Tables, year: int, effect: float) 
 def _cause_in_words(record: RunRecord, tables: Tables, year: int, cause: str, effect: float) -> str:
     if cause == "ageing":
         words = _change_in_mix(record, tables, year, effect)
+    elif cause == "attribute_mix":
+        words = f"a change in the mix by {and_joined(list(record.attributes))}"
     else:
         adds, takes_away = _CAUSES[cause]
         words = takes_away if effect < 0 else adds
@@ -131,7 +133,7 @@ def _what_drives_it(record: RunRecord, tables: Tables, year: int) -> str:
     need = all_ages_and_sexes(tables["summary"]).filter(pl.col("year") <= year)["expected"]
     people = max(need[0], need[-1])
     row = tables["decomposition"].filter(year=year).fill_nan(0).fill_null(0).row(-1, named=True)
-    causes = [cause for cause in ("ageing", *_CAUSES) if cause in row]
+    causes = [cause for cause in ("ageing", *_CAUSES, "attribute_mix") if cause in row]
     largest = max(abs(row[cause]) for cause in causes)
     if largest <= _NEGLIGIBLE * people:
         return "Neither the population's size, its ages nor need at each age moves the figure much."

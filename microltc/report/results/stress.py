@@ -23,6 +23,7 @@ from microltc.report.results.stress_economy import (
     gdp_sentences,
     resource_sections,
 )
+from microltc.report.results.subgroups import subgroup_stress_sections, subgroup_stress_summary
 from microltc.report.rounding import estimate, rough
 from microltc.report.summaries import (
     CHANGE,
@@ -56,6 +57,10 @@ def _moved(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _last_need(tables: Tables) -> pl.DataFrame:
     return in_last_year(tables["stress"].filter(state="care"))
+
+
+def _ranked_stresses(tables: Tables) -> list[str]:
+    return _largest_first(_last_need(tables))["stress"].to_list()
 
 
 def _present_values(tables: Tables) -> pl.DataFrame:
@@ -166,7 +171,7 @@ def _area_table(tables: Tables) -> SummaryTable:
     """Each area's base, and its change under the largest stresses."""
     rows = in_last_year(tables["area_stress"].filter(state="care"))
     rows = rows.sort(pl.col("base").first().over("area"), "area", descending=[True, False])
-    names = _largest_first(_last_need(tables))["stress"].head(_MOST_DRAWN).to_list()
+    names = _ranked_stresses(tables)[:_MOST_DRAWN]
     bases = rows.filter(stress=names[0]).with_columns(low=pl.col("base") * 0.9, high=pl.col("base") * 1.1)
     title = f"Change in people who need care in {rows['year'][0]}, by area"
     changes = (banded_table("", rows.filter(stress=name), "difference", difference=CHANGE) for name in names)
@@ -179,6 +184,7 @@ def stress_summary(record: StressRecord, tables: Tables) -> Iterator[SummaryTabl
     if "stress_costs" in tables:
         yield _cost_table(record, tables)
     yield from economy_summary(tables)
+    yield from subgroup_stress_summary(record, tables, _ranked_stresses(tables))
     if "area_stress" in tables:
         areas = _area_table(tables)
         title = areas.title
@@ -219,6 +225,7 @@ def _sections(record: StressRecord, tables: Tables) -> Iterator[ReportSection]:
         ]
         yield ReportSection("What they cost", [*figures, _cost_table(record, tables)])
     yield from resource_sections(tables)
+    yield from subgroup_stress_sections(record, tables, _ranked_stresses(tables))
     if "area_stress" in tables:
         yield ReportSection("The areas", [SortableTable(_area_table(tables))])
     if "reverse" in tables:
@@ -235,6 +242,7 @@ def _first_sheet(record: StressRecord, tables: Tables) -> Iterator[SheetTable]:
         yield SheetTable(_cost_table(record, tables), chart=SheetChart(["present value"], "Change in cost", "bar"))
         yearly = tables["stress_costs"].filter(measure="cost")
         yield SheetTable(years_by_name("Change in cost", yearly, "stress", "difference", MONEY_CHANGE), across=True)
+    yield from map(SheetTable, subgroup_stress_summary(record, tables, _ranked_stresses(tables)))
     if "area_stress" in tables:
         yield SheetTable(_area_table(tables), own_sheet="each area")
     if "reverse" in tables:
