@@ -68,14 +68,14 @@ def describe_stress(resolved: ResolvedScenario, stress: PolicyStress) -> str:
     changes = stress.lives.describe(resolved.inputs.model) if stress.lives else []
     if stress.section.lapse != 1:
         changes.append(f"lapses x {stress.section.lapse:.4g}")
-    if stress.section.mass_lapse:
-        changes.append(f"{100 * stress.section.mass_lapse:.4g}% lapse at once")
     if stress.section.expenses != 1:
         changes.append(f"expenses x {stress.section.expenses:.4g}")
     if stress.section.interest:
         changes.append(f"interest {stress.section.interest:+.2%}")
     if changes and stress.section.over > 1:
         changes.append(f"phased in over {stress.section.over} years")
+    if stress.section.mass_lapse:  # which is never phased in
+        changes.append(f"{100 * stress.section.mass_lapse:.4g}% lapse at once")
     return "; ".join(changes) or "no change"
 
 

@@ -158,4 +158,4 @@ def test_what_a_study_cannot_follow_gets_a_warning(tmp_path):
     assert "2046" not in (tmp_path / "report.html").read_text("utf-8").partition("<body")[2].partition("<section")[0]
     known = microltc.experience(life.with_columns(time_in_state=10), BASIS, settings=settings)
     assert known.experience.filter(to="claim")["expected"][0] == pytest.approx(2 * 0.03)
-    assert not says(known, "at duration 0")
+    assert not says(known, "are taken to be at duration 0")

@@ -129,6 +129,22 @@ def test_a_premium_change_of_the_valuations_own_year_is_past():
     assert says(result, "changes of 2026 are past")
 
 
+def test_expenses_are_phased_in_and_a_mass_lapse_is_not():
+    stresses = {
+        "phased": {"expenses": 1.2, "over": 2},
+        "first_year": {"expenses": 1.1, "until": 2026},
+        "later": {"expenses": 1.2, "from": 2027},
+        "run": {"mass_lapse": 0.4, "over": 2},
+    }
+    settings = {f"stresses.{name}.{key}": given for name, keys in stresses.items() for key, given in keys.items()}
+    book = holder(yearly_expense=[100])
+    table = microltc.price(CASES / "basis.toml", book=book, replicates=0, stress=True, settings=settings).price_stress
+    phased, first_year, later, run = table["difference"]
+    assert phased == pytest.approx(first_year + later)
+    assert run == pytest.approx(-0.4 * table["base"][0])
+    assert table["change"][-1] == "40% lapse at once"
+
+
 def test_holders_are_valued_at_their_age_now_and_a_count_of_0_is_nothing():
     assert by_id(value("book_months.csv"), "age") == {"1": 70}
     assert says(
