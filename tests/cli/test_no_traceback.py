@@ -45,11 +45,21 @@ EVERY_SECTION = """
     lives = 500
     [uncertainty]
     trend.onset_decline = { distribution = "normal", sd = 0.01 }
+    indices.wages = { distribution = "normal", sd = 0.002 }
     [stresses.more]
     onset = 1.2
+    over = 2
+    shift = { from = "home", to = "bed", share = 0.1 }
     moves = [{ from = "ill", to = "well", factor = 0.5 }]
     [costs]
     services.home = { share = { ill = 0.5 }, unit_cost = 100 }
+    services.bed = { unit_cost = [{ value = 300, ages = "20+", from = 2020 }, { value = 1 }], grows_with = "wages" }
+    [economy]
+    gdp = { year = 2020, value = 1e9, growth = 0.01 }
+    indices.wages = { 2020 = 0.01 }
+    [resources.staff]
+    per_person = { ill = 0.5, bed = 1 }
+    supply = [{ value = 0.1, ages = "20+" }]
     [policy]
     benefit = { care = 100 }
     interest = 0.03
@@ -77,7 +87,9 @@ def schema_keys(section, path=()):
     for name, field in section.model_fields.items():
         yield (here := (*path, field.alias or name))
         for inner in sections_in(field.annotation)[:1]:
-            yield from schema_keys(inner, (*here, *{"stresses": ["more"], "services": ["home"]}.get(name, [])))
+            yield from schema_keys(
+                inner, (*here, *{"stresses": ["more"], "services": ["home"], "resources": ["staff"]}.get(name, []))
+            )
 
 
 def odd_value(rng, like=None):
@@ -140,6 +152,8 @@ def test_set(cli, tmp_path):
     scenario, keys = on_table(tmp_path, more=EVERY_SECTION, years=2), list(schema_keys(Scenario))
 
     def attempt(rng):
+        if rng.random() < 0.15:  # most odd values are refused, and a few seeds must also get an answer
+            return ["project", scenario, "--set", f"costs.discount={rng.random() / 10}"]
         key, value = rng.choice(keys), rng.choice([rng.choice(NUMBERS), odd_value(rng)])
         text = value if isinstance(value, str) else tomli_w.dumps({"x": [[value]]}).partition("=")[2].strip()[1:-1]
         text = text if isinstance(value, str) else text.strip().rstrip(",")[1:-1].strip().rstrip(",")

@@ -165,6 +165,7 @@ def test_a_lifetimes_cost_follows_the_index_past_the_scenarios_end():
         ({"costs.services.help.unit_cost": {"ill": -5}}, "unit_cost.ill: -5 will not do"),
         ({"economy.indices.wages": {"2020": "1%"}}, "wages.2020: '1%' will not do"),
         ({"economy.indices.wages": {"file": "wages.csv", "shet": "a"}}, "Did you mean 'sheet'"),
+        ({"costs.services.help.unit_cost": "5,000"}, "Write a number with no quotes"),
         ({"costs.grows_with": "wages"}, "there is no index 'wages'"),
         (WAGES | {"costs.grows_with": "wage"}, "Did you mean 'wages'"),
         ({"economy.indices.wages": 1.2}, "write 1.2% as 0.012"),

@@ -1,5 +1,6 @@
 """Amounts that may differ by state, sex, age, year and area. However they were written, they become rules."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -21,6 +22,7 @@ from microltc.tables.labels import parse_ages
 from microltc.tables.source import Source, TableFile
 
 _LARGEST_VALUE = 1e15
+_NUMBER = re.compile(r"[\d.,' ]*\d")
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,8 @@ def _with_its_area(loaded: LoadedScenario, rule: CostRule) -> CostRule:
 
 
 def _rules_of_a_table(loaded: LoadedScenario, key: str, reference: TableReference) -> list[CostRule]:
+    if isinstance(reference, str) and _NUMBER.fullmatch(reference):
+        raise loaded.document.error(key, f"'{reference}' is text. Write a number with no quotes, commas or spaces.")
     source, table = read_by_area(loaded, key, reference, read_values)
     wrong = table.filter(~pl.col("value").is_between(0, _LARGEST_VALUE))
     if len(wrong):
