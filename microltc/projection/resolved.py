@@ -149,5 +149,6 @@ def resolve_scenario(
     loaded.notes.extend(balance_notes(inputs))
     loaded.notes.extend(healthy_share_notes(loaded, inputs))
     resources = resolve_resources(loaded, inputs.model, costs) if with_costs and by_area else ()
-    loaded.notes.extend(Uncovered(axes, inputs, loaded.separate_areas).notes(costs, resources))
+    axes_of_everybody = ResultAxes.of(loaded, inputs, costs)  # the inputs do not tell subgroups apart
+    loaded.notes.extend(Uncovered(axes_of_everybody, inputs, loaded.separate_areas).notes(costs, resources))
     return ResolvedScenario(loaded, inputs, axes, costs, began, resources)

@@ -215,3 +215,15 @@ def test_all_of_it_resumes_and_is_shown(command, tmp_path, monkeypatch):
     assert_same_tables(microltc.load(resumed.save(tmp_path, xlsx=True)), unbroken)
     page = (tmp_path / "report.html").read_text("utf-8")
     assert all(words in page for words in ("share of GDP", "eed for staff", "eed for carers"))
+
+
+def test_with_a_changing_attribute(group):
+    household = {
+        "shares": pl.DataFrame({"ages": ["0+"], "alone": [0.3], "together": [0.7]}),
+        "moves": pl.DataFrame({"from": ["together"], "to": ["alone"], "probability": [0.1]}),
+    }
+    keys = {f"attributes.household.{key}": table for key, table in household.items()}
+    result = projected(group, {"per_person": [{"value": 2, "from": 2021}], "supply": 200}, **keys)
+    assert result.resources["expected"].to_list() == pytest.approx([0, 220, 220])
+    assert result.resources["expected_shortfall"].to_list() == pytest.approx([0, 20, 20], abs=1e-3)
+    assert has_note(result, "how much of 'it'", "In 2020 they are 110.")
