@@ -82,7 +82,7 @@ def _difference_in_share(record: RunRecord, tables: Tables) -> SummaryTable:
     """By age band, since subgroups differ in their ages."""
     rows = _last_differences(record, tables, "share_in_care")
     title = f"The difference in the share who need care in {rows['year'][0]}, in percentage points"
-    points = rows.drop_nulls("difference").with_columns(100 * pl.col("difference", "low", "high"))
+    points = rows.drop_nulls("difference").with_columns(pl.col("difference", "low", "high") * 100)
     formats = dict.fromkeys(("difference", "low", "high"), _POINTS)
     return summary_table(_with_any_band(record, title, rows), points, subgroup="", against="", ages="", **formats)
 
