@@ -1,5 +1,6 @@
 """`expectancy`: the years to be lived in each state."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from microltc.api.result import Result, deliver
@@ -16,6 +17,7 @@ def expectancy(
     year: int | None = None,
     cohort: bool = False,
     state: str | None = None,
+    attributes: Mapping[str, str | float] | None = None,
     out: str | Path | None = None,
     settings: Settings | None = None,
     country: str | None = None,
@@ -32,6 +34,8 @@ def expectancy(
         Follow those of each age through the later years. Otherwise that year's rates hold for life.
     state : str, optional
         The state in which the person starts. By default the years are those of everyone, in the model's mix of states.
+    attributes : dict, optional
+        A level of each of the scenario's attributes, as in `{"education": "higher"}`.
     out : str or pathlib.Path, optional
         The folder for the result's files. Nothing is written without it.
     settings : dict, optional
@@ -54,7 +58,7 @@ def expectancy(
     --------
     >>> years = microltc.expectancy("uk").expectancy.filter(age=65, state="care")
     """
-    resolved = resolve_scenario(scenario, settings, country=country, with_costs=False)
+    resolved = resolve_scenario(scenario, settings, country=country, with_costs=False, attributes=attributes)
     start, end = resolved.inputs.population.start, resolved.inputs.population.end
     year = start if year is None else whole_number("year", year, start, end)
     with resolved.loaded.about("disability"):

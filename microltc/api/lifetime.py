@@ -1,5 +1,6 @@
 """`lifetime`: one person to the end of life."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ def lifetime(
     age: int,
     sex: str,
     state: str | None = None,
+    attributes: Mapping[str, str | float] | None = None,
     cap: float | None = None,
     lives: int = DEFAULT_PERSON_LIVES,
     out: str | Path | None = None,
@@ -38,6 +40,8 @@ def lifetime(
         The person's sex.
     state : str, optional
         The state at that age. By default able.
+    attributes : dict, optional
+        A level of each of the scenario's attributes, as in `{"education": "higher"}`.
     cap : float, optional
         Also give the share of lives whose cost passes this amount.
     lives : int
@@ -68,7 +72,7 @@ def lifetime(
     --------
     >>> measures = microltc.lifetime("uk", age=65, sex="female", lives=1000).lifetime
     """
-    resolved = resolve_scenario(scenario, settings, for_persons=True, country=country, seed=seed)
+    resolved = resolve_scenario(scenario, settings, for_persons=True, attributes=attributes, country=country, seed=seed)
     person = person_from(resolved, age, sex, state)
     if cap is not None and (resolved.costs is None or not 0 <= cap < np.inf):
         raise InputError("option cap: it needs an amount of 0 or more, and a scenario with [costs].")

@@ -1,5 +1,6 @@
 """`price`: one policy, or a book of them."""
 
+from collections.abc import Mapping
 from contextlib import AbstractContextManager
 from datetime import date
 from pathlib import Path
@@ -36,6 +37,7 @@ def price(
     age: int | None = None,
     sex: str | None = None,
     state: str | None = None,
+    attributes: Mapping[str, str | float] | None = None,
     lives: int = DEFAULT_PERSON_LIVES,
     book: TableInput | None = None,
     policies: int | None = None,
@@ -68,6 +70,8 @@ def price(
         The person's sex.
     state : str, optional
         The state at that age. By default able.
+    attributes : dict, optional
+        A level of each of the scenario's attributes, as in `{"education": "higher"}`. A book's holders all have them.
     lives : int
         How many times a life is simulated, for the check and for a policy that has no exact value.
     book : path, list of paths, or data frame, optional
@@ -150,10 +154,10 @@ def price(
                 "age and sex, and no book."
             )
         order = None if dates is None else cast(DateOrder, choice("dates", dates, get_args(DateOrder)))
-        resolved, valued = book_in_table(scenario, loaded, keys, order, is_option=book is not None)
+        resolved, valued = book_in_table(scenario, loaded, keys, order, attributes, is_option=book is not None)
     else:
         _refuse_given("reading a book's table. Give book too", dates=dates, **(options or {}))
-        resolved = resolve_scenario(scenario, keys, with_costs=False, for_persons=True)
+        resolved = resolve_scenario(scenario, keys, with_costs=False, for_persons=True, attributes=attributes)
         person = person_from(resolved, age, sex, state)
         size = 1 if policies is None else whole_number("policies", policies, 1, MAX_POLICY_LIVES)
         valued = new_policies(resolved, {(person, 0): size})
@@ -218,5 +222,7 @@ def _accumulating(
     request: PriceRequest, replicates: int, chance_only: bool, execution: ExecutionOptions, **more: Any
 ) -> AbstractContextManager[CheckpointedAccumulator]:
     loaded = request.resolved.loaded
+    if request.resolved.levels:
+        more["attribute"] = request.resolved.levels
     identity = loaded.identity(chance_only=chance_only, book=request.digest(), replicates=replicates, **more)
     return execution.accumulating("price", identity, loaded.notes)

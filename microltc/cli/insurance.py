@@ -24,6 +24,7 @@ def lifetime(
     age: Annotated[int, _AGE],
     sex: Annotated[str, _SEX],
     state: State = None,
+    attributes: o.Attributes = None,
     cap: Annotated[float | None, typer.Option(metavar="AMOUNT", help="Add the share whose cost passes this.")] = None,
     lives: Lives = 200_000,
     out: o.Out = None,
@@ -35,6 +36,7 @@ def lifetime(
     return microltc.lifetime(
         scenario, age=age, sex=sex, state=state, cap=cap, lives=lives, out=o.folder_for(out, scenario),
         settings=o.settings_from(settings), country=country, seed=seed,
+        attributes=o.pairs_from("attribute", attributes),
     )  # fmt: skip
 
 
@@ -47,6 +49,7 @@ def price(
     age: Annotated[int | None, _AGE] = None,
     sex: Annotated[str | None, _SEX] = None,
     state: State = None,
+    attributes: o.Attributes = None,
     lives: Lives = 200_000,
     policies: Annotated[int | None, typer.Option(metavar="N", help="Value a book of N such policies.")] = None,
     book: Annotated[Path | None, o.file("Value the book in this policy file, or table of counts.")] = None,
@@ -78,4 +81,5 @@ def price(
             replicates=replicates, out=o.folder_for(out, scenario), settings=o.settings_from(settings),
             country=country, seed=seed, workers=workers, chance_only=chance_only, progress=progress,
             cluster=cluster, resume=resume, stress=stress, valuation_date=valuation_date, dates=dates, options=options,
+            attributes=o.pairs_from("attribute", attributes),
         )  # fmt: skip

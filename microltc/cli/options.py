@@ -24,6 +24,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where results go.
 Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Override a key; repeatable.")
 ]
+Attributes = Annotated[
+    list[str] | None, typer.Option("--attribute", metavar="NAME=LEVEL", help="The level of an attribute; repeatable.")
+]
 Country = Annotated[str | None, typer.Option(metavar="NAME", help="A bundled country's code or name.")]
 Engine = Annotated[str | None, typer.Option(metavar="lives|counts", help="One life at a time, or whole cells.")]
 Replicates = Annotated[int | None, typer.Option(metavar="N", help="How many futures to simulate.")]

@@ -122,6 +122,7 @@ def expectancy(
     state: Annotated[
         str | None, typer.Option(metavar="NAME", help="The state to start from. [default: the model's mix]")
     ] = None,
+    attributes: o.Attributes = None,
     out: o.Out = None,
     settings: o.Set = None,
     country: o.Country = None,
@@ -129,8 +130,9 @@ def expectancy(
     """The years still to be lived in each state."""
     folder = o.folder_for(out, scenario)
     keys = o.settings_from(settings)
+    levels = o.pairs_from("attribute", attributes)
     return microltc.expectancy(
-        scenario, year=year, cohort=cohort, state=state, out=folder, settings=keys, country=country
+        scenario, year=year, cohort=cohort, state=state, attributes=levels, out=folder, settings=keys, country=country
     )
 
 

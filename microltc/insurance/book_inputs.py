@@ -1,5 +1,6 @@
 """From a scenario and a table, whether of policies or of counts, to a book."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -31,12 +32,14 @@ from microltc.scenario.people.area_tables import has_several_areas, read_area_ta
 from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.schema.policy import PolicySection
 from microltc.scenario.schema.values import TableReference
-from microltc.schedules.entrants import whole_people
+from microltc.schedules.entrants import make_entrants, whole_people
 from microltc.tables.arrays import by_year
+from microltc.tables.kinds.attributes.cells import labels_in
 from microltc.tables.kinds.demographic.counts import read_counts
 from microltc.tables.kinds.policies.reader import PolicyFile, policy_kind, read_policies
 from microltc.tables.records.dates import DateOrder
 from microltc.tables.records.reader import read_records
+from microltc.tables.source import Source
 
 BOOK_KEY = "population.counts"
 _STAND_IN_AGE = 80
@@ -55,26 +58,35 @@ def new_policies(resolved: ResolvedScenario, people: dict[tuple[Person, int], in
 
 
 def book_in_table(
-    scenario: str | Path, loaded: LoadedScenario, settings: dict[str, Any], dates: DateOrder | None, is_option: bool
+    scenario: str | Path,
+    loaded: LoadedScenario,
+    settings: dict[str, Any],
+    dates: DateOrder | None,
+    attributes: Mapping[str, object] | None,
+    is_option: bool,
 ) -> tuple[ResolvedScenario, Book]:
     """The book in the counts of `loaded`, which is `scenario` with `settings`.
 
-    If the table `is_option` of the call, messages advise its other options, and not keys of the scenario.
+    If the table `is_option` of the call, messages advise its other options, and not keys of the scenario. All
+    holders have the `attributes`.
     """
     table = loaded.scenario.population.counts
     assert table is not None
     states = resolve_model(replace(loaded, notes=[])).states
     source = loaded.source(BOOK_KEY, table)
+    column_notes = _notes_on_attribute_columns(loaded, source, attributes)
+    resolve = partial(resolve_scenario, scenario, with_costs=False, for_persons=True, attributes=attributes)
     file = read_policies(replace(source, key="") if is_option else source, states, dates)
     without_book = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
     as_written = load_scenario(scenario, (without_book if is_option else settings) | _NOBODY_JOINS)
     if file is None:
         if not is_option:
-            resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
+            resolved = resolve(settings)
         elif has_several_areas(loaded, BOOK_KEY, states):
-            resolved = resolve_scenario(scenario, settings | _BOOK_ALONE, with_costs=False, for_persons=True)
+            resolved = resolve(settings | _BOOK_ALONE)
         else:
-            resolved = _resolve_without_areas(scenario, settings, as_written, states)
+            resolved = _resolve_without_areas(scenario, settings, as_written, states, attributes)
+        resolved.loaded.notes.extend(column_notes)
         if dates:
             resolved.loaded.notes.append("The option dates is not used: the table has no dates.")
         return resolved, new_policies(resolved, _holders_in_counts(resolved, table))
@@ -84,7 +96,7 @@ def book_in_table(
     file = without_ended(file, valuation_date, states)
     policies = place_in_time(file, valuation_date, section.steps_per_year)
     people = {BOOK_KEY: _as_population(policies, section.steps_per_year)}
-    resolved = _resolve_without_areas(scenario, without_book | people, as_written, states)
+    resolved = _resolve_without_areas(scenario, without_book | people, as_written, states, attributes)
     if loaded.scenario.population.size and not is_option:
         loaded.notes.append("size is not used: each row of a policy file is valued as it is.")
     resolved = _naming_the_file(resolved, loaded, section)
@@ -94,8 +106,24 @@ def book_in_table(
     ask_about_small_limits(file, product)
     policies = with_states(file, policies, resolved.inputs.model, product)
     _note_terms(file, policies, product)
-    resolved.loaded.notes[:0] = loaded.notes
+    resolved.loaded.notes[:0] = [*column_notes, *loaded.notes]
     return resolved, make_book(policies, product)
+
+
+def _notes_on_attribute_columns(
+    loaded: LoadedScenario, source: Source, attributes: Mapping[str, object] | None
+) -> list[str]:
+    """A book has one basis, so a column of levels is warned of, and is refused where the call names a level."""
+    notes = []
+    for name in loaded.scenario.attributes:
+        labels = labels_in(source, name)
+        if not labels:
+            continue
+        advice = f"Value one level at a time: give the options filter and attribute, both as {name}={labels[0]}."
+        if attributes:
+            raise source.error(f"a book's holders must all have the same level. {advice}", column=name)
+        notes.append(f"{WARNING}{source.name}: its column {name} does not change any policy's value. {advice}")
+    return notes
 
 
 def resolve_for_its_model(scenario: str | Path, settings: dict[str, Any]) -> ResolvedScenario:
@@ -126,7 +154,11 @@ def _naming_the_file(
 
 
 def _resolve_without_areas(
-    scenario: str | Path, settings: dict[str, Any], as_written: LoadedScenario, states: tuple[str, ...]
+    scenario: str | Path,
+    settings: dict[str, Any],
+    as_written: LoadedScenario,
+    states: tuple[str, ...],
+    attributes: Mapping[str, object] | None = None,
 ) -> ResolvedScenario:
     """The scenario with a book that has no areas in place of its people. Rates by area give their national rows.
 
@@ -140,7 +172,9 @@ def _resolve_without_areas(
         read_area_tables(as_written, states, country)
     area_tables = {key: as_written.area_tables[key] for key in by_area}
     settings = settings | _BOOK_ALONE | _NO_AREAS
-    resolved = resolve_scenario(scenario, settings, with_costs=False, for_persons=True, area_tables=area_tables)
+    resolved = resolve_scenario(
+        scenario, settings, with_costs=False, for_persons=True, area_tables=area_tables, attributes=attributes
+    )
     resolved.loaded.hashes.update({key: digest for key, digest in as_written.hashes.items() if key.startswith(by_area)})
     for table in area_tables.values():
         resolved.loaded.notes.append(f"{table.source.name}: its national rows are used, not those of the areas.")
@@ -218,7 +252,7 @@ def _holders_in_counts(resolved: ResolvedScenario, table: TableReference) -> dic
     """Return the holders at the start, and those of the table's later years, who enter then."""
     inputs = resolved.inputs
     steps = resolved.axes.steps
-    groups = inputs.entrants
+    groups = make_entrants(inputs.population, inputs.known, inputs.rounding)  # not one subgroup's share of them
     start = inputs.population.start
     if inputs.known is None:
         resolved.loaded.notes.append("The book gives no states, so every holder starts able.")

@@ -71,7 +71,9 @@ def covered_person(resolved: ResolvedScenario, person: Person) -> Person:
 
 
 def describe_person(resolved: ResolvedScenario, person: Person, year: int) -> str:
-    return f"{SEXES[person.sex]}, aged {person.age} in {year}, {resolved.inputs.model.states[person.state]}"
+    state = resolved.inputs.model.states[person.state]
+    levels = [f"{name} = {level}" for name, level in resolved.levels.items()]
+    return ", ".join([SEXES[person.sex], f"aged {person.age} in {year}", state, *levels])
 
 
 def after_the_end_note(resolved: ResolvedScenario) -> str:

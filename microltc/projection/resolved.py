@@ -28,7 +28,7 @@ from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs, resolve_costs
 from microltc.scenario.money.resources import Resource, resolve_resources
 from microltc.scenario.people.attributes import PREVALENCE
-from microltc.scenario.subgroups import as_their_mix, inputs_for_a_person, resolve_subgroups
+from microltc.scenario.subgroups import as_their_mix, inputs_for_a_person, levels_of_a_person, resolve_subgroups
 from microltc.schedules.changes import changed
 from microltc.schedules.inputs import Inputs
 from microltc.tables.kinds.areas.by_area import AreaTable
@@ -54,6 +54,7 @@ class ResolvedScenario:
     began: float
     resources: tuple[Resource, ...] = ()
     timings: dict[str, float] = field(default_factory=dict)
+    levels: dict[str, str] = field(default_factory=dict)  # by attribute, where the inputs are one subgroup's
 
     @contextmanager
     def timed(self, stage: str) -> Iterator[None]:
@@ -142,8 +143,9 @@ def resolve_scenario(
     loaded, change = resolve_what_if(loaded if what_if else without_what_if(loaded), inputs, costs, with_costs)
     inputs = changed(inputs, change)
     costs = changed_costs(costs, change, inputs.population.start)
+    levels = levels_of_a_person(loaded, attributes)
     if not by_subgroup:
-        inputs = inputs_for_a_person(loaded, inputs, attributes or {})
+        inputs = inputs_for_a_person(loaded, inputs, levels)
     axes = ResultAxes.of(loaded, inputs, costs, by_subgroup)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))
@@ -151,4 +153,4 @@ def resolve_scenario(
     resources = resolve_resources(loaded, inputs.model, costs) if with_costs and by_area else ()
     axes_of_everybody = ResultAxes.of(loaded, inputs, costs)  # the inputs do not tell subgroups apart
     loaded.notes.extend(Uncovered(axes_of_everybody, inputs, loaded.separate_areas).notes(costs, resources))
-    return ResolvedScenario(loaded, inputs, axes, costs, began, resources)
+    return ResolvedScenario(loaded, inputs, axes, costs, began, resources, levels=levels)

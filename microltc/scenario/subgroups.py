@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from microltc.base.axes import Floats, ratio
-from microltc.base.errors import InputError, listed
+from microltc.base.errors import WARNING, InputError, listed
 from microltc.base.limits import MAX_STATES
 from microltc.demography.subgroups import SubgroupCourse, by_row, follow_subgroups
 from microltc.disability.model import Model
@@ -21,7 +21,7 @@ from microltc.scenario.attributes.prevalence import as_one_subgroups, meeting_to
 from microltc.scenario.changes.factors import factors_change
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.health.alignment_notes import gap_note
-from microltc.scenario.health.covariates import covariates_among_attributes
+from microltc.scenario.health.covariates import covariates_among_attributes, held_as_text
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
@@ -227,20 +227,14 @@ def as_their_mix(everyone: Inputs, subgroups: list[Subgroup]) -> Inputs:
     return changed(inputs, Change(alignment=alignment_factors(everyone.model, everyone.population, shares)))
 
 
-def inputs_for_a_person(loaded: LoadedScenario, everyone: Inputs, given: Mapping[str, object]) -> Inputs:
-    """Those of the subgroup whose levels are `given`; with none given, those of everybody together."""
+def levels_of_a_person(loaded: LoadedScenario, given: Mapping[str, object] | None) -> dict[str, str]:
+    """The levels that a user has `given` one person, in the scenario's own spelling: of every attribute, or of none."""
+    if given is not None and not isinstance(given, Mapping):
+        raise InputError("option attribute: give each attribute with its level, as in {'education': 'higher'}.")
     if not given:
-        own_moves = attributes_in_the_model(loaded, everyone.model)
-        if own_moves:
-            example = f"{own_moves[0]}={loaded.attributes[own_moves[0]].levels[0]}"
-            raise InputError(
-                f"the model's moves differ by {listed(own_moves)}. Give the option attribute, as in {example}."
-            )
-        if loaded.attributes:
-            loaded.notes.append(
-                f"These figures are for everybody together, whatever their {listed(loaded.attributes)}."
-            )
-        return everyone
+        return {}
+    if not loaded.attributes:
+        raise InputError("option attribute: the scenario has no attributes. Declare them under [attributes].")
     try:
         levels = chosen_levels(loaded, given)
     except InputError as error:
@@ -254,6 +248,26 @@ def inputs_for_a_person(loaded: LoadedScenario, everyone: Inputs, given: Mapping
     lacking = [name for name in loaded.attributes if name not in levels]
     if lacking:
         raise InputError(f"option attribute: give a level of {listed(lacking)} too.")
-    subgroup = next(subgroup for subgroup in resolve_subgroups(loaded, everyone) if subgroup.labels == levels)
-    loaded.notes.append(f"These figures are for {subgroup.name}.")
-    return subgroup.inputs
+    return {name: levels[name] for name in loaded.attributes}
+
+
+def inputs_for_a_person(loaded: LoadedScenario, everyone: Inputs, levels: dict[str, str]) -> Inputs:
+    """Those of the subgroup that has these `levels`; with none, those of everybody together."""
+    if levels:
+        subgroup = next(subgroup for subgroup in resolve_subgroups(loaded, everyone) if subgroup.labels == levels)
+        loaded.notes.append(f"These figures are for {subgroup.name}.")
+        return subgroup.inputs
+    own_rows = loaded.crossed.get(TRANSITIONS)
+    if own_rows:
+        example = f"{own_rows[0]}={loaded.attributes[own_rows[0]].levels[0]}"
+        raise InputError(f"the model's moves differ by {listed(own_rows)}. Give the option attribute, as in {example}.")
+    covariates = covariates_among_attributes(loaded, everyone.model)
+    if covariates:
+        loaded.notes.append(
+            f"{WARNING}these figures are for {held_as_text(everyone.model, covariates)}, and not for the scenario's "
+            "mix. In lifetime, expectancy and price, the option attribute chooses the levels."
+        )
+    pooled = [name for name in loaded.attributes if name not in covariates]
+    if pooled:
+        loaded.notes.append(f"These figures are for everybody together, whatever their {listed(pooled)}.")
+    return everyone

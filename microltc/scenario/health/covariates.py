@@ -1,6 +1,6 @@
 """A model that was fitted to visits, in a scenario: where its covariates are held, and how far the panel reached."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from microltc.base.axes import OLDEST
@@ -28,26 +28,37 @@ def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[st
         with loaded.about(f"disability.covariates.{name}"):
             if name not in others:
                 raise InputError(f"the model has no such covariate to hold. {suggest(name, others)}")
-            if name in loaded.attributes:
-                raise InputError("it is an attribute too, whose people have all its levels. Remove one of the two.")
             others[name] = others[name].model_copy(update={"held": held_value(others[name], value)})
-    for name in covariates_among_attributes(loaded, model):
+    by_level = covariates_among_attributes(loaded, model)
+    for name in by_level:
         levels = loaded.attributes[name].levels
         with loaded.about(f"attributes.{name}"):
             values = {level: held_value(others[name], _as_number(level)) for level in levels}
-        others[name] = others[name].model_copy(update={"held": values[loaded.levels.get(name, levels[0])]})
-    for_everyone = {name: covariate for name, covariate in others.items() if name not in loaded.attributes}
+        if name in loaded.levels:
+            others[name] = others[name].model_copy(update={"held": values[loaded.levels[name]]})
+    model = replace(model, fitted=replace(model.fitted, covariates=model.fitted.covariates | others))
+    for_everyone = [name for name in others if name not in by_level]
     if for_everyone:
-        held = ", ".join(f"{name} = {_as_text(covariate.held)}" for name, covariate in for_everyone.items())
+        held = held_as_text(model, for_everyone)
         loaded.notes.append(f"{HELD_FOR_EVERYONE} {held}. The key disability.covariates gives other values.")
+    for name in given:
+        if name in loaded.attributes:
+            loaded.notes.append(f"Since {name} is held, the levels of that attribute all have the same fitted rates.")
     loaded.notes.extend(notes_on_reach(model))
-    return replace(model, fitted=replace(model.fitted, covariates=model.fitted.covariates | others))
+    return model
+
+
+def held_as_text(model: Model, names: Sequence[str]) -> str:
+    """Return the values at which a fitted model holds these covariates, as in `smoker = no, bmi = 26.1`."""
+    assert isinstance(model, FittedRateModel)
+    return ", ".join(f"{name} = {_as_text(model.fitted.covariates[name].held)}" for name in names)
 
 
 def covariates_among_attributes(loaded: LoadedScenario, model: Model) -> list[str]:
-    """The attributes whose levels are the values of a fitted model's covariate of the same name."""
+    """The attributes whose levels are the values of a fitted model's covariate of the same name, unless it is held."""
     covariates = model.fitted.covariates if isinstance(model, FittedRateModel) else {}
-    return [name for name in loaded.attributes if name in covariates]
+    held = loaded.scenario.disability.covariates
+    return [name for name in loaded.attributes if name in covariates and name not in held]
 
 
 def _as_number(level: str) -> str | float:
