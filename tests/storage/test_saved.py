@@ -19,6 +19,7 @@ FIRST_KINDS = {
     "backtest", "calibrate", "compare", "estimate", "expectancy", "inspect", "lee-carter", "life-table", "lifetime",
     "population", "price", "run", "standardise", "stress", "sullivan", "transitions", "verify",
 }  # fmt: skip
+LATER_KINDS = {"experience"}
 
 
 @pytest.fixture(params=sorted(SAVED.glob("format-*")), ids=lambda path: path.name)
@@ -34,7 +35,7 @@ def read_as_written(folder, table, columns):
 
 
 def test_every_kind_of_result_and_form_of_model_is_kept():
-    assert {record.stem for record in FIRST_FORMAT.glob("*/*.json")} == FIRST_KINDS
+    assert {record.stem for record in FIRST_FORMAT.glob("*/*.json")} == FIRST_KINDS | LATER_KINDS
     forms = {tomllib.loads(path.read_text("utf-8"))["form"] for path in FIRST_FORMAT.glob("*/model.toml")}
     assert forms == {"graded", "progressive", "table", "fitted"}
 
