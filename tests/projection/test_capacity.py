@@ -123,3 +123,9 @@ def test_one_number_is_for_all_the_areas_together():
 def test_what_cannot_apply_is_refused(scenario, keys, message):
     with pytest.raises(microltc.InputError, match=message):
         microltc.project(scenario, settings={"capacity": keys})
+
+
+def test_places_against_chance_alone_say_so_where_they_are_printed(cli, scenario):
+    _, output, _ = cli("project", scenario, "--set", "capacity.places=500", "--set", "capacity.confidence=0.99999")
+    assert "likely to be enough in every year, if chance were the only doubt" in output
+    assert "places to be 99.999% sure against chance alone" in output

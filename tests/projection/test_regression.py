@@ -8,7 +8,7 @@ from scipy import stats
 
 import microltc
 from microltc.projection.resolved import resolve_scenario
-from microltc.projection.statistics.bands import simulated_band, smoothed_band
+from microltc.projection.statistics.bands import futures_by_year, simulated_band, smoothed_band
 from tests.projection.areas.districts import rows_of
 from tests.projection.mixes import SIZES, Mix
 from tests.support import closed_scenario, total
@@ -107,6 +107,19 @@ def test_the_ends_are_right_to_within_the_error_that_is_reported(name):
     assert (gap < within * plain_gap).all()
     assert (error < 3 * gap).all() or name == "against a cap"  # there the formula for independent draws stands
     assert (gaps == np.array(plain_gaps)).all() == (name == "mostly noise")
+
+
+def test_the_chance_that_a_small_count_passes_its_places_is_that_of_whole_people():
+    rng = np.random.default_rng(1)
+    places = 8
+    truth = stats.poisson.sf(places, 8 * np.exp(3 * rng.normal(0, 0.05 * 39**0.5, 10**5))).mean()
+    chances = []
+    for seed in range(SEEDS):
+        walks, design = walks_and_design(seed)
+        (futures,) = futures_by_year(rng.poisson(8 * np.exp(3 * walks))[:, None] * 1.0, design)
+        assert (futures % 1 == 0).all()
+        chances.append((futures > places).mean())
+    assert np.mean(chances) == pytest.approx(truth, abs=4 * np.std(chances) / np.sqrt(SEEDS))
 
 
 def test_places_at_a_high_confidence_are_right_or_refused(tmp_path):

@@ -178,6 +178,8 @@ def futures_by_year(values: Floats, design: Design | None, draws: int = CHEAP_DR
         return list(values.T)
     is_smoothed = smoothed_band(values, design, draws)["median"] != simulated_band(values)["median"]
     futures = regression_futures(values, design, draws)
+    if (values % 1 == 0).all():  # a fraction of a person would pass for a shortfall
+        futures = {year: drawn.round() for year, drawn in futures.items()}
     return [futures[year] if is_smoothed[year] else values[:, year] for year in range(values.shape[1])]
 
 

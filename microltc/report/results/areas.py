@@ -7,7 +7,7 @@ import polars as pl
 from microltc.report import charts as c
 from microltc.report.content import Figure, ReportSection, SheetChart, SheetTable, SortableTable
 from microltc.report.results.area_charts import one_area_chart, ranked_chart
-from microltc.report.results.capacity import capacity_sentence, confidence, with_band
+from microltc.report.results.capacity import capacity_sentence, to_be_sure, with_band
 from microltc.report.results.run_doubt import band_name
 from microltc.report.results.run_opening import last_year_sentence, lead_sentence, leading_estimate
 from microltc.report.summaries import (
@@ -73,7 +73,7 @@ def _area_table(record: RunRecord, tables: Tables, need: pl.DataFrame) -> Summar
     if capacity is not None:
         columns += [
             headed(summary_table("", capacity, places=PEOPLE), f"places in {end}"),
-            headed(summary_table("", with_band(capacity), places_needed=PEOPLE), f"to be {confidence(record)} sure"),
+            headed(summary_table("", with_band(capacity), places_needed=PEOPLE), to_be_sure(record)),
             summary_table("", capacity.rename({"first_year_short": "too_few_from"}), too_few_from="d"),
         ]
     return side_by_side(*columns)

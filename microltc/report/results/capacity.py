@@ -27,7 +27,13 @@ from microltc.storage.records.projection import RunRecord
 
 
 def confidence(record: RunRecord) -> str:
-    return f"{100 * (record.capacity_confidence or 0.9):.4g}%"
+    return f"{100 * (record.capacity_confidence or 0.9):.10g}%"
+
+
+def to_be_sure(record: RunRecord) -> str:
+    """As in "to be 90% sure". Places that allow for chance alone would otherwise pass for enough."""
+    words = f"to be {confidence(record)} sure"
+    return f"{words} against chance alone" if is_chance_alone(record) else words
 
 
 def with_band(capacity: pl.DataFrame) -> pl.DataFrame:
@@ -55,11 +61,12 @@ def capacity_sentence(record: RunRecord, last: dict[str, float]) -> str:
     when = f"The places are first likely to be too few in {year}."
     if year is None:
         when = "The places are likely to be enough in every year."
-    return (
+    text = (
         f"{when} In {last['year']} the chance that need passes the {last['places']:,.0f} places is "
         f"{chance_in_words(last['chance_short'])}, and it would take {written.words(last['places_needed'])} "
         f"to be {confidence(record)} sure."
     )
+    return f"{text} This allows only for chance in individual lives." if is_chance_alone(record) else text
 
 
 def _whose_places(capacity: pl.DataFrame) -> str:
@@ -75,7 +82,7 @@ def _headings(record: RunRecord, capacity: pl.DataFrame) -> dict[str, str]:
         "expected": "expected need",
         "expected_shortfall": "expected shortfall",
         "local_shortfall": "shortfall area by area",
-        "places_needed": f"places to be {confidence(record)} sure",
+        "places_needed": f"places {to_be_sure(record)}",
     }
     return {name: heading for name, heading in headings.items() if name in capacity.columns}
 
@@ -100,6 +107,8 @@ def capacity_summary(record: RunRecord, tables: Tables) -> Iterator[SummaryTable
         year = capacity["first_year_short"][0]
         table = _capacity_table(record, with_band(_shown_years(capacity)))
         when = f"first likely to be too few in {year}" if year is not None else "likely to be enough in every year"
+        if is_chance_alone(record):
+            when += ", if chance were the only doubt"
         yield replace(table, title=f"{table.title}: {when}")
 
 
@@ -115,9 +124,7 @@ def capacity_figures(record: RunRecord, tables: Tables) -> list[KeyFigure]:
     when = f"not by {last['year']}" if last["first_year_short"] is None else str(last["first_year_short"])
     lead = with_band(tables["capacity"].filter(year=Horizon.of(record).lead)).row(0, named=True)
     needed = precision(lead["expected"], lead["low"], lead["high"], people=True).words(lead["places_needed"])
-    detail = f"{needed} are needed in {lead['year']}, to be {confidence(record)} sure"
-    if is_chance_alone(record):
-        detail += " against chance alone"
+    detail = f"{needed} are needed in {lead['year']}, {to_be_sure(record)}"
     if "area_capacity" not in tables:
         return [KeyFigure("Places are first likely to be too few", when, detail)]
     firsts = in_last_year(tables["area_capacity"])["first_year_short"]
@@ -140,8 +147,6 @@ def capacity_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     axis = c.amount("chance", "Chance", "%", scale={"domain": [0, 1]})
     risk = c.lines(chances, c.steps(), axis, "measure", ".0%") | {"height": 150}
     text = capacity_sentence(record, with_band(capacity.tail(1)).row(0, named=True))
-    if is_chance_alone(record):
-        text += " This allows only for chance in individual lives."
     meaning = "The expected shortfall is the average number without a place, over futures with and without enough."
     if "local_shortfall" in capacity.columns:
         meaning += " It pools all areas' places; area by area, a spare place in one is of no use to another."
