@@ -225,7 +225,8 @@ def _without_a_stale_anchor(loaded: LoadedScenario, preset_country: str | None) 
     is_out_of_reach = population.start <= anchor.year and (has_other_people or population.end < anchor.year)
     if not (is_other_country or is_out_of_reach or overridden & _KEYS_OF_NEED):
         return loaded
-    loaded.notes.append(f"The preset's anchor of {anchor.year} is left out, since it is of other people or other need.")
+    reason = "the run ends before then" if population.end < anchor.year else "it is of other people or other need"
+    loaded.notes.append(f"The preset's anchor of {anchor.year} is left out, since {reason}.")
     disability = scenario.disability.model_copy(update={"anchor": None})
     return replace(loaded, scenario=scenario.model_copy(update={"disability": disability}))
 

@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import microltc
+from microltc.projection.driver.precision import PrecisionTarget
 from microltc.projection.driver.preparing import Batch
 from microltc.projection.resolved import resolve_scenario
 from microltc.schedules.building import build_schedule
@@ -49,6 +50,12 @@ def test_a_run_stops_at_the_first_count_that_is_precise_enough(tmp_path):
     resumed = microltc.run("uk", resume=True, **arguments)
     assert resumed.record["resumed"] == 50
     assert_same_tables(resumed, result)
+
+
+@pytest.mark.parametrize(("share", "would_help"), [(0.005, True), (0.001, False)])
+def test_more_replicates_are_advised_only_where_they_would_help(share, would_help):
+    note = PrecisionTarget(share, 4096).note(4096, 0.01)
+    assert ("Raise max-replicates" in note) == would_help
 
 
 def test_a_precision_out_of_reach_stops_at_the_most_and_says_so(cli):

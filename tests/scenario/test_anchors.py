@@ -85,6 +85,11 @@ def test_a_presets_anchor_goes_with_its_people(settings):
     assert has_note(result, "anchor of 2023 is left out")
 
 
+def test_a_presets_anchor_is_left_out_of_a_run_that_ends_before_it():
+    result = microltc.project("germany", settings={"population.start": 2020, "population.end": 2021})
+    assert has_note(result, "left out, since the run ends before then")
+
+
 @pytest.mark.parametrize(
     ("mix", "anchor", "words"),
     [

@@ -10,9 +10,10 @@ from microltc.base.limits import MAX_REPLICATES
 from microltc.projection.driver.jobs import Job
 from microltc.projection.driver.outcomes import Figures
 from microltc.projection.statistics.bands import ERRORS, REPLICATES_FOR_BANDS, smoothed_band
-from microltc.projection.statistics.designs import LocalWalks
+from microltc.projection.statistics.designs import MOST_REPLICATES, LocalWalks
 
 DEFAULT_MAX_REPLICATES = 4096
+_FINEST_BY_RANKS = 0.68 / MAX_REPLICATES**0.5  # that of a normal band's own ends, with the most replicates
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,10 @@ class PrecisionTarget:
         )
         if reached <= self.share:
             return f"The precision of {self.share:g} was reached: {known}."
-        return f"Warning: the precision of {self.share:g} was not reached: {known}. Raise max-replicates."
+        advice = "Raise max-replicates."
+        if replicates >= MOST_REPLICATES and (self.share < _FINEST_BY_RANKS or replicates == MAX_REPLICATES):
+            advice = "More replicates would not reach it, so ask for a larger share."
+        return f"Warning: the precision of {self.share:g} was not reached: {known}. {advice}"
 
 
 def precision_reached(job: Job, figures: Figures, local: LocalWalks | None) -> float:
