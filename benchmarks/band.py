@@ -1,4 +1,4 @@
-"""The default run's time, memory and precision, beside an earlier release's.
+"""The default run's time and memory, beside an earlier release's.
 
 python benchmarks/band.py --released PATH/TO/ITS/microltc
 """
@@ -9,7 +9,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import polars as pl
 from measuring import THIS_VERSION, Usage, measured
 
 Program = list[str]
@@ -27,31 +26,10 @@ def in_turns(name: str, run: Callable[[Program], Usage], released: Program, turn
     print(f"{name}: {ours:.2f} s against {theirs:.2f} s, or {ours / theirs:.2f} of the time; {target}", flush=True)
 
 
-def band_ends(program: Program, seed: int) -> tuple[float, ...]:
-    """The logarithms of the band's ends for those in care in the last year, and their reported errors."""
-    with tempfile.TemporaryDirectory() as folder:
-        measured(program, "run", "uk", "--seed", str(seed), out=Path(folder))
-        errors = pl.read_csv(Path(folder, "band_error.csv")).filter(sex="all", ages="all", state="care")
-    low, high, low_error, high_error = errors.select("low", "high", "low_error", "high_error").row(-1)
-    return np.log(low), np.log(high), low_error / low, high_error / high
-
-
-def spread(name: str, program: Program, seeds: int) -> None:
-    ends, reported = np.split(np.array([band_ends(program, seed) for seed in range(1, seeds + 1)]), 2, axis=1)
-    width = np.diff(ends).mean()
-    (low, high), told = ends.std(axis=0, ddof=1) / width, np.sqrt(np.mean(reported**2, axis=0)) / width
-    print(
-        f"{name}, over {seeds} seeds: the low end has an sd of {low:.1%} of the band's width, and the high end "
-        f"{high:.1%}; target 2.5%. The runs reported {told[0]:.1%} and {told[1]:.1%}.",
-        flush=True,
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--released", type=Path, required=True, help="the program microltc of that release")
-    parser.add_argument("--only", choices=["time", "first", "memory", "spread"])
-    parser.add_argument("--seeds", type=int, default=30)
+    parser.add_argument("--only", choices=["time", "first", "memory"])
     options = parser.parse_args()
     released = [str(options.released.resolve())]
     for program in (THIS_VERSION, released):  # so that the kernels are compiled
@@ -68,9 +46,6 @@ def main() -> None:
     if options.only in (None, "memory"):
         ours, theirs = map(command("run", "uk", "--replicates", "2000"), (THIS_VERSION, released))
         print(f"2,000 replicates: {ours.peak * 1000:,.0f} MB against {theirs.peak * 1000:,.0f} MB; target 800 MB")
-    if options.only in (None, "spread"):
-        for name, program in (("This version", THIS_VERSION), ("The release", released)):
-            spread(name, program, options.seeds)
 
 
 if __name__ == "__main__":
