@@ -9,7 +9,7 @@ import pytest
 import microltc
 from microltc import InputError
 from tests.calibration.visits import histories, panels
-from tests.support import closed_scenario
+from tests.support import closed_scenario, write
 
 CASES = Path(__file__).parents[1] / "insurance" / "cases"
 BASIS = CASES / "basis.toml"
@@ -159,3 +159,13 @@ def test_what_a_study_cannot_follow_gets_a_warning(tmp_path):
     known = microltc.experience(life.with_columns(time_in_state=10), BASIS, settings=settings)
     assert known.experience.filter(to="claim")["expected"][0] == pytest.approx(2 * 0.03)
     assert not says(known, "are taken to be at duration 0")
+
+
+def test_exposure_in_thousands_is_multiplied_or_asked_about(tmp_path):
+    by_heading = write(tmp_path, "heading.csv", "from,to,events,exposure (thousands)\nactive,claim,30,2")
+    assert microltc.experience(by_heading, BASIS).experience["exposure"][0] == 2000
+    by_title = write(tmp_path, "title.csv", "Exposure in thousands\nfrom,to,events,exposure\nactive,claim,30,2")
+    with pytest.raises(InputError, match="its title says"):
+        microltc.experience(by_title, BASIS)
+    result = microltc.experience(by_title, BASIS, options={"unit": "thousands"})
+    assert result.experience["exposure", "actual"].row(0) == (2000, 30)

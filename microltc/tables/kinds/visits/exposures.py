@@ -8,6 +8,7 @@ import polars as pl
 from microltc.base.axes import AgeBand
 from microltc.base.errors import WARNING, listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, OLDEST_IN_A_TABLE
+from microltc.tables.kinds.common.units import MULTIPLES
 from microltc.tables.kinds.transitions.durations import months_in_unit
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.covariates import chosen_covariates, covariates_and_weights, sexes_at_visits
@@ -23,7 +24,7 @@ from microltc.tables.records.options import refuse_options, unused_headings
 from microltc.tables.records.reader import read_records
 from microltc.tables.records.table import RecordKind, Records
 from microltc.tables.source import Source
-from microltc.tables.words import bare, role_of
+from microltc.tables.words import bare, role_of, unit_in
 
 OPEN_AGE_BAND = 5  # the years that an open age band is taken to span
 _UNIT = "(?:years?|months?|weeks?|days?)"
@@ -64,7 +65,7 @@ def read_exposures(records: Records, covariates: Sequence[str] | None = None) ->
     just past its last, and `ages` and `durations` are its labels. `time` is its year, or else 0.
     """
     source = records.source
-    refuse_options(records, "unit", "weight", "column")
+    refuse_options(records, "weight", "column")
     for role in (*_HEADINGS, *_LABELS.values()):
         if sum(column.role == role for column in records.columns) > 1:
             raise source.error(f"two columns hold the {role}. Keep one, with the option drop.")
@@ -124,16 +125,36 @@ def _moves(records: Records) -> dict[str, pl.Series]:
     return ends
 
 
+def _multiple(records: Records, column: RecordColumn) -> float:
+    """Return what a column is counted in, by its heading. The option unit, or a title, speaks of the exposure."""
+    source = records.source
+    unit = unit_in(column.name, MULTIPLES)
+    if column.role == "exposure":
+        unit = source.options.unit or unit
+        titles = [title for title in records.titles if unit_in(title, MULTIPLES)]
+        if titles and unit is None:
+            raise source.error(
+                f"its title says '{titles[0][:80]}'. If that is the exposure's unit, give it as the option unit. If "
+                "the numbers are to be taken as they stand, give that as count."
+            )
+    if unit in (None, "count"):
+        return 1.0
+    if unit not in MULTIPLES:
+        raise source.error(f"the option unit is that of the exposure: {listed([*MULTIPLES, 'count'])}.")
+    source.note(f"the numbers under '{column.heading}' are read as {unit}.")
+    return MULTIPLES[unit]
+
+
 def _counts(records: Records) -> dict[str, pl.Series]:
     columns = {role: records[role] for role in ("events", "exposure")}
     mark = settle_decimal_mark(list(columns.values()), records.separator)
-    counts = {role: numbers_in(column, mark) for role, column in columns.items()}
+    counts = {role: numbers_in(column, mark) * _multiple(records, column) for role, column in columns.items()}
     for role, column in columns.items():
         column.refuse((counts[role] < 0).fill_null(True), "is no number from 0 up. Mend it.")
     columns["exposure"].refuse((counts["exposure"] == 0) & (counts["events"] > 0), "stands beside events. Mend one.")
     if not counts["exposure"].sum():
         raise records.source.error("it has no exposure. Give the years at risk.")
-    if (counts["events"] % 1 > 0).any():
+    if (counts["events"].round(6) % 1 > 0).any():
         records.source.note(
             "some events are no whole numbers. The limits hold for counts, and not for amounts.", WARNING
         )
