@@ -1,5 +1,6 @@
 """`experience`: actual against expected moves."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from microltc.api.result import Result, deliver
@@ -15,6 +16,7 @@ def experience(
     table: TableInput,
     scenario: str | Path,
     *,
+    attributes: Mapping[str, str | float] | None = None,
     out: str | Path | None = None,
     settings: Settings | None = None,
     country: str | None = None,
@@ -32,6 +34,8 @@ def experience(
         needs ages and sexes only if the model does. A fitted model's other covariates take each row's own values.
     scenario : str or pathlib.Path
         A preset's name or a TOML file.
+    attributes : dict, optional
+        A level of each of the scenario's attributes, which everyone in the file has, as in `{"education": "higher"}`.
     out : str or pathlib.Path, optional
         The folder for the result's files. Nothing is written without it.
     settings : dict, optional
@@ -58,7 +62,7 @@ def experience(
     >>> ratios = microltc.experience(pl.DataFrame(moves), "uk").experience
     """
     resolved = resolve_for_its_model(
-        scenario, joined(settings, {} if country is None else {"population.country": country})
+        scenario, joined(settings, {} if country is None else {"population.country": country}), attributes
     )
     require_writable(out, "experience", ["experience"])
     return deliver(experience_result(source_of(table, options, []), resolved), out)

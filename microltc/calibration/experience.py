@@ -21,6 +21,7 @@ from microltc.scenario.schema.policy import PolicySection
 from microltc.schedules.persons import PersonRates, person_rates
 from microltc.storage.records.calibration import ExperienceRecord
 from microltc.storage.results import ResultData
+from microltc.tables.kinds.attributes.cells import labels_in
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.events import previous, sign_of_events
 from microltc.tables.kinds.visits.exposures import EXPOSURES, find_exposures, read_exposures
@@ -131,6 +132,7 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
         *_on_years(visits, expectation),
         *first_spells_notes(visits, model.states[0], person.space),
         *_on_policy(resolved.loaded.scenario.policy),
+        *_on_attributes(source, resolved, covariates),
         *person.notes,
         *source.notes,
     ]
@@ -230,6 +232,17 @@ def _on_policy(policy: PolicySection | None) -> Iterator[str]:
         yield "Warning: the expected deaths are the model's own, without the mortality_multiplier under [policy]."
     if policy.select_from_issue:
         yield "Warning: select_from_issue under [policy] is not followed, so a recovery begins again at duration 0."
+
+
+def _on_attributes(source: Source, resolved: ResolvedScenario, covariates: OwnCovariates | None) -> Iterator[str]:
+    for name in resolved.loaded.attributes:
+        is_followed = covariates is not None and name in covariates.headings
+        labels = [] if is_followed else labels_in(source, name)
+        if labels:
+            yield (
+                f"Warning: the column {name} does not change the expected moves. Study one level at a time: give the "
+                f"options filter and attribute, both as {name}={labels[0]}."
+            )
 
 
 def _on_exposure(visits: Visits, experience: pl.DataFrame) -> Iterator[str]:

@@ -82,6 +82,7 @@ def experience(
     table: o.TablePath,
     options: o.Reading,
     scenario: Annotated[str, typer.Option(metavar="NAME|FILE", help="Its model gives the expected moves.")],
+    attributes: o.Attributes = None,
     out: o.Out = None,
     settings: o.Set = None,
     country: o.Country = None,
@@ -90,7 +91,7 @@ def experience(
     """Actual against expected moves in histories of events, by move, sex, age, duration and year."""
     return microltc.experience(
         table, scenario=scenario, out=o.folder_for(out, table), settings=o.settings_from(settings), country=country,
-        options=options | {"able": able},
+        attributes=o.pairs_from("attribute", attributes), options=options | {"able": able},
     )  # fmt: skip
 
 

@@ -126,20 +126,23 @@ def _notes_on_attribute_columns(
     return notes
 
 
-def resolve_for_its_model(scenario: str | Path, settings: dict[str, Any]) -> ResolvedScenario:
+def resolve_for_its_model(
+    scenario: str | Path, settings: dict[str, Any], attributes: Mapping[str, object] | None = None
+) -> ResolvedScenario:
     """Return the scenario for a use that needs none of its people, so that its counts may be a policy file."""
     loaded = load_scenario(scenario, settings)
     table = loaded.scenario.population.counts
     model = resolve_model(replace(loaded, notes=[]))
     if table is None or read_records(loaded.source(BOOK_KEY, table), policy_kind(model.states)) is None:
-        return resolve_scenario(scenario, settings, with_costs=False, for_persons=True)
+        return resolve_scenario(scenario, settings, with_costs=False, for_persons=True, attributes=attributes)
     first_age = model.first_age if isinstance(model, NamedMoveModel) else 0
     stand_in = pl.DataFrame(
         {"sex": [model.sexes[0]], "age": max(first_age, _STAND_IN_AGE), "state": "able", "count": 1}
     )
     as_written = load_scenario(scenario, settings | _NOBODY_JOINS)
     without_book = {key: value for key, value in settings.items() if not key.startswith(BOOK_KEY)}
-    resolved = _resolve_without_areas(scenario, without_book | {BOOK_KEY: stand_in}, as_written, model.states)
+    with_stand_in = without_book | {BOOK_KEY: stand_in}
+    resolved = _resolve_without_areas(scenario, with_stand_in, as_written, model.states, attributes)
     return _naming_the_file(resolved, loaded, loaded.scenario.policy)
 
 

@@ -169,3 +169,14 @@ def test_exposure_in_thousands_is_multiplied_or_asked_about(tmp_path):
         microltc.experience(by_title, BASIS)
     result = microltc.experience(by_title, BASIS, options={"unit": "thousands"})
     assert result.experience["exposure", "actual"].row(0) == (2000, 30)
+
+
+def test_one_level_of_an_attribute_expects_its_own_rates(tmp_path):
+    education = "[attributes.education]\nshares = { basic = 0.4, higher = 0.6 }\nonset = { higher = 0.5 }"
+    scenario = closed_scenario(tmp_path, "from,to,rate\nwell,ill,0.1\nill,dead,0.3", more=education)
+    table = pl.DataFrame({"from": "well", "to": "ill", "education": ["basic", "higher"], "events": 5, "exposure": 100})
+    assert says(microltc.experience(table, scenario), "Warning: the column education does not change")
+    higher = {"education": "higher"}
+    result = microltc.experience(table, scenario, attributes=higher, options={"filter": higher})
+    assert result.experience["expected"].to_list() == pytest.approx([5])
+    assert not says(result, "Warning")
