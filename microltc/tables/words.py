@@ -32,6 +32,7 @@ _COHORT_TITLE = re.compile(vocabulary.words("titles.cohort"))
 _DISABILITY = re.compile(vocabulary.words("states.disability"))
 _ABLE = re.compile(vocabulary.words("states.able"))
 _UNITS = vocabulary.section("units")
+_PLAIN_UNIT = re.compile("|".join(vocabulary.section("plain_units").values()))
 _MULTIPLES = {"thousands": 3, "ten-thousands": 4, "millions": 6}
 # A unit's own cell may name a multiple more barely than a title does.
 _POWERS = (
@@ -141,6 +142,12 @@ def power_of_ten(unit: str) -> int:
     if multiple := unit_in(text):
         return _MULTIPLES[multiple]
     return next((power for words, power in _POWERS if re.match(rf"(?:{words})(?!\w)", text)), 0)
+
+
+def names_no_multiple(unit: str) -> bool:
+    """Whether a unit is known to be a plain one, as 'persons' and 'Number of deaths' are."""
+    words = set(re.findall(r"\w+", plain(unit[:200]))) - {"of", "de"}
+    return all(map(_PLAIN_UNIT.fullmatch, words))
 
 
 def multiple_in_words(power: int) -> str:

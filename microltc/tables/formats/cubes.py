@@ -7,7 +7,7 @@ from itertools import product
 
 from microltc.tables.formats.grid import Grid, require_size, trimmed_rows
 from microltc.tables.source import Source
-from microltc.tables.words import power_of_ten, unit_in
+from microltc.tables.words import names_no_multiple, power_of_ten, unit_in
 
 _ADDED_COLUMNS = 3  # the multiplier, the unit and the value
 
@@ -26,12 +26,14 @@ def cube_size(source: Source, dimensions: list[Dimension]) -> int:
     return size
 
 
-def cube_grid(title: str, unit: str, dimensions: list[Dimension], values: Iterable[str]) -> Grid:
+def cube_grid(source: Source, title: str, unit: str, dimensions: list[Dimension], values: Iterable[str]) -> Grid:
     """Return a long table, in which the last dimension changes fastest. `unit` holds where a label has none."""
     measures = next((dimension for dimension in dimensions if dimension.units), None)
     units = [unit]
     if measures and measures.units:
         units = [measure_unit or unit for measure_unit in measures.units]
+    if len(set(units)) == 1:
+        _guess_unknown_unit(source, units[0])
     declared = _unit_columns(units, is_by_measure=measures is not None)
     titles = [[title], [] if measures or declared else [unit]]
     names = [*(dimension.name for dimension in dimensions), *declared]
@@ -45,6 +47,17 @@ def cube_grid(title: str, unit: str, dimensions: list[Dimension], values: Iterab
         rows.append([*labels, *(column[measure] for column in declared.values()), value])
     numbered = enumerate([*titles, [*names, "value"], *rows], start=1)
     return Grid(trimmed_rows(numbered), label_columns=len(names))
+
+
+def _guess_unknown_unit(source: Source, unit: str) -> None:
+    """A unit in another language may name a multiple, so it is not passed over."""
+    if source.options.unit or power_of_ten(unit) or unit_in(unit) or names_no_multiple(unit):
+        return
+    source.guess(
+        "unit",
+        f"its unit is '{unit[:60]}', which is not known, so its numbers are taken as they stand. If it names a "
+        "multiple or a scale, give the option unit.",
+    )
 
 
 def _unit_columns(units: list[str], is_by_measure: bool) -> dict[str, list[str]]:

@@ -2,6 +2,7 @@
 
 from xml.etree import ElementTree
 
+from microltc.base.limits import MAX_TABLE_COLUMNS
 from microltc.tables.formats.grid import Grid, Row, require_size, trimmed_rows, typed_text
 from microltc.tables.formats.markup import local_name
 from microltc.tables.formats.number_formats import CellFormats, NumberFormat, as_shown, number_format
@@ -45,12 +46,27 @@ def _whole(source: Source, attributes: dict[str, str], name: str, least: int) ->
     return int(text)
 
 
+def _column_styles(source: Source, sheet: ElementTree.Element) -> dict[int, str]:
+    """Return the style of each column that has one. It holds for the cells that have none, and whose rows have none."""
+    styles: dict[int, str] = {}
+    last = 0
+    for column in sheet.findall("{*}Table/{*}Column"):
+        attributes = _attributes(column)
+        first = _whole(source, attributes, "Index", last + 1)
+        last = first + _whole(source, attributes, "Span", 0)
+        if "StyleID" in attributes:
+            styles |= dict.fromkeys(range(first, min(last, MAX_TABLE_COLUMNS) + 1), attributes["StyleID"])
+    return styles
+
+
 def _grid(source: Source, name: str, sheet: ElementTree.Element, styles: Styles) -> Grid:
     """Empty rows and cells are not written, and the next one then gives its Index."""
     rows: list[Row] = []
     formats: CellFormats = {}
     number = 0
     width = 0
+    table_style = next((_attributes(table).get("StyleID") for table in sheet.findall("{*}Table")), None) or "Default"
+    column_styles = _column_styles(source, sheet)
     for row in sheet.findall("{*}Table/{*}Row"):
         row_attributes = _attributes(row)
         number = _whole(source, row_attributes, "Index", number + 1)
@@ -63,7 +79,7 @@ def _grid(source: Source, name: str, sheet: ElementTree.Element, styles: Styles)
             require_size(source, len(rows) + 1, width)
             cells += [""] * (column - len(cells) - 1)
             cells += [_text(cell), *[""] * merged]
-            if style := styles.get(attributes.get("StyleID", "Default")):
+            if style := styles.get(attributes.get("StyleID") or column_styles.get(column, table_style)):
                 formats[number, column] = style
         rows.append((number, cells))
         number += _whole(source, row_attributes, "Span", 0)

@@ -53,7 +53,7 @@ def _grid(source: Source, dataset: dict[str, Any]) -> Grid:
     if not dimensions or [len(dimension.labels) for dimension in dimensions] != list(map(int, outline["size"])):
         raise source.error("its sizes are not those of its dimensions. Download it again.")
     values = _values(source, dataset["value"], cube_size(source, dimensions))
-    return cube_grid(str(dataset.get("label") or ""), "", dimensions, values)
+    return cube_grid(source, str(dataset.get("label") or ""), "", dimensions, values)
 
 
 def _dimension(key: str, described: dict[str, Any], is_time: bool) -> Dimension:

@@ -30,9 +30,18 @@ def read_pcaxis(source: Source, text: str) -> Grid:
     values = re.findall(r'"[^"]*"|[^\s,;"]+', data)
     if len(values) != size:
         raise source.error(f"its variables call for {size:,} values, and DATA has {len(values):,}. Download it again.")
-    title = " ".join(keywords.get(("TITLE", None), []))
     unit = " ".join(keywords.get(("UNITS", None), []))
-    return cube_grid(title, unit, dimensions, map(_value_text, values))
+    return cube_grid(source, _title(keywords), unit, dimensions, map(_value_text, values))
+
+
+def _title(keywords: Keywords) -> str:
+    """A file may have a DESCRIPTION in place of a TITLE. REFPERIOD gives the day on which its people were counted."""
+    title = keywords.get(("TITLE", None)) or keywords.get(("DESCRIPTION", None)) or keywords.get(("CONTENTS", None), [])
+    days = [day for (keyword, _), texts in keywords.items() if keyword == "REFPERIOD" for day in texts]
+    if len(set(days)) != 1:
+        return " ".join(title)
+    # Its year may be only the last of the table's.
+    return " ".join([*title, re.sub(r"\d{4}", "", days[0])])
 
 
 def _variables(keywords: Keywords) -> list[str]:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import polars as pl
 
 from microltc.tables.formats.archives import ZIP, refusing_damage
+from microltc.tables.formats.binary_formats import guess_past_binary_formats
 from microltc.tables.formats.grid import Grid, require_size, trimmed_rows, typed_text
 from microltc.tables.formats.number_formats import as_shown
 from microltc.tables.formats.sheets import chosen_sheets
@@ -47,6 +48,7 @@ def read_workbook(source: Source, content: bytes) -> list[Grid]:
         if isinstance(error, fastexcel.FastExcelError) or type(error).__name__ == "PanicException":
             raise source.error("the workbook is damaged or locked. Save it again as .xlsx or CSV.") from None
         raise
+    guess_past_binary_formats(source, content, grids)
     formats = cell_formats(source, content, names) if is_zipped else {}
     return [
         replace(grid, rows=as_shown(grid.rows, formats.get(name, {}), grid.first_column))

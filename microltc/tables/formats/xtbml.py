@@ -12,7 +12,7 @@ from microltc.tables.source import Source
 from microltc.tables.words import role_of
 
 _NOT_DECREMENTS = re.compile(r"scale|improvement|factor|cost")
-_NOT_DEATHS = re.compile(r"terminat|incidence|recover|remarri|persist")
+_NOT_DEATHS = re.compile(r"terminat|incidence|recover|remarri|persist|\badb\b")
 _MOST_AXES = 4
 
 

@@ -161,7 +161,8 @@ def with_years(cells: Cells) -> Cells:
     if before := [label for label in labels if label.endswith("-") and f"{label[:-1]}+" in labels]:
         cells.source.note(f"the territory changed in {listed(label[:-1] for label in before)}; kept the new one (+).")
         cells = cells.without(pl.col("year").is_in(before), "they are for the former territory")
-    if any(re.fullmatch(r"\d{4}\D+\d{4}", with_full_years(label)) for label in labels):
+    spans = tuple(label for label in labels if re.fullmatch(r"\d{4}\D+\d{4}", with_full_years(label)))
+    if spans:
         cells.source.guess("years", "a span of years stands for its middle year.")
     _require_one_date_a_year(cells, labels)
     years = cells.mapped("year", parse_year, pl.Int64)
@@ -174,7 +175,7 @@ def with_years(cells: Cells) -> Cells:
         by_column=False,
     )
     dates = tuple(label for label in cells.distinct("year") if is_within_a_year(label))
-    return replace(cells, frame=cells.frame.with_columns(year=years), dates=dates)
+    return replace(cells, frame=cells.frame.with_columns(year=years), dates=dates, spans=spans)
 
 
 def _with_short_spans(cells: Cells) -> Cells:

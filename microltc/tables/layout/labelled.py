@@ -25,6 +25,7 @@ class Cells:
     implied: frozenset[str] = frozenset()  # the roles that only a title or a sheet's name gives
     are_records: bool = False  # whether each row is one person, with a weight for its value
     dates: tuple[str, ...] = ()  # the labels of the years that named a day, a month or a quarter
+    spans: tuple[str, ...] = ()  # and those that named several years
 
     def having(self, frame: pl.DataFrame) -> "Cells":
         return replace(self, frame=frame)

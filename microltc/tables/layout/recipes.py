@@ -19,6 +19,8 @@ _KOSIS_ITEM = re.compile(
     r"(?i:(?:total )?population|총인구수?|(?:population ?\()?((?:fe)?male|남자|여자)\)?(?: population|인구수?)?)"
     r" ?[(\[](?:Person|명)[)\]]"
 )
+_CODE_AND_LABEL = re.compile(r"^([A-Z_\d][A-Z_\d-]*):(?=\w)")
+_NO_LABEL = re.compile(r"\d:\d\d:|\(\d[\d.]*\)")  # a time of day, or a dataflow with its version
 _IMACH_MOVE = re.compile(r"[pP][ _]?[1-9]{2}")
 _WINDOW = 40
 _LONG_WINDOW = 300
@@ -86,6 +88,15 @@ def _us_census_bureau(rows: list[Row]) -> list[Row]:
     if not any(re.match(r"\.+(?:[^\W\d]|\d+(?:\+| [a-z]))", cells[0]) for _, cells in rows[:_LONG_WINDOW]):
         return rows
     return [(number, [cells[0].lstrip(".") or cells[0], *cells[1:]]) for number, cells in rows]
+
+
+def _sdmx_labels(rows: list[Row]) -> list[Row]:
+    """Eurostat's SDMX-CSV joins a code to its label without the space that the standard has, as in 'F:Females'."""
+    if not rows or rows[0][1][0] not in ("DATAFLOW", "STRUCTURE"):
+        return rows
+    joined = {cell for _, cells in rows for cell in cells[1:] if ":" in cell}
+    spaced = {cell: _CODE_AND_LABEL.sub(r"\1: ", cell) for cell in joined if not _NO_LABEL.search(cell)}
+    return [(number, [spaced.get(cell, cell) for cell in cells]) for number, cells in rows] if spaced else rows
 
 
 def _kosis(rows: list[Row]) -> list[Row]:
@@ -172,6 +183,7 @@ _FOR_ROWS: tuple[Callable[[list[Row]], list[Row]], ...] = (
     _australian_time_series,
     _society_of_actuaries,
     _us_census_bureau,
+    _sdmx_labels,
     _kosis,
     _imach,
 )

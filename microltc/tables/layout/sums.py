@@ -8,12 +8,13 @@ import polars as pl
 from microltc.base.errors import listed, suggest
 from microltc.base.limits import MAX_TABLE_CELLS
 from microltc.tables.labels import is_total, names_everyone, parse_ages
+from microltc.tables.layout.columns import OTHER
 from microltc.tables.layout.filters import label_column
 from microltc.tables.layout.labelled import Cells
 from microltc.tables.layout.multipliers import rewritten
 from microltc.tables.layout.values import with_values
 from microltc.tables.sense.totals import possible_totals
-from microltc.tables.words import measure_of, role_of, unit_in
+from microltc.tables.words import measure_of, names_units, role_of, unit_in
 
 COLUMNS = "columns"  # what the option calls the headings of a wide table's values
 _ROLES = ("area", "year", "sex", "ages", "state", "from", "to", "duration")
@@ -46,17 +47,22 @@ def summed_over(cells: Cells, column: str) -> Cells:
         )
     cells = with_values(cells, negative=True)
     _require_counts(cells, name)
+    if column == "name" and len({unit_in(heading or "") for heading in cells.distinct("name")}) > 1:
+        raise source.error("its columns name different units, so they are not added up. Give them all the same one.")
     # A code beside the label goes with it.
     labels = cells.frame[column].n_unique()
+    codes = [other for other in cells.others if not names_units(other.removeprefix(OTHER))]
     twins = [
         other
-        for other in cells.others
+        for other in codes
         if labels > 1 and cells.frame[other].n_unique() == labels == cells.frame.select({other, column}).n_unique()
     ]
     keys = [key for key in (*_ROLES, "name", *cells.others) if cells.has(key) and key not in (column, *twins)]
     cells = cells.having(cells.frame.with_columns(table=0))
     keys.append("table")
     _require_parts(cells, column, keys, name)
+    if column != "ages":
+        _warn_of_absent_parts(cells, column)
     source.note(f"added up the numbers of each '{name}': {listed(cells.distinct(column), 8)}.")
     source.account.take(cells.frame)
 
@@ -107,6 +113,21 @@ def _require_parts(cells: Cells, column: str, keys: list[str], name: str) -> Non
             f"'{label}' is the sum of {listed(parts, 4)}, and is added to them. If it is their total, recode it as "
             "total, or leave it out with the option filter.",
         )
+
+
+def _warn_of_absent_parts(cells: Cells, column: str) -> None:
+    """A long table may leave out a cell that is 0, but seldom a whole year or sex."""
+    labels = cells.distinct(column)
+    for key in ("year", "sex"):
+        if key == column or not cells.has(key):
+            continue
+        present = cells.frame.group_by(key, maintain_order=True).agg(pl.col(column).unique())
+        for value, parts in present.iter_rows():
+            if value != "all" and len(parts) < len(labels):
+                absent = sorted(set(labels) - set(parts))
+                text = f"it has no rows for {listed(absent, 4)} under the {key} {value}, so those sums are too small"
+                cells.source.warn("totals", f"{text} unless nobody was there. Add the rows, or give the option filter.")
+                return
 
 
 def _subtotals_among(cells: Cells, column: str, keys: list[str]) -> dict[str, list[str]]:

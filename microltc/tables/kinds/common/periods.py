@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 from microltc.base.text import plain
 from microltc.tables import vocabulary
+from microltc.tables.labels import with_full_years
 from microltc.tables.layout.cells import Cells
 from microltc.tables.source import Source
 from microltc.tables.words import bare
 
 _YEARS_IN = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "quarter": 0.25, "year": 1.0}
-_LONGEST = 14  # more years than this are an age
+LONGEST_PERIOD = 14  # more years than this are an age
 _WORDS = vocabulary.section("periods")
 _NUMERALS = _WORDS["numeral"].split("|")
 _NUMBER = rf"(?<![\d.,])(\d\d?(?:\.\d+)?|{_WORDS['numeral']})"
@@ -54,7 +55,7 @@ def _spaced(text: str) -> str:
     return plain(re.sub(r"[_-]|(?<=[a-z]{2})(?=[A-Z])|(?<=[a-z])(?=\d)", " ", text[:2000]))
 
 
-def _periods_in(text: str) -> list[_Phrase]:
+def _periods_in(text: str, longest: float) -> list[_Phrase]:
     """Return each phrase that names a length of time other than a year or an age."""
     phrases = []
     for key, words in vocabulary.section("every").items():
@@ -66,7 +67,7 @@ def _periods_in(text: str) -> list[_Phrase]:
             number = match[1] or "1"
             units = _NUMERALS.index(number) + 1 if number in _NUMERALS else float(number)
             phrases.append(_Phrase.of(match, units * _YEARS_IN[unit]))
-    other_lengths = [phrase for phrase in phrases if 0 < phrase.years <= _LONGEST and abs(phrase.years - 1) > 0.01]
+    other_lengths = [phrase for phrase in phrases if 0 < phrase.years <= longest and abs(phrase.years - 1) > 0.01]
     return [phrase for phrase in other_lengths if not phrase.is_of_something_else]
 
 
@@ -84,20 +85,21 @@ def _warn_of_a_column_of_periods(source: Source) -> None:
                 )
 
 
-def period_of(cells: Cells, may_convert: bool = True) -> float:
+def period_of(cells: Cells, may_convert: bool = True, longest: float = LONGEST_PERIOD) -> float:
     """Return the years that each number is for: as the option says, or a heading or the title, or else 1.
 
-    Without `may_convert`, a period that the table names gets a warning, and is never followed unasked.
+    Without `may_convert`, a period that the table names gets a warning, and is never followed unasked. One of more
+    than `longest` years is taken for something else, such as the width of the age bands.
     """
     source = cells.source
     given = source.options.period
     source.account.applied.add("period")
-    if not given:
+    if not given and longest > 1:  # else such a column gives the widths of the age bands
         _warn_of_a_column_of_periods(source)
     headings = _spaced(cells.headings)
-    place = "heading" if _periods_in(headings) else "title"
+    place = "heading" if _periods_in(headings, longest) else "title"
     text = headings if place == "heading" else f"{_spaced(cells.titles)} | {headings}"
-    phrases = _periods_in(text)
+    phrases = _periods_in(text, longest)
     if not phrases:
         return given or 1.0
 
@@ -122,3 +124,18 @@ def period_of(cells: Cells, may_convert: bool = True) -> float:
     else:
         source.guess("period", converted, {"period": round(phrase.years, 12)})
     return phrase.years
+
+
+def period_of_flows(cells: Cells) -> float:
+    """Return the years in which a table's births or migrants were counted: as the option says, or else 1."""
+    if not cells.source.options.period:
+        for span in cells.spans:
+            years = [int(year) for year in re.findall(r"\d{4}", with_full_years(span))]
+            if years[-1] - years[0] > 1:  # 2020-2021 is most often one year, from July to June
+                cells.source.warn(
+                    "period",
+                    f"its numbers for '{span}' are read as those of one year. If they are totals, give the option "
+                    "period, in years; if they are yearly, give it as 1.",
+                )
+                break
+    return period_of(cells, may_convert=False)

@@ -7,6 +7,8 @@ from collections.abc import Container
 import polars as pl
 
 from microltc.base.errors import listed
+from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.layout.cells import Cells, with_values
 from microltc.tables.source import Source
 from microltc.tables.words import unit_in
@@ -14,6 +16,7 @@ from microltc.tables.words import unit_in
 SCALES = {"percent": 0.01, "per-mille": 0.001, "per-10000": 1e-4, "per-100000": 1e-5}
 MULTIPLES = {"thousands": 1e3, "ten-thousands": 1e4, "millions": 1e6}
 _FEWEST_ESTIMATED = 300  # nobody estimates a smaller population by age, so such numbers are thousands or millions
+_OTHER_MULTIPLE = re.compile(vocabulary.words("titles.other_multiple"))
 _SIGNS = {"%": 0.01, "‰": 0.001}
 
 
@@ -37,6 +40,7 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
         raise source.error(f"its values are to be taken {power[0]}, which is no unit that is read. Convert them.")
     _note_overruled_unit(cells, MULTIPLES)
     if unit not in MULTIPLES:
+        _warn_of_other_multiples(cells)
         return cells
     text = f"read the numbers as {unit}. If they are not, give the option unit as count."
     if stated:
@@ -46,10 +50,19 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
     return cells.having(cells.frame.with_columns((pl.col("value") * MULTIPLES[unit]).round(6)))
 
 
+def _warn_of_other_multiples(cells: Cells) -> None:
+    said = _OTHER_MULTIPLE.search(plain(f"{cells.titles} | {cells.headings}"))
+    if said and not cells.source.options.unit:
+        cells.source.warn(
+            "unit",
+            f"it says '{said[0]}', but its numbers are read as single people. Convert them, or give the option unit.",
+        )
+
+
 def _note_overruled_unit(cells: Cells, units: Container[str]) -> None:
     given = cells.source.options.unit
     said = unit_in(cells.headings, among=units) or unit_in(cells.titles, among=units)
-    if said and given != said and (given in units or given == "count"):
+    if said and given != said and (given in units or given in ("count", "share")):
         cells.source.declared("unit", f"its heading or title says {said}, but the option unit says {given}.")
 
 
@@ -78,6 +91,9 @@ def scaled(cells: Cells) -> Cells:
     values = cells.frame["value"].drop_nulls()
     stated = source.options.unit if source.options.unit in SCALES else unit_in(cells.headings, among=SCALES)
     in_title = unit_in(cells.titles, among=SCALES) if stated is None else None
+    if source.options.unit == "share":
+        stated = None
+        in_title = None
     if in_title:
         # A title's scale may be about another column, as a life table's 100,000 births are.
         if 5 * (values > 1).sum() > len(values) or (values > 3).any() or _are_too_high_unscaled(cells):
@@ -91,10 +107,27 @@ def scaled(cells: Cells) -> Cells:
     _note_overruled_unit(cells, SCALES)
     if stated and stated == in_title:
         source.guess("unit", f"read the numbers as {stated}. Only its title says so.", {"unit": stated})
+    elif doubtful_scale(cells) == "percent":
+        text = "read the numbers as percent, though none passes 1. If 0.05 means 5%, give the option unit as share."
+        source.guess("unit", text, {"unit": "percent"}, gist="read the numbers as percent")
+        if cells.has("from"):
+            source.warn("unit", "no move is made by more than 1%. Give the option unit, as percent or as share.")
     elif stated:
         source.declared("unit", f"read the numbers as {stated}.")
     scale = pl.col("sign").replace_strict(_SIGNS, default=SCALES.get(stated or "", 1.0))
     return cells.having(cells.frame.with_columns(pl.col("value") * scale))
+
+
+def doubtful_scale(cells: Cells) -> str | None:
+    """Return the scale that a heading names over numbers of which none passes 1, unless an option settles it.
+
+    A cell that shows 5% holds 0.05, and that is all that is left of it once its format is lost.
+    """
+    if cells.source.options.unit in (*SCALES, "share") or any(cells.distinct("sign")):
+        return None
+    if (cells.frame["value"].abs() > 1).any():
+        return None
+    return unit_in(cells.headings, among=SCALES)
 
 
 def _are_too_high_unscaled(cells: Cells) -> bool:

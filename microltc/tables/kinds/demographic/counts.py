@@ -10,6 +10,7 @@ from microltc.base.text import plain
 from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table, varied_labels
+from microltc.tables.kinds.common.periods import period_of_flows
 from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.states import with_joined_states, with_state_column
 from microltc.tables.kinds.common.tidying import finished, require_same_ages, series_keys, tidy, without_total_sex
@@ -162,7 +163,8 @@ def read_migration(source: Source) -> pl.DataFrame:
     cells = without_total_sex(read_cells(source))
     require(cells, "ages")
     _require_sexes(cells)
-    return finished(net_migrants(cells, _COUNTS), KEYS, count="value")
+    cells = net_migrants(cells, _COUNTS)
+    return finished(cells, KEYS, count=pl.col("value") / period_of_flows(cells))
 
 
 @advising
@@ -174,4 +176,5 @@ def read_births(source: Source) -> pl.DataFrame:
         if (values % 1 != 0).any() or unit_in(f"{cells.headings} {cells.titles}", among=SCALES):
             raise source.error("its numbers by age seem to be rates, and not births. Give it as fertility.")
         cells = summed_over(cells, "ages")
-    return finished(tidy(as_people(choose_column(cells, _COUNTS)), ("year", "sex")), KEYS, count="value")
+    cells = tidy(as_people(choose_column(cells, _COUNTS)), ("year", "sex"))
+    return finished(cells, KEYS, count=pl.col("value") / period_of_flows(cells))

@@ -9,12 +9,12 @@ from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising, tested_by
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table
-from microltc.tables.kinds.common.periods import period_of
+from microltc.tables.kinds.common.periods import LONGEST_PERIOD, period_of
 from microltc.tables.kinds.common.roles import KEYS, require
 from microltc.tables.kinds.common.tidying import finished, require_same_ages, tidy, without_total_sex
 from microltc.tables.kinds.common.units import SCALES, require_unit, scaled
 from microltc.tables.kinds.demographic import death_measures
-from microltc.tables.kinds.demographic.plausibility import require_at_most, require_no_events
+from microltc.tables.kinds.demographic.plausibility import require_at_most, require_likely_scale, require_no_events
 from microltc.tables.layout.cells import OTHER, Cells, read_cells, with_values
 from microltc.tables.sense.rates import doubts_of_mortality, usual_death_rate
 from microltc.tables.source import Source
@@ -32,7 +32,7 @@ _OTHER_DECREMENTS = re.compile(rf"\b(?:{vocabulary.words('titles.other_decrement
 @tested_by(doubts_of_mortality)
 def read_mortality(source: Source) -> pl.DataFrame:
     """Return the columns [year], [sex], [ages], and either rate (m) or probability (q), as the table says it is."""
-    require_unit(source, *death_measures.KINDS, *SCALES)
+    require_unit(source, *death_measures.KINDS, "share", *SCALES)
     cells = without_total_sex(read_cells(source))
     _note_cohort(cells)
     _warn_of_other_decrements(cells)
@@ -74,9 +74,7 @@ def _for_a_year(cells: Cells, kind: str) -> Cells:
     if cells.has("low"):
         years = pl.when(pl.col("high") == OPEN).then(1).otherwise(pl.col("high") - pl.col("low") + 1)
     is_abridged = cells.frame.select((years > 1).any()).item()
-    if is_abridged and not cells.source.options.period:
-        return cells
-    period = period_of(cells, may_convert=False)
+    period = period_of(cells, may_convert=False, longest=1 if is_abridged else LONGEST_PERIOD)
     if not cells.source.options.period:
         return cells
     value = pl.col("value")
@@ -120,14 +118,15 @@ def _death_values(cells: Cells) -> tuple[Cells, str]:
     if "survivors" in said and not said & set(kinds):
         return with_values(cells), "survivors"
     if "survival" in said and not said & set(kinds):
-        cells = scaled(with_values(cells))
+        cells = scaled(require_likely_scale(with_values(cells)))
         cells.refuse(pl.col("value") > 1, lambda _: "a probability of surviving cannot pass 1. Give the option unit.")
         cells.source.declared("measure", "the probabilities of dying are 1 less those of surviving.")
         return cells.having(cells.frame.with_columns(value=(1 - pl.col("value")).round(15))), "probability"
     cells = with_values(cells)
     if cells.frame["value"].is_null().all():
         tidy(cells, ("year", "sex"))  # which names the first missing value
-    return scaled(require_no_events(cells)), death_measures.rate_or_probability(cells, ends_at_one)
+    cells = require_likely_scale(require_no_events(cells))
+    return scaled(cells), death_measures.rate_or_probability(cells, ends_at_one)
 
 
 def _require_full_age_bands(cells: Cells, usual: pl.Expr) -> None:

@@ -5,13 +5,14 @@ import re
 import polars as pl
 
 from microltc.base.text import plain
-from microltc.tables.kinds.common.units import SCALES, likely_scale
+from microltc.tables.kinds.common.units import SCALES, doubtful_scale, likely_scale
 from microltc.tables.kinds.demographic import death_measures
 from microltc.tables.layout.cells import Cells
 from microltc.tables.words import (
     unit_in,
 )
 
+_VERY_OLD = 85
 _EVENTS = r"\b(?:numbers? of (?:live )?|nombre (?:annuel )?de )(births|deaths|naissances|deces)\b"
 
 
@@ -23,6 +24,21 @@ def require_no_events(cells: Cells) -> Cells:
         raise cells.source.error(
             f"its title says '{events[0]}', but rates are needed. Divide them by the people of each age. If they are "
             "rates already, give their scale with the option unit."
+        )
+    return cells
+
+
+def require_likely_scale(cells: Cells) -> Cells:
+    """Refuse a life table by whose heading not 1% would die in a year at the oldest ages."""
+    scale = doubtful_scale(cells)
+    if not scale or not cells.has("ages"):
+        return cells
+    age = pl.col("ages").str.extract(r"(\d{1,3})").cast(pl.Int64, strict=False)
+    if cells.frame.select(((age >= _VERY_OLD) & (pl.col("value") > 0)).any()).item():
+        raise cells.source.error(
+            f"its heading says {scale}, yet no number passes 1, even from age {_VERY_OLD} on. A spreadsheet may have "
+            f"lost their format. Give the option unit: share if they are for one person, and otherwise {scale}.",
+            add={"unit": "share"},
         )
     return cells
 

@@ -194,7 +194,7 @@ def read_transitions(source: Source) -> pl.DataFrame:
 @tested_by(doubts_of_transitions)
 def read_given_transitions(source: Source) -> pl.DataFrame:
     """As `read_transitions`, but a table of rates has `rate` in place of `probability`."""
-    require_unit(source, "probability", "rate", "count", "percent", "per-mille", "per-10000", "per-100000")
+    require_unit(source, "probability", "rate", "count", "share", "percent", "per-mille", "per-10000", "per-100000")
     cells, named = _read_moves(source, ("probability", "rate", "count", "size", "value"))
     if question := _question_of_death(cells):
         source.note(question)
