@@ -63,7 +63,7 @@ def _usual_rank(name: str, names: list[str]) -> float | None:
     text = bare(name)
     if any(severity_ranks(other) and set(text.split()) < set(bare(other).split()) for other in names):
         return 2.0  # plain 'care' stands between 'light care' and 'heavy care'
-    more = 0.1 if re.match(r"(?:very|tres|sehr|muy|molto|zeer)\b", text) else 0.0
+    more = 0.1 if re.match(vocabulary.words("states.very"), text) else 0.0
     return next((rank + more for rank, words in _USUAL_RANKS if re.search(rf"\b(?:{words})\b", text)), None)
 
 

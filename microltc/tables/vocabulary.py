@@ -3,11 +3,13 @@
 import re
 import tomllib
 import unicodedata
+from functools import cache
 from pathlib import Path
 
 _SECTIONS: dict[str, dict[str, list[str]]] = tomllib.loads(Path(__file__).with_suffix(".toml").read_text("utf-8"))
 
 
+@cache
 def words(name: str) -> str:
     """Return the alternatives of the entry 'section.key', with no brackets round them."""
     section_name, _, key = name.partition(".")

@@ -34,16 +34,7 @@ _ABLE = re.compile(vocabulary.words("states.able"))
 _UNITS = vocabulary.section("units")
 _PLAIN_UNIT = re.compile("|".join(vocabulary.section("plain_units").values()))
 _MULTIPLES = {"thousands": 3, "ten-thousands": 4, "millions": 6}
-# A unit's own cell may name a multiple more barely than a title does.
-_POWERS = (
-    ("thousand|'?000|miles$|tuhat(?:ta)?", 3),
-    (r"\(?(?:mill?ions?|millionen|millones|milioni|mil[jl]+oner|miljoen|mio)", 6),
-    ("billions?", 9),
-    ("hundreds?", 2),
-    ("tens", 1),
-    ("hundredths", -2),
-    ("thousandths", -3),
-)
+_POWERS = vocabulary.ranked("powers_of_ten")
 # Such phrases hold a unit's word and say nothing of the table's unit.
 _NO_UNIT = re.compile(
     r"\d[\d.,]* ?(?:%|per ?cent)(?: (?:interest|confidence|ci)\b)?|(?:rounded|nearest)(?: \w+){0,3} thousands?"
@@ -88,7 +79,7 @@ def role_of(label: str) -> str | None:
 def likely_role(label: str) -> str | None:
     """What a longer name such as 'CensusYear' suggests. The column's labels must bear it out."""
     text = re.sub(r" (?:name|label|code|id)$", "", bare(label))
-    if is_birth_year(label) or re.search(r"\b(?:per|by|mean|median|average|moyen|specific|rate|deaths)\b", text):
+    if is_birth_year(label) or re.search(vocabulary.words("headings.figure_by_a_label"), text):
         return None
     if role := _first(_ROLES, text):
         return role
@@ -101,7 +92,7 @@ def likely_role(label: str) -> str | None:
 
 def is_code(label: str) -> bool:
     """Whether a column's name says that it holds codes, which are labels even where they are numbers."""
-    return bool(re.search(r"\b(?:codes?|kode?|cod(?:geo|reg|dep)|id|fips|iso\d?)\b", f"{bare(label)} {plain(label)}"))
+    return bool(re.search(vocabulary.words("headings.code"), f"{bare(label)} {plain(label)}"))
 
 
 @lru_cache(maxsize=4096)
@@ -109,7 +100,7 @@ def measure_of(label: str) -> str | None:
     """What a column of numbers holds, by its name. 'value' says no more than that."""
     if described := re.fullmatch(r"(\w{2,3}) [-–] \w.{10,}", label):  # a symbol, and then what it stands for
         return measure_of(described[1])
-    if re.fullmatch(r"l ?\(?[xy]\)?", label) or re.match("survivors|survivants|uberlebende|superviv", bare(label)):
+    if re.fullmatch(r"l ?\(?[xy]\)?", label) or re.match(vocabulary.words("headings.survivors"), bare(label)):
         return "survivors"  # a capital L is the years lived
     if re.fullmatch(r"(?:n ?)?p ?\(?[xy]\)?", label):
         return "survival"
@@ -125,7 +116,7 @@ def is_error(label: str) -> bool:
 
 def is_multiplier(label: str) -> bool:
     """Whether a column gives each value's power of ten, as SDMX does."""
-    return bool(re.fullmatch("unit mult(?:iplier)?|power ?code(?: code)?", bare(label)))
+    return bool(re.fullmatch(vocabulary.words("headings.multiplier"), bare(label)))
 
 
 def power_of_ten(unit: str) -> int:
@@ -141,7 +132,7 @@ def power_of_ten(unit: str) -> int:
         return match[1].count("0")
     if multiple := unit_in(text):
         return _MULTIPLES[multiple]
-    return next((power for words, power in _POWERS if re.match(rf"(?:{words})(?!\w)", text)), 0)
+    return next((int(power) for power, words in _POWERS if re.match(rf"(?:{words})(?!\w)", text)), 0)
 
 
 def names_no_multiple(unit: str) -> bool:
@@ -157,7 +148,7 @@ def multiple_in_words(power: int) -> str:
 
 def names_units(label: str) -> bool:
     """Whether a column says what each row's value is counted in."""
-    return is_multiplier(label) or bool(re.fullmatch("unit[es]?|uom|unit (?:of )?measure|scalar factor", bare(label)))
+    return is_multiplier(label) or bool(re.fullmatch(vocabulary.words("headings.unit"), bare(label)))
 
 
 def is_weight(label: str) -> bool:
@@ -166,7 +157,7 @@ def is_weight(label: str) -> bool:
 
 def measures_the_body(label: str) -> bool:
     """Whether a column suggests that a 'weight' beside it is a person's, and no survey's."""
-    return bool(re.search(r"height|bmi\b|\bbmi|\bkg\b|\blbs?\b|taille", plain(label)))
+    return bool(re.search(vocabulary.words("headings.of_the_body"), plain(label)))
 
 
 def is_marital_status(label: str) -> bool:
@@ -206,7 +197,7 @@ def is_able(label: str) -> bool:
         late
         and _ABLE.fullmatch(late[2])
         and not _DISABILITY.search(late[1])
-        and not re.search(r"\b(?:yes|oui|ja|si|but|with|ill|frail|sick|home|some)\b|mild|moder|sever|resid", late[1])
+        and not re.search(vocabulary.words("states.not_wholly_able"), late[1])
     )
 
 

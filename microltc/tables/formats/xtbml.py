@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from xml.etree import ElementTree
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.formats.grid import Grid, require_size, trimmed_rows, typed_text
 from microltc.tables.formats.markup import local_name
 from microltc.tables.labels import parse_year
 from microltc.tables.source import Source
 from microltc.tables.words import role_of
 
-_NOT_DECREMENTS = re.compile(r"scale|improvement|factor|cost")
+_NOT_DECREMENTS = re.compile(vocabulary.words("titles.no_decrement"))
 _NOT_DEATHS = re.compile(r"terminat|incidence|recover|remarri|persist|\badb\b")
 _MOST_AXES = 4
 

@@ -6,6 +6,7 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.formats.grid import typed_text
 from microltc.tables.layout.columns import OTHER
 from microltc.tables.layout.labelled import Cells
@@ -29,7 +30,9 @@ def with_multipliers_applied(cells: Cells) -> Cells:
     cells.refuse(
         cells.where(
             column,
-            lambda label: not powers[label] and not re.fullmatch("units?|ones?|none|numbers?|persons|", plain(label)),
+            lambda label: (
+                not powers[label] and not re.fullmatch(vocabulary.words("labels.no_multiplier"), plain(label))
+            ),
         ),
         lambda cell: f"'{cell[column][:40]}' in '{heading}' is no power of ten. Mend it, or give the option recode.",
         by_column=False,

@@ -4,11 +4,12 @@ import re
 from itertools import pairwise
 
 from microltc.base.axes import SEXES
+from microltc.tables import vocabulary
 from microltc.tables.labels import is_total, parse_ages, parse_sex, parse_year
 from microltc.tables.numbers import is_missing, written
 from microltc.tables.words import likely_role, role_of, unit_in
 
-NOTE = re.compile(r"#|[*†]|\(?\w\) |(?:notes?|sources?|quelle|fuente|champ|lecture|footnotes?|nb)\b\W", re.I)
+NOTE = re.compile(vocabulary.words("titles.footnote"), re.I)
 _UNIT = re.compile(r"[(\[]\D*[)\]]|years?|people|persons|number|no\.|text|units?|1|per year", re.I)
 
 

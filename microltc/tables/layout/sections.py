@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from microltc.base.axes import describe_runs
+from microltc.tables import vocabulary
 from microltc.tables.formats.grid import Grid, Row, column_letters
 from microltc.tables.labels import is_total, parse_ages, parse_sex, parse_year, sex_in, without_sex
 from microltc.tables.layout.headings import Headings, find_headings
@@ -36,7 +37,7 @@ _PERIOD_FOOTNOTE = re.compile(
     r"|(?:probabilities|rates) (?:are |are for |over |per )(?:\w+[ -])?(?:month|week|quarter|years)",
     re.I,
 )
-_UNIT_FOOTNOTE = re.compile(r"\W*(?:notes?\W+)?(?:unit|einheit|eenheid|(?:all )?(?:figures|numbers|values))", re.I)
+_UNIT_FOOTNOTE = re.compile(vocabulary.words("titles.footnote_on_units"), re.I)
 
 
 def holds_a_table(grid: Grid) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.numbers import decimal_mark, is_missing, value_of, written
 from microltc.tables.records.column import RecordColumn
 
@@ -19,7 +20,7 @@ SPANS = {
     "days?": 1 / DAYS_IN_A_YEAR,
 }
 _CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|aud|cad|chf|jpy)\b", re.I)
-_WITHOUT_LIMIT = re.compile("life|lifetime|for life|whole life|unlimited|no limit|none|inf")
+_WITHOUT_LIMIT = re.compile(vocabulary.words("records.without_limit"))
 _WITH_SPAN = re.compile(r"(.*\d)[ -]?([a-z]+)", re.I)
 _LARGEST_WEIGHT = 1e15
 _SAMPLE = 2000  # so many of a column's first cells tell whether it holds numbers

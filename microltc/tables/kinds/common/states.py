@@ -7,6 +7,7 @@ import polars as pl
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.choosing import choose_column, require_one_table, varied_labels
 from microltc.tables.kinds.common.tidying import series_keys
 from microltc.tables.kinds.common.units import MULTIPLES
@@ -85,7 +86,7 @@ def _holds_states(cells: Cells, other: str, graded: bool) -> bool:
     stems = {re.sub(r"\d+|\b[iv]+\b", "", bare(label)).strip() for label in labels}
     is_scale = len(stems) == 1 and not measure_of(labels[0]) and not is_code(heading)
     are_grades = ranked == len(labels) and len({tuple(severity_ranks(label)) for label in labels}) == len(labels)
-    is_severity = any(re.search("mild|severe|institution|(?:nursing|care) home", bare(label)) for label in labels)
+    is_severity = any(re.search(vocabulary.words("states.surely_a_grade"), bare(label)) for label in labels)
     return graded and ((is_of_disability and (is_scale or are_grades)) or (are_grades and is_severity))
 
 
@@ -144,7 +145,7 @@ def by_state(cells: Cells) -> Cells:
 
 
 def _is_share(name: str) -> bool:
-    return unit_in(name) == "percent" or bool(re.search(r"share|percent|preval|propor|rate|quote\b", plain(name)))
+    return unit_in(name) == "percent" or bool(re.search(vocabulary.words("headings.share_of_a_state"), plain(name)))
 
 
 def _state_of(name: str) -> str:

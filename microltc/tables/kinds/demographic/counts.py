@@ -33,7 +33,7 @@ from microltc.tables.words import (
 
 _COUNTS = ("count", "population", "value", "size")
 _TURN_OF_THE_YEAR = re.compile(rf"\b(?:{vocabulary.words('titles.turn_of_the_year')})\b")
-_MID_YEAR = re.compile(r"mid|jun|jul|juin|juil|giu|lug|\b(?:30[./-]0?6|0?1[./-]0?7|06-30|07-01)\b|[.m]0[67]$")
+_MID_YEAR = re.compile(vocabulary.words("titles.middle_of_the_year"))
 _NUMBERS_OF_BANDS = range(17, 23)  # of five years, up to an open one from 80 to 105
 
 
@@ -99,7 +99,7 @@ def _require_no_numbered_bands(cells: Cells) -> None:
     """Under 'AGEGRP', 1 to 18 are the numbers of bands of five years, and 0 is their total."""
     heading = cells.option_name("ages")
     labels = cells.distinct("ages")
-    if not re.search("gr(?:ou)?p|band|class", plain(heading)) or not all(map(str.isdigit, labels)):
+    if not re.search(vocabulary.words("headings.age_band"), plain(heading)) or not all(map(str.isdigit, labels)):
         return
     codes = sorted(set(map(int, labels)) - {0})
     if len(codes) in _NUMBERS_OF_BANDS and codes == list(range(1, len(codes) + 1)):

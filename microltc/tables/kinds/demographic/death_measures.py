@@ -31,7 +31,10 @@ def without_commutation(cells: Cells) -> Cells:
     is_sum = pl.col("name").is_in(sums)
     if any(re.fullmatch(r"[DNC] ?\(?[xy]\)?", name) for name in names):
         texts = cells.frame.filter(is_sum)["text"]
-        if re.search("interest|commutation|zins", plain(cells.titles)) or texts.str.contains(r"^[1-9][\d,. ]*\d").all():
+        if (
+            re.search(vocabulary.words("titles.commutation"), plain(cells.titles))
+            or texts.str.contains(r"^[1-9][\d,. ]*\d").all()
+        ):
             return cells.without(is_sum, "they are a commutation function")
     return cells
 

@@ -48,7 +48,11 @@ def net_migrants(cells: Cells, measures: tuple[str, ...]) -> Cells:
         source.warn(
             "measure", "it seems to count arrivals or departures alone, but is read as net migrants: those in less out."
         )
-    elif not said and re.search("population|bevolkerung", words) and not re.search("migra|wanderung", words):
+    elif (
+        not said
+        and re.search(vocabulary.words("titles.population"), words)
+        and not re.search(vocabulary.words("titles.migration"), words)
+    ):
         source.warn(
             "measure", "its title or a heading speaks of a population, but it is read as net migrants in a year."
         )

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.units import SCALES, doubtful_scale, likely_scale
 from microltc.tables.kinds.demographic import death_measures
 from microltc.tables.layout.cells import Cells
@@ -13,7 +14,7 @@ from microltc.tables.words import (
 )
 
 _VERY_OLD = 85
-_EVENTS = r"\b(?:numbers? of (?:live )?|nombre (?:annuel )?de )(births|deaths|naissances|deces)\b"
+_EVENTS = vocabulary.words("titles.number_of_events")
 
 
 def require_no_events(cells: Cells) -> Cells:

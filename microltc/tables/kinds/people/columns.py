@@ -5,16 +5,16 @@ from dataclasses import replace
 
 from microltc.base.errors import listed
 from microltc.base.text import plain
-from microltc.tables import words
+from microltc.tables import vocabulary, words
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.options import column_for
 from microltc.tables.records.table import RecordKind, Records
 from microltc.tables.source import Source
 
 _ROLES = {"id": "id", "sex": "sex", "ages": "age", "state": "state"}  # by a table's word for them
-_PERSONS_ID = re.compile(r"id|pid|(?:person|respondent|individual) ?(?:id|no|number)?")
+_PERSONS_ID = re.compile(vocabulary.words("records.id_of_a_person"))
 # A survey may mean anything by the other words that a table has for its states.
-_HEALTH_STATE = re.compile(r"states?|(?:health|disability) \w+|etat|zustand|estado|stato")
+_HEALTH_STATE = re.compile(vocabulary.words("records.health_state"))
 
 
 def _role_of(name: str) -> str | None:

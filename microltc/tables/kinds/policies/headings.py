@@ -4,6 +4,7 @@ import re
 from typing import NamedTuple
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.records.numbers import DAYS_IN_A_YEAR, SPANS
 from microltc.tables.words import role_of
 
@@ -94,7 +95,7 @@ LABELS = {
 _SHARED_ROLES: dict[str | None, str] = {"sex": "sex", "ages": "age", "state": "state", "year": "year"}
 _FILLERS = r"\b(?:current|gbp|usd|eur|aud|cad|chf|jpy|pct|percent)\b"
 # Names that could be a sum of money as well as a time, or that say too little, unless they have a unit.
-_NEEDS_A_UNIT = re.compile("benefit|premium|used|paid|in force|on claim|in claim|dur(?:ation)?")
+_NEEDS_A_UNIT = re.compile(vocabulary.words("records.needs_a_unit"))
 
 
 class Meaning(NamedTuple):

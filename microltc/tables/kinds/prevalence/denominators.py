@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.layout.cells import Cells
 from microltc.tables.words import measure_of, unit_in
 
@@ -89,7 +90,7 @@ def _unit_without_able(cells: Cells) -> str:
     frame = cells.frame
     everyone = pl.coalesce("total", "population")
     said = unit_in(cells.headings, among=DENOMINATORS)
-    named_share = any(re.search(r"share|percent|preval|propor|rate", plain(name)) for name in cells.distinct("heading"))
+    named_share = any(re.search(vocabulary.words("headings.share"), plain(name)) for name in cells.distinct("heading"))
     is_counted = (pl.max_horizontal("total", "population") > 1.02 * _COUNTED).any() & (everyone.max() > 1)
     if not named_share and frame.select(is_counted).item() and not _too_few_to_be_people(cells):
         # Beside a population, a title's percent is for the states; beside a total of 100 it makes no difference.

@@ -40,9 +40,7 @@ def names_every_grade(name: str) -> bool:
 
 
 def is_part(name: str) -> bool:
-    return bool(
-        re.match(r"(?:of (?:which|whom)|dont|darunter|davon|waarvan|di cui|de los cuales|varav|heraf)\b", bare(name))
-    )
+    return bool(re.match(vocabulary.words("states.part_of_another"), bare(name)))
 
 
 def is_cumulative(name: str) -> bool:

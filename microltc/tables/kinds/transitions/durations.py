@@ -7,15 +7,16 @@ import polars as pl
 
 from microltc.base.state_space import MAX_DURATION, MAX_SUBSTATES
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.age_bands import OPEN
 from microltc.tables.labels import is_total, parse_ages
 from microltc.tables.layout.cells import Cells
 
-_LATER = re.compile(r"|any|ult\.?|ultimate|later|thereafter|-")  # whatever the move's other rows leave
+_LATER = re.compile(vocabulary.words("labels.later_durations"))  # whatever the move's other rows leave
 IN_MONTHS = "duration_months"  # a tidy table's column, in place of `duration`
 _MONTHS_IN_A_UNIT = {r"month|\bmths?\b|mois|monat|meses": 1, "quarter": 3}
-_SHORTER_UNIT = re.compile(r"week|\bdays?\b|semaine|jours?\b")
-_AGE_AT_ENTRY = re.compile(r"issue|entry|onset")
+_SHORTER_UNIT = re.compile(vocabulary.words("headings.under_a_month"))
+_AGE_AT_ENTRY = re.compile(vocabulary.words("headings.at_entry"))
 
 
 def months_in_unit(heading: str) -> int | None:

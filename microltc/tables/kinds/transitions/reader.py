@@ -35,7 +35,7 @@ from microltc.tables.words import measure_of, role_of
 
 DEAD = "dead"
 _DEAD = re.compile(vocabulary.words("states.dead"))
-_EXPOSURE = re.compile(r"^exposure|(?:person|life)\W?years|years at risk")
+_EXPOSURE = re.compile(vocabulary.words("headings.exposure"))
 ROUNDING = 0.005  # how far a row of probabilities may miss 1
 _LONGEST_SHORT_PERIOD = 0.26  # years, within which hardly anybody moves twice
 _STAYING = pl.col("from") == pl.col("to")

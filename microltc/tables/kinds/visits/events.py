@@ -8,6 +8,7 @@ import re
 import polars as pl
 
 from microltc.base.errors import WARNING, listed
+from microltc.tables import vocabulary
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.layouts import EVENT, MARK, START, STOP
 from microltc.tables.kinds.visits.states import ALIVE
@@ -19,7 +20,7 @@ from microltc.tables.source import Source
 from microltc.tables.words import bare
 
 TIME_IN_STATE = "time_in_state"  # a column of the frame: the years for which a person had been in their first state
-_TIME_IN_STATE = re.compile(r"(?:time|years|months|weeks|days) (?:in state|on claim)|duration at (?:entry|start)")
+_TIME_IN_STATE = re.compile(vocabulary.words("records.time_in_state"))
 _NEXT_DAY = 1.5 / 365.25  # years: a spell may begin on the day after the last one ends
 _AN_INSTANT = 1e-6  # years
 _FEWEST_TO_TELL = 8  # rows, of which a panel might have all change by chance

@@ -8,6 +8,7 @@ import polars as pl
 from microltc.base.axes import AgeBand
 from microltc.base.errors import WARNING, listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, OLDEST_IN_A_TABLE
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.units import MULTIPLES
 from microltc.tables.kinds.transitions.durations import months_in_unit
 from microltc.tables.kinds.transitions.reader import DEAD
@@ -170,7 +171,7 @@ def _bands(column: RecordColumn, advice: str) -> dict[str, AgeBand]:
 
 def _ages(column: RecordColumn) -> dict[str, pl.Series]:
     advice = "is no age or age band. Write 65, 65-69 or 85+."
-    if re.search("issue|entry|onset", bare(column.name)):
+    if re.search(vocabulary.words("headings.at_entry"), bare(column.name)):
         raise column.source.error("give the attained age, and not that at entry.", column=column.heading)
     bands = _bands(column, advice)
     low = column.converted(lambda text: bands[text].low, pl.Float64)

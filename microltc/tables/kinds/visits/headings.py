@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from functools import lru_cache
 
+from microltc.tables import vocabulary
 from microltc.tables.words import bare, role_of
 
 CLOCKS = ("date", "time", "age", "wave")
@@ -33,7 +34,7 @@ _HEADINGS = {
 }  # fmt: skip
 _SHARED_ROLES = {"state": "state", "sex": "sex", "ages": "age", "year": "time"}  # in the languages of `role_of`
 _LOWEST_RANK = 9
-_NO_PERSON = re.compile(r"(?:household|hh|family|geo|area|region|site|centre|center|country|row|visit|wave) id")
+_NO_PERSON = re.compile(vocabulary.words("records.id_of_no_person"))
 _WAVE_WORD = re.compile(r"(?:^| )(?:at )?(?:wave|visit|round|sweep|[wvrt])$")
 _FIRST_WAVE = re.compile(rf"(?:^| )(?:at )?{_AT_ENTRY}(?: |$)")
 _CLOCKS_OF_A_NUMBER = {

@@ -9,6 +9,7 @@ from dataclasses import replace
 import polars as pl
 
 from microltc.base.errors import listed
+from microltc.tables import vocabulary
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.headings import CLOCKS, visit_role
 from microltc.tables.kinds.visits.states import ALIVE, state_meant
@@ -38,9 +39,9 @@ def _end_of_a_spell(words: str, preposition: str) -> re.Pattern[str]:
 
 _START = _end_of_a_spell("start|entry|begin", "from")
 _STOP = _end_of_a_spell("stop|end|exit", "to")
-FROM_STATE = re.compile("istate|from(?: state)?|state from|(?:start|initial|entry) state|state at (?:start|entry)")
-TO_STATE = re.compile("to(?: state)?|state to|(?:end|next|exit) state|state at (?:end|exit)")
-_OUTCOME = re.compile("status|event|outcome|(?:(?:exit|end|termination) )?reason")
+FROM_STATE = re.compile(vocabulary.words("records.from_state"))
+TO_STATE = re.compile(vocabulary.words("records.to_state"))
+_OUTCOME = re.compile(vocabulary.words("records.outcome"))
 _TRANSITION_NUMBER = re.compile("trans")
 _STATUS_OF_AN_EVENT = re.compile(r"(.+?)(?: s| ?stat| ?status| event)")
 _FLAGS = {"0": False, "1": True, "no": False, "yes": True, "false": False, "true": True}

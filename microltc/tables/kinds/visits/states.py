@@ -7,6 +7,7 @@ import polars as pl
 from microltc.base.errors import listed
 from microltc.base.limits import MAX_STATES
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.kinds.transitions.reader import DEAD, is_dead
 from microltc.tables.labels import is_no_answer
 from microltc.tables.records.column import RecordColumn, refuse_person
@@ -17,7 +18,7 @@ ALIVE = "alive"
 _ALIVE = re.compile(
     r"alive|living|(?:right )?censor(?:ed)?|(?:alive|living) (?:but )?(?:state )?(?:unknown|missing)(?: state)?"
 )
-_DEATH_WITH_A_CAUSE = re.compile(r"(?:dead|death|died|deceased) .+|(?!no |not |near ).+ death")
+_DEATH_WITH_A_CAUSE = re.compile(vocabulary.words("states.death_with_a_cause"))
 
 
 def state_meant(label: str) -> str | None:
