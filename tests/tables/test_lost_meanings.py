@@ -9,6 +9,7 @@ import xlsxwriter
 import microltc
 from microltc.tables.formats.binary_formats import guess_past_binary_formats
 from microltc.tables.formats.grid import Grid
+from microltc.tables.kinds.attributes.cells import labels_in
 from microltc.tables.source import Source
 from tests.tables.reading import HERE, read, read_as_proposed, refusal, values
 
@@ -132,3 +133,8 @@ def test_a_binary_workbook_names_the_formats_that_are_not_read(tmp_path, code, i
         source = Source("t.xls")
         guess_past_binary_formats(source, content, [Grid([(1, ["People (thousands)"])])])
         assert (code in " ".join(source.notes)) == is_named
+
+
+def test_a_level_in_two_spellings_is_counted_once(file):
+    path = file("education,sex,ages,count / Basic,female,65+,4 / basic,male,65+,3 / higher,male,65+,2")
+    assert labels_in(Source(path), "education") == ["Basic", "higher"]

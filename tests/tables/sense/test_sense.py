@@ -1,5 +1,7 @@
 """The test of sense catches a corrupted meaning, and leaves real populations alone."""
 
+from functools import cache
+
 import numpy as np
 import polars as pl
 import pytest
@@ -24,10 +26,21 @@ PREVALENCES = sorted(DATA.glob("*.csv"))
 FERTILITY = {"15-19": 0.01, "20-24": 0.05, "25-29": 0.1, "30-34": 0.11, "35-39": 0.06, "40-44": 0.015}
 
 
+@cache
+def labels_of(bands, years):
+    labels = [(year, sex, str(band)) for year in years for sex in SEXES for band in bands]
+    return pl.DataFrame(labels, ["year", "sex", "ages"], orient="row")
+
+
 def tidy(array, bands, name, years=(2020,)):
     """An array [year, sex, band] as a tidy table."""
-    labels = [(year, sex, str(band)) for year in years for sex in SEXES for band in bands]
-    return pl.DataFrame(labels, ["year", "sex", "ages"], orient="row").with_columns(pl.Series(name, np.ravel(array)))
+    return labels_of(tuple(bands), years).with_columns(pl.Series(name, np.ravel(array)))
+
+
+@cache
+def shares_of_the_disabled(path):
+    shares = microltc.inspect(path, "prevalence").table.drop("size", strict=False)
+    return shares.filter(pl.col("state") != shares["state"][0])
 
 
 def people(code):
@@ -50,9 +63,13 @@ def is_caught(table, kind):
 
 
 def test_no_bundled_country_raises_an_alarm():
+    rates = []
     for country in map(find_country, CODES):
         assert list(doubts_of_counts(tidy(country.people, POPULATION_AGE_BANDS, "count", YEARS))) == [], country.code
-        assert list(doubts_of_mortality(tidy(country.rates, RATE_AGE_BANDS, "rate", YEARS))) == [], country.code
+        table = tidy(country.rates, RATE_AGE_BANDS, "rate", YEARS)
+        rates.append(table.with_columns(year=pl.format("{} in {}", pl.lit(country.code), "year")))
+    # Each year's mortality is judged by itself, so the countries' years can be tested as one table.
+    assert list(doubts_of_mortality(pl.concat(rates))) == []
 
 
 def test_no_bundled_prevalence_raises_an_alarm():
@@ -83,8 +100,7 @@ def test_a_wrong_scale_is_caught(code, factor, prevalence):
     assert is_caught(death_rates(code).with_columns(pl.col("rate") * factor), "mortality")
     fertility = pl.DataFrame({"ages": list(FERTILITY), "rate": [factor * rate for rate in FERTILITY.values()]})
     assert is_caught(fertility, "fertility")
-    shares = microltc.inspect(prevalence, "prevalence").table.drop("size", strict=False)
-    disabled = shares.filter(pl.col("state") != shares["state"][0]).with_columns(pl.col("share") * factor)
+    disabled = shares_of_the_disabled(prevalence).with_columns(pl.col("share") * factor)
     assert is_caught(disabled, "prevalence")
 
 

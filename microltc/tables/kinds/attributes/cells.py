@@ -120,9 +120,15 @@ class LabelledRows:
 
 
 def labels_in(source: Source, name: str) -> list[str]:
-    """The labels under a table's column `name`, but for totals. Empty if it has no such column, or filters on it."""
+    """The labels under a table's column `name`, but for totals. Empty if it has no such column, or filters on it.
+
+    Labels that differ only in case or accents choose the same rows, so the first stands for them all.
+    """
     column = _column_called(source, name)
-    return [label for label in column.distinct() if not is_total(label)] if column else []
+    labels: dict[str, str] = {}
+    for label in column.distinct() if column else []:
+        labels.setdefault(plain(label), label)
+    return [label for label in labels.values() if not is_total(label)]
 
 
 def row_of_label(source: Source, name: str, label: str) -> int | None:
