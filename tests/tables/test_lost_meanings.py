@@ -138,3 +138,9 @@ def test_a_binary_workbook_names_the_formats_that_are_not_read(tmp_path, code, i
 def test_a_level_in_two_spellings_is_counted_once(file):
     path = file("education,sex,ages,count / Basic,female,65+,4 / basic,male,65+,3 / higher,male,65+,2")
     assert labels_in(Source(path), "education") == ["Basic", "higher"]
+
+
+@pytest.mark.parametrize("content", ["Projection Scale", "Selection Factors", "Claim Cost (in Disability)"])
+def test_xtbml_that_holds_no_decrement_is_not_proposed_as_mortality(file, content):
+    text = (HERE / "cases/xtbml_lapses.xml").read_text().replace("Termination Voluntary", content)
+    assert f"it holds '{content.lower()[:10]}" in str(refusal(file(text), "mortality"))

@@ -26,14 +26,14 @@ def guess_past_binary_formats(source: Source, content: bytes, grids: list[Grid])
         if meaning is None:
             continue
         sections = [meaning, *(exception for _, _, exception in meaning.exceptions)]
-        if any(section.before or section.after or (section.thousands and is_multiplied) for section in sections):
-            source.guess(
-                "formats",
-                f"its numbers are read as they are stored, though some cells may show them as {code[:40]}. If the "
-                "table's cells do, save it as .xlsx, whose formats are read.",
-                gist="its numbers are read as they are stored",
-            )
-            return
+        text = (
+            f"its numbers are read as they are stored, though some cells may show them as {code[:40]}. If the table's "
+            "cells do, save it as .xlsx, whose formats are read."
+        )
+        if is_multiplied and not source.options.unit and any(section.thousands for section in sections):
+            source.warn("formats", f"{text} Or give the option unit.")
+        elif any(section.before or section.after for section in sections):
+            source.guess("formats", text, gist="its numbers are read as they are stored")
 
 
 def _xls_codes(content: bytes) -> list[str]:

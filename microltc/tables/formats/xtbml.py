@@ -13,7 +13,7 @@ from microltc.tables.source import Source
 from microltc.tables.words import role_of
 
 _NOT_DECREMENTS = re.compile(vocabulary.words("titles.no_decrement"))
-_NOT_DEATHS = re.compile(r"terminat|incidence|recover|remarri|persist|\badb\b")
+_NOT_DEATHS = re.compile(vocabulary.words("titles.content_that_is_not_deaths"))
 _MOST_AXES = 4
 
 
