@@ -133,7 +133,21 @@ def duration_covariate(source: Source, visits: Visits, choice: TermChoice) -> di
     covariate = Covariate(edges=edges)
     if fault := fault_in(DURATION, covariate):
         raise InputError(f"option durations: {fault}")
-    return {DURATION: Covariate(edges=[round(12 * edge) / 12 for edge in edges])}
+    edges = [round(12 * edge) / 12 for edge in edges]
+    if visits.is_table and choice.edges:
+        _require_whole_bands(source, frame, edges)
+    return {DURATION: Covariate(edges=edges)}
+
+
+def _require_whole_bands(source: Source, table: pl.DataFrame, edges: Sequence[float]) -> None:
+    """A table does not tell on which side of an edge the events of a band fell."""
+    for edge in edges:
+        divided = table.filter(pl.col(DURATION) < edge - 1e-9, pl.col("duration_end") > edge + 1e-9)
+        if len(divided):
+            raise source.error(
+                f"option durations: {edge:.3g} lies within its band {divided['durations'][0]}. Give the years at which "
+                "bands begin."
+            )
 
 
 def first_spells_notes(visits: Visits, able: str, space: StateSpace) -> Iterator[str]:

@@ -83,6 +83,14 @@ def test_a_table_by_sex_age_and_duration_gives_back_its_rates():
         assert value == pytest.approx(truth[histories.TERMS.index(term)] * at_reference, rel=1e-4)
 
 
+def test_a_table_that_lacks_rows_gets_a_warning_and_its_bands_cannot_be_divided():
+    rows = {"from": "well", "to": ["ill", "dead", "dead"], "duration": ["0-4", "0-4", "5+"]}
+    table = pl.DataFrame(rows | {"events": 5, "exposure": 100})
+    assert says(microltc.calibrate(table), "less exposure than another from the same state: well to ill.")
+    with pytest.raises(InputError, match="1 lies within its band 0-4"):
+        microltc.calibrate(table, durations=[1])
+
+
 def test_the_limits_hold_the_truth_with_covariates_durations_and_late_entry():
     held = []
     for seed in range(12):

@@ -28,6 +28,7 @@ from microltc.tables.source import Source
 from microltc.tables.words import bare, role_of, unit_in
 
 OPEN_AGE_BAND = 5  # the years that an open age band is taken to span
+_NEARLY_EQUAL = 0.99
 _UNIT = "(?:years?|months?|weeks?|days?)"
 _HEADINGS = {
     "from": FROM_STATE,
@@ -97,9 +98,24 @@ def read_exposures(records: Records, covariates: Sequence[str] | None = None) ->
     if unused := unused_headings(records, others):
         source.note(f"these columns are not used, so their rows are added up: {listed(unused)}.")
     source.note("read as events and exposure. The exposure is the time at risk, which ends with a move.")
+    _note_unequal_exposures(source, frame)
     visits = Visits(frame.filter(pl.col("exposure") > 0), list(chosen), records.has("year"), False, is_exact=True)
     ask_about_coded_states(source, visits)
     return visits
+
+
+def _note_unequal_exposures(source: Source, frame: pl.DataFrame) -> None:
+    """All the moves from a state share its time at risk, unless the table has left out its rows with no events."""
+    exposure = pl.col("exposure")
+    by_move = frame.group_by("state", "to", maintain_order=True).agg(exposure.sum())
+    short = by_move.filter(exposure < _NEARLY_EQUAL * exposure.max().over("state"))
+    if len(short):
+        moves = listed(f"{from_state} to {to_state}" for from_state, to_state in short["state", "to"].rows())
+        source.note(
+            f"these moves have less exposure than another from the same state: {moves}. If rows with no events were "
+            "left out, they seem too frequent. Add those rows, with 0 events.",
+            WARNING,
+        )
 
 
 def _without_totals(records: Records) -> Records:
