@@ -15,7 +15,7 @@ from microltc.calibration.visits.structure import Move, with_known_values
 from microltc.calibration.visits.terms import first_spells_notes
 from microltc.disability.model import Model
 from microltc.projection.resolved import ResolvedScenario
-from microltc.scenario.health.covariates import HELD_FOR_EVERYONE
+from microltc.scenario.health.covariates import HELD_FOR_A_PERSON, HELD_FOR_EVERYONE
 from microltc.scenario.health.transition_model import match_states
 from microltc.scenario.schema.policy import PolicySection
 from microltc.schedules.persons import PersonRates, person_rates
@@ -137,7 +137,8 @@ def experience_result(source: Source, resolved: ResolvedScenario) -> ResultData:
         *source.notes,
     ]
     description = resolved.description(notes)
-    description["notes"] = [note for note in description["notes"] if not note.startswith(HELD_FOR_EVERYONE)]
+    on_held = (HELD_FOR_EVERYONE, HELD_FOR_A_PERSON)
+    description["notes"] = [note for note in description["notes"] if not note.startswith(on_held)]
     record = ExperienceRecord(
         **description,
         verdict=_verdict(tables["experience"]),

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from microltc.base.axes import Floats, ratio
-from microltc.base.errors import WARNING, InputError, listed
+from microltc.base.errors import InputError, listed
 from microltc.base.limits import MAX_STATES
 from microltc.demography.subgroups import SubgroupCourse, by_row, follow_subgroups
 from microltc.disability.model import Model
@@ -21,7 +21,7 @@ from microltc.scenario.attributes.prevalence import as_one_subgroups, meeting_to
 from microltc.scenario.changes.factors import factors_change
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.health.alignment_notes import gap_note
-from microltc.scenario.health.covariates import covariates_among_attributes, held_as_text
+from microltc.scenario.health.covariates import HELD_FOR_A_PERSON, covariates_among_attributes, held_as_text
 from microltc.scenario.health.starting_prevalence import resolve_survey
 from microltc.scenario.health.transition_model import match_states, resolve_model, resolve_trend
 from microltc.scenario.loading import LoadedScenario
@@ -264,7 +264,7 @@ def inputs_for_a_person(loaded: LoadedScenario, everyone: Inputs, levels: dict[s
     covariates = covariates_among_attributes(loaded, everyone.model)
     if covariates:
         loaded.notes.append(
-            f"{WARNING}these figures are for {held_as_text(everyone.model, covariates)}, and not for the scenario's "
+            f"{HELD_FOR_A_PERSON} {held_as_text(everyone.model, covariates)}, and not for the scenario's "
             "mix. In lifetime, expectancy and price, the option attribute chooses the levels."
         )
     pooled = [name for name in loaded.attributes if name not in covariates]

@@ -19,6 +19,7 @@ from microltc.calibration.visits.actual_expected import actual_against_expected
 from microltc.calibration.visits.agreement import agreement_tables
 from microltc.calibration.visits.exposure import terms_in_cells
 from microltc.calibration.visits.fit import VisitsFit, fit_visits
+from microltc.calibration.visits.mix import PanelMix
 from microltc.calibration.visits.rate_table import rate_table, unsettled_notes
 from microltc.calibration.visits.request import VisitsRequest, read_as_asked
 from microltc.calibration.visits.spells import columns_of
@@ -68,10 +69,12 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
         tables["fit"], tables["survival"] = agreement_tables(fit)
         differences = (tables["fit"]["observed"] - tables["fit"]["fitted"]).to_numpy()
         gaps["all"] = float(np.sqrt(np.mean(differences**2)))
+    mix = PanelMix.of(fit)
     if files.follows_the_panel(surveyed):
-        tables["people"] = files.starting_people(fit)
+        tables["people"] = files.starting_people(fit, mix)
     else:
-        tables["prevalence"] = files.starting_prevalence(fit)
+        tables["prevalence"] = files.starting_prevalence(fit, mix)
+        tables |= files.starting_shares(fit, mix)
     record = CalibrationRecord(
         name=model.name,
         notes=[
@@ -79,6 +82,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
             *_notes_on_fit(request, fit),
             *notes_on_reach(model),
             *_notes_on_scenario(request, model, visits),
+            *mix.notes(),
             *notes,
         ],
         verdict=_verdict(fit, tables["rates"]),
@@ -91,7 +95,7 @@ def calibrate_to_visits(request: VisitsRequest) -> ResultData:
         visits=_summary(request, fit, horizon),
         events="exact" if visits.is_exact else "between",
     )
-    scenario = files.scenario_text(model.name, fit, surveyed, request.out, year, request.drift)
+    scenario = files.scenario_text(model.name, fit, mix, surveyed, request.out, year, request.drift)
     if request.progress:
         request.progress(100, 100)
     return ResultData(record, tables, {"model.toml": toml_text(content), "scenario.toml": scenario})

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from microltc.base.axes import OLDEST
-from microltc.base.errors import InputError, suggest
+from microltc.base.errors import WARNING, InputError, suggest
 from microltc.base.text import plain
 from microltc.disability.fitted import FittedRateModel
 from microltc.disability.log_linear import AGE, SEX, Covariate
@@ -12,6 +12,7 @@ from microltc.disability.model import Model
 from microltc.scenario.loading import LoadedScenario
 
 HELD_FOR_EVERYONE = "Everyone is taken to have"  # how the note on held covariates begins
+HELD_FOR_A_PERSON = f"{WARNING}these figures are for"  # and that on attributes of which no level was chosen
 
 
 def with_held_covariates(loaded: LoadedScenario, model: Model, given: Mapping[str, str | float]) -> Model:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -16,7 +16,8 @@ from microltc.scenario.schema.attributes import KEEP_SHARES, AttributeSection
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.kinds.attributes.attribute import Attribute, Values
 from microltc.tables.kinds.attributes.by_level import ByLevel, read_level_moves
-from microltc.tables.kinds.attributes.cells import labels_in, row_of_label
+from microltc.tables.kinds.attributes.cells import labels_in, names_a_role, row_of_label
+from microltc.tables.labels import is_total
 from microltc.tables.source import Source
 
 COUNTS = "population.counts"
@@ -102,6 +103,19 @@ def _tables_that_may_cross(loaded: LoadedScenario) -> dict[str, Source]:
         if bundled:
             sources[PREVALENCE] = bundled
     return sources
+
+
+def can_be_attribute(name: str, levels: Sequence[str]) -> bool:
+    """Whether the tables that are written for such an attribute would be read back rightly."""
+    headings = [name, *levels]
+    is_reserved = name in (*_TAKEN, "count", "share", "size", "people") or "." in name
+    return not (
+        is_reserved
+        or "weight" in levels
+        or name in levels
+        or any(map(is_total, levels))
+        or any(map(names_a_role, headings))
+    )
 
 
 def _require_free(loaded: LoadedScenario, name: str) -> None:

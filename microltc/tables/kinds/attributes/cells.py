@@ -119,6 +119,11 @@ class LabelledRows:
         return LabelledRows(self.records.only_rows(pl.Series(kept)), self.label_names)
 
 
+def names_a_role(heading: str) -> bool:
+    """Whether a column with this heading would say whom its rows are about, and so could be no level's."""
+    return plain(heading) in _BORN or is_birth_year(heading) or role_of(heading) in _ROLES
+
+
 def labels_in(source: Source, name: str) -> list[str]:
     """The labels under a table's column `name`, but for totals. Empty if it has no such column, or filters on it.
 
