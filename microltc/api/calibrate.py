@@ -9,8 +9,14 @@ from microltc.api.result import Result, deliver
 from microltc.base.arguments import choice, several, whole_number
 from microltc.base.axes import OLDEST
 from microltc.base.errors import InputError
+from microltc.base.paths import given_path
 from microltc.calibration.files import DRIFTS
-from microltc.calibration.results import CalibrationRequest, calibrate_to_panel_counts, calibrate_to_prevalence
+from microltc.calibration.results import (
+    CalibrationRequest,
+    calibrate_by_level,
+    calibrate_to_panel_counts,
+    calibrate_to_prevalence,
+)
 from microltc.calibration.surveyed import SurveyedPopulation
 from microltc.calibration.surveys import TREND_KEYS
 from microltc.calibration.visits import results as visits
@@ -55,6 +61,8 @@ def calibrate(
     durations: str | Sequence[float] | None = None,
     acts_on: Mapping[str, str | Sequence[MoveName]] | None = None,
     drift: str = "need",
+    attribute: str | None = None,
+    shares: str | Path | None = None,
     progress: Progress | None = None,
     options: ReadingOptions | None = None,
 ) -> Result:
@@ -114,6 +122,12 @@ def calibrate(
         For events, the years in a state at which its rates may change, in whole months, as in `[0.25, 1, 2]`.
     acts_on : dict, optional
         The only moves on which a covariate acts, as in `{"smoker": ["well-ill", "well-dead"]}`.
+    attribute : str, optional
+        For prevalence, the column that holds the levels of an attribute, such as education. The scenario then meets
+        each level's rows.
+    shares : str or pathlib.Path, optional
+        A table of that attribute's shares by sex and age, with a column for each level. By default they come from
+        `counts` if that has the attribute as a column, and else from the people in the table's rows.
     progress : callable, optional
         For visits, called with the part of the fit that is done and its whole.
     options : dict, optional
@@ -143,9 +157,13 @@ def calibrate(
     >>> table = pl.DataFrame({"ages": ["65-74", "75-84", "85+"], "disabled": [0.05, 0.15, 0.4]})
     >>> fit = microltc.calibrate(table, country="FRA", year=2020, options={"unit": "share"}).fit
     """
+    if attribute is not None and not (isinstance(attribute, str) and attribute.strip()):
+        raise InputError("option attribute: give the name of one column, such as education.")
+    if shares is not None and attribute is None:
+        raise InputError("option shares: they are those of the option attribute. Give that too.")
     request = CalibrationRequest(
         source=source_of(table, options, []),
-        surveyed=SurveyedPopulation.of(country, counts, mortality),
+        surveyed=SurveyedPopulation.of(country, counts, mortality, attribute),
         year=year,
         out=out,
         form=choice("form", form, list(TREND_KEYS)),
@@ -159,11 +177,20 @@ def calibrate(
         interval=whole_number("interval", interval, 1, 20),
         seed=whole_number("seed", seed, 0, 2**63 - 1),
         drift=choice("drift", drift, DRIFTS),
+        attribute=attribute,
+        shares=None if shares is None else given_path(shares),
     )
+    if shares is not None and request.surveyed.summed:
+        raise InputError(f"option shares: the counts have the column {attribute}, which gives them. Leave it out.")
     deaths = choice("deaths", deaths, visits.DEATHS)
     events = None if events is None else choice("events", events, visits.EVENTS)
     columns = find_visit_columns(request.source) or find_exposures(request.source)
     if columns is not None:
+        if attribute:
+            raise request.source.error(
+                "it holds visits, whose covariates become attributes. In place of the option attribute, give "
+                f"covariates, as in age,sex,{attribute}."
+            )
         assumed = (extra_mortality_from, recovery, expectancy_change, expectancy_year)
         has_defaults = (form, extra_mortality, expectancy_age) == ("graded", 0.2, 65)
         if not has_defaults or any(value is not None for value in assumed):
@@ -194,6 +221,13 @@ def calibrate(
     if expectancy_age != 65 and expectancy_change is None:
         raise InputError("option expectancy-age: it is the age of the option expectancy-change. Give that too.")
     require_writable(out, "calibrate", ["fit", "prevalence"])
+    if attribute:
+        if is_panel(request.source):
+            raise request.source.error(
+                "the option attribute is for prevalence, and this holds a panel's counts. Fit one level with the "
+                "option filter, or fit the visits with the option covariates."
+            )
+        return deliver(calibrate_by_level(request), out)
     try:
         calibrate_to = calibrate_to_panel_counts if is_panel(request.source) else calibrate_to_prevalence
         return deliver(calibrate_to(request), out)

@@ -53,7 +53,11 @@ def drift_setting(drift: str, own_sd: float | None = None) -> str | float | bool
 
 
 def scenario_text(
-    model: dict[str, Any], surveyed: SurveyedPopulation, out: str | Path | None, drift: str | float | bool
+    model: dict[str, Any],
+    surveyed: SurveyedPopulation,
+    out: str | Path | None,
+    drift: str | float | bool,
+    attribute: str | None = None,
 ) -> str:
     """Return a scenario that runs the model file `model`, with `drift` as its `uncertainty.prevalence`.
 
@@ -82,6 +86,8 @@ def scenario_text(
         },
         "uncertainty": {"mortality": not has_deaths, "prevalence": drift},
     }
+    if attribute:
+        content |= {"attributes": {attribute: {"shares": "shares.csv"}}, "output": {"by": [attribute]}}
     advice = (
         "# A projection from the survey year on. The model also has the trends slight, moderate and marked, whose\n"
         "# sizes are illustrations. `microltc backtest` shows how such bands would have held on a series of tables.\n"

@@ -1,7 +1,7 @@
 """A calibration to a table of prevalence or to a panel's counts, as a result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from microltc.base.frames import labelled
 from microltc.base.text import rejoined
 from microltc.calibration.assumptions import assumed_parameters, care_states
 from microltc.calibration.files import drift_setting, model_heading, scenario_text
+from microltc.calibration.levels import read_prevalence_by_level
 from microltc.calibration.panel_counts import estimate_moves
 from microltc.calibration.series import TREND_PERSISTENCE, PrevalenceSeries
 from microltc.calibration.stationary_fit import unidentified_parameters
@@ -58,6 +59,8 @@ class CalibrationRequest:
     interval: int = 1
     refits: int | None = None  # by default BOOTSTRAP_REFITS
     drift: str = "need"
+    attribute: str | None = None
+    shares: Path | None = None
 
     def read_prevalence(self) -> pl.DataFrame:
         return read_prevalence(self.source, people=self.surveyed.divisors(self.year, self.source.notes))
@@ -144,6 +147,14 @@ def calibrate_to_prevalence(request: CalibrationRequest, prevalence: pl.DataFram
     return _result(request, model, fit, prevalence, series)
 
 
+def calibrate_by_level(request: CalibrationRequest) -> ResultData:
+    """Fit the model to everybody. The scenario takes each level's own rows, and aligns the model to them."""
+    assert request.attribute
+    table = read_prevalence_by_level(request.source, request.attribute, request.shares, request.surveyed, request.year)
+    pooled = calibrate_to_prevalence(request, table.pooled)
+    return replace(pooled, tables=pooled.tables | {"prevalence": table.rows, "shares": table.shares})
+
+
 def _parameters(model: GradedModel) -> dict[str, Any]:
     by_sex = zip(SEXES, model.parameters, strict=True)
     return {sex: parameters.model_dump(exclude_none=True) for sex, parameters in by_sex}
@@ -226,7 +237,9 @@ def _result(
         trend=trend,
         sources=[CREDIT] if request.surveyed.country else [],
     )
-    scenario = scenario_text(model, request.surveyed, request.out, drift_setting(request.drift, drift_sd))
+    scenario = scenario_text(
+        model, request.surveyed, request.out, drift_setting(request.drift, drift_sd), request.attribute
+    )
     texts = {"model.toml": toml_text(model), "scenario.toml": scenario}
     tables = {"fit": fit, "prevalence": prevalence}
     if series:

@@ -1,13 +1,13 @@
 """The years and the population in which a survey was taken."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from microltc.base.arguments import whole_number
+from microltc.base.arguments import several, whole_number
 from microltc.base.axes import Floats
 from microltc.base.errors import InputError, listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
@@ -19,6 +19,7 @@ from microltc.scenario.loading import scenario_from
 from microltc.scenario.people.demography import resolve_demography
 from microltc.tables.advice import PopulationNeeded
 from microltc.tables.arrays import by_year
+from microltc.tables.kinds.attributes.cells import labels_in
 from microltc.tables.kinds.demographic.counts import read_counts
 from microltc.tables.source import Source
 
@@ -45,11 +46,16 @@ class SurveyedPopulation:
 
     country: str | None
     files: dict[str, Path]  # by their key in `[population]`
+    summed: str | None = None  # an attribute that the counts have as a column
 
     @classmethod
-    def of(cls, country: str | None, counts: str | Path | None, mortality: str | Path | None) -> "SurveyedPopulation":
+    def of(
+        cls, country: str | None, counts: str | Path | None, mortality: str | Path | None, attribute: str | None = None
+    ) -> "SurveyedPopulation":
         given = {"counts": counts, "mortality": mortality}
-        return cls(country, {key: given_path(path).resolve() for key, path in given.items() if path})
+        files = {key: given_path(path).resolve() for key, path in given.items() if path}
+        is_counted = attribute and counts and labels_in(Source(files["counts"]), attribute)
+        return cls(country, files, attribute if is_counted else None)
 
     @property
     def country_code(self) -> str | None:
@@ -57,7 +63,9 @@ class SurveyedPopulation:
 
     def given_counts(self, notes: list[str]) -> dict[int | None, Floats]:
         """Return the user's counts [sex, age] by year, or under None if they have no years."""
-        table = read_counts(Source(self.files["counts"], notes=notes))
+        source = Source(self.files["counts"], notes=notes)
+        options = source.options.model_copy(update={"sum": several(self.summed)})
+        table = read_counts(replace(source, options=options))
         return {year: counts_by_age(rows, np.array([TYPICAL_PATTERN] * 2)) for year, rows in by_year(table)}
 
     def people_by_year(self, years: Iterable[int]) -> dict[int, Floats]:
@@ -109,7 +117,7 @@ class SurveyedPopulation:
     def between(self, start: int, end: int, notes: list[str]) -> Population:
         if self.country is None and len(self.files) < 2:
             raise InputError("Say whose survey it is: give the option country, or both counts and mortality.")
-        keys = {"country": self.country, **self.files, "start": start, "end": end}
+        keys = {"country": self.country, **self.files, "start": start, "end": end, "counts.sum": several(self.summed)}
         loaded = scenario_from({f"population.{key}": value for key, value in keys.items() if value}, "calibrate")
         population = resolve_demography(loaded).population
         notes += loaded.notes

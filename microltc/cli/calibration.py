@@ -59,6 +59,10 @@ def calibrate(
     drift: Annotated[
         str, typer.Option(metavar="need|services", help="What the table measures; the use of services drifts further.")
     ] = "need",
+    attribute: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="For prevalence: the column of an attribute's levels.")
+    ] = None,
+    shares: Annotated[Path | None, o.file("That attribute's shares. [default: from the counts or the table]")] = None,
     states: o.States = None,
     able: o.Able = None,
 ) -> "microltc.Result":
@@ -71,7 +75,8 @@ def calibrate(
             expectancy_age=expectancy_age, interval=interval, counts=counts, mortality=mortality, seed=seed,
             moves=o.names_from(moves), covariates=o.names_from(covariates), deaths=deaths, events=events,
             durations=durations, acts_on=o.pairs_from("acts-on", acts_on), progress=progress,
-            drift=drift, options=options | {"states": o.names_from(states), "able": able},
+            drift=drift, attribute=attribute, shares=shares,
+            options=options | {"states": o.names_from(states), "able": able},
         )  # fmt: skip
 
 

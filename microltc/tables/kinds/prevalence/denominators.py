@@ -40,6 +40,17 @@ def denominator_of_rows(cells: Cells, has_able: bool) -> pl.Expr:
     return _with_able(cells) if has_able else _without_able(cells)
 
 
+def people_in_rows(cells: Cells, denominator: pl.Expr) -> pl.Expr:
+    """The people whom each row stands for. A row of shares has only its population, and a sample has none."""
+    rows = cells.frame.select("size", "unstated", everyone=denominator)
+    asked = rows["everyone"] + rows["unstated"]
+    are_shares = any(((asked / whole - 1).abs() < 0.021).all() for whole in DENOMINATORS.values())
+    is_sample = rows["size"].eq_missing(rows["everyone"]).all() or rows["size"].eq_missing(asked).all()
+    if are_shares or is_sample or stated_unit(cells) in (*DENOMINATORS, "respondents"):
+        return pl.col("population")
+    return denominator
+
+
 def _with_able(cells: Cells) -> pl.Expr:
     source = cells.source
     frame = cells.frame

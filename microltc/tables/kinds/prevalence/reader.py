@@ -24,7 +24,7 @@ from microltc.tables.kinds.common.tidying import (
     without_total_sex,
 )
 from microltc.tables.kinds.common.units import MULTIPLES, require_unit
-from microltc.tables.kinds.prevalence.denominators import DENOMINATORS, denominator_of_rows
+from microltc.tables.kinds.prevalence.denominators import DENOMINATORS, denominator_of_rows, people_in_rows
 from microltc.tables.kinds.prevalence.state_choice import (
     ROW,
     chosen_states,
@@ -46,10 +46,13 @@ from microltc.tables.words import is_able, is_weight, unit_in
 
 @advising
 @tested_by(doubts_of_prevalence)
-def read_prevalence(source: Source, able: str | None = None, people: People | None = None) -> pl.DataFrame:
+def read_prevalence(
+    source: Source, able: str | None = None, people: People | None = None, with_people: bool = False
+) -> pl.DataFrame:
     """Return [year], [sex], ages, state, share and [size], with the able first and then by rising severity.
 
     `able` is given where a model already names and orders the states. Cases are divided by `people`.
+    `with_people` adds a column of the people in each row, which is null where the table does not count them.
     """
     require_unit(source, *DENOMINATORS, *MULTIPLES, "count", "respondents", "cases")
     cells = _by_state_and_band(source)
@@ -63,6 +66,8 @@ def read_prevalence(source: Source, able: str | None = None, people: People | No
     frame = cells.frame.with_columns(
         share=pl.col("value") / denominator, rest=(1 - pl.col("sum") / denominator).clip(0)
     )
+    if with_people:
+        frame = frame.with_columns(people=people_in_rows(cells, denominator))
     cells.having(frame).refuse(
         ~pl.col("share").is_finite(), lambda _: "the row counts nobody. Fill it in, or join it to another band.", False
     )
@@ -78,7 +83,8 @@ def read_prevalence(source: Source, able: str | None = None, people: People | No
     cells = cells.having(frame.sort(pl.col("state").replace_strict([able_name, *grades], range(len(grades) + 1))))
     cells.refuse(pl.col("size") < 1, lambda _: "the survey size is under 1. Give the number of people asked.", False)
     sizes = {} if frame["size"].has_nulls() else {"size": "size"}
-    return finished(cells, (*KEYS, "state"), share="share", **sizes)
+    counted = {"people": "people"} if with_people else {}
+    return finished(cells, (*KEYS, "state"), share="share", **sizes, **counted)
 
 
 def _note_distribution(cells: Cells) -> None:
