@@ -17,6 +17,7 @@ import numba
 import numpy as np
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from microltc.base.sources import module_fingerprint
@@ -30,7 +31,6 @@ class KernelCache(NullCache):  # type: ignore[misc]
         self._function = function
 
     def load_overload(self, argument_types: Any, target_context: Any) -> Any:
-        target_context.refresh()
         file = self._file(argument_types, target_context.codegen())
         content = None if file is None else read_entry(file)
         if content is None:
@@ -41,6 +41,11 @@ class KernelCache(NullCache):  # type: ignore[misc]
             return None
         if saved_types != argument_types:  # two types can print alike
             return None
+        # Loading all that Numba can compile takes a fifth of a short command. Machine code needs only the runtime,
+        # unless it hashes text, whose secret Numba defines as it loads the rest.
+        rtsys.initialize(target_context)
+        if b"_numba_hashsecret" in content:
+            target_context.refresh()
         return CompileResult._rebuild(target_context, *reduced)
 
     def save_overload(self, argument_types: Any, compiled: Any) -> None:

@@ -175,3 +175,9 @@ def test_each_system_has_its_own_place_for_caches(tmp_path, monkeypatch, system,
     monkeypatch.setattr(os.path, "expanduser", lambda path: path)  # a user with no home
     monkeypatch.delenv("LOCALAPPDATA")
     assert user_cache.cache_folder() is None
+
+
+def test_a_cached_kernel_is_loaded_without_all_that_numba_can_compile(install):
+    has_loaded_all = CALL.format("", 1) + "\nprint('numba.np.arraymath' in sys.modules)"
+    assert install.output(has_loaded_all).split() == ["4096", "compiled", "True"]
+    assert install.output(has_loaded_all).split() == ["4096", "loaded", "False"]
