@@ -9,6 +9,7 @@ matrix, at the cost of a vector where that takes a matrix.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -66,7 +67,7 @@ def exact_moments(schedule: Schedule, tallies: Tallies, *samples: Ints) -> list[
     lives = np.array([entrants.count, *samples], dtype=float)
     mix = np.ascontiguousarray(schedule.entry_probabilities)
     groups = _Groups(entrants.first_of_cohort, entrants.sex, entrants.cohort, entrants.moment, mix, lives)
-    stocks = tallies.stock_sets(space.states).T[space.state]
+    stocks = _stocks(tallies, space)
     most_classes = np.diff(entrants.first_of_cohort).max(initial=0)
     work = _Work(
         mix=np.zeros((most_classes, space.substates)),
@@ -81,6 +82,12 @@ def exact_moments(schedule: Schedule, tallies: Tallies, *samples: Ints) -> list[
     return [Moments(*pair) for pair in zip(mean, variance, strict=True)]
 
 
+@lru_cache(8)
+def _stocks(tallies: Tallies, space: StateSpace) -> Floats:
+    return tallies.stock_sets(space.states).T[space.state]
+
+
+@lru_cache(8)
 def _flows(tallies: Tallies, space: StateSpace) -> _Flows:
     tally, from_state, to_state = tallies.flows.T
     move, substate = np.nonzero(from_state[:, None] == space.state)

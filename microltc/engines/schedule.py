@@ -88,7 +88,7 @@ class Schedule:
         return 2, AGES + self.steps, self.steps + 1, len(tallies.names)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)  # hashed by identity, so that engines can keep what they derive from it
 class Tallies:
     """What an engine counts. A life adds 0 or 1 to a tally in a year, so each has an exact variance.
 

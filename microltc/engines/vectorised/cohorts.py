@@ -4,6 +4,8 @@ A cohort's lives are stepped in blocks that stay in the first-level cache for al
 sums of the tallies, to which each move adds its row of a table of effects.
 """
 
+from functools import cache, lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -37,7 +39,7 @@ def vectorised_tallies(schedule: Schedule, tallies: Tallies, sample: Ints, keys:
     moves = np.ascontiguousarray(schedule.moves, float)
     entry_probabilities = np.ascontiguousarray(schedule.entry_probabilities, float)
     outcomes = _outcomes(schedule.states)
-    effects = _effects(tallies, outcomes)
+    effects = _effects(tallies, schedule.states)
     tables = schedule.steps + 1  # the last is for entrants
     thresholds = aligned_zeros((tables, *outcomes.shape), np.uint16)
     limits = np.zeros((tables, LANES), np.uint8)
@@ -52,6 +54,7 @@ def vectorised_tallies(schedule: Schedule, tallies: Tallies, sample: Ints, keys:
     return counted
 
 
+@cache
 def _outcomes(states: int) -> Shorts:
     """Return [from, column]: the state that a life holds next. The one after the last is that of lives who are gone.
 
@@ -63,12 +66,14 @@ def _outcomes(states: int) -> Shorts:
     return outcomes
 
 
-def _effects(tallies: Tallies, outcomes: Shorts) -> Effects:
+@lru_cache(8)
+def _effects(tallies: Tallies, states: int) -> Effects:
     """Return [(on entry, in a step), page, from, column, tally of the page]: what each move adds to each tally.
 
     A page is as many tallies as one vector holds. After the tallies comes one more, of the living. Taking a first
     state is no flow.
     """
+    outcomes = _outcomes(states)
     living = len(tallies.names)
     pages = len(tallies.names) // COLUMNS + 1
     counted = np.zeros((len(outcomes), pages * COLUMNS), np.int8)  # [state, tally]

@@ -19,7 +19,7 @@ _MOST_UNEXPLAINED = 0.5  # of the sd; beyond that the replicates' own quantiles 
 _TAIL = 0.05  # the share of the replicates that stand for an end
 _LEAST_SPREAD = 0.2
 _EVENNESS = 0.4  # the error of the cheap draws' quantile, as a share of that of independent draws
-_IN_THE_CACHE = 200_000  # numbers
+_IN_THE_CACHE = 50_000  # numbers
 _NORMAL = NormalDist()
 
 
