@@ -36,6 +36,11 @@ def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[st
     if not sections:
         sections = {name: StressSection.model_validate(keys) for name, keys in _DEFAULT_STRESSES.items()}
         loaded.notes.append("The stresses are a default set, whose sizes are illustrations. [stresses] gives your own.")
+    for name, section in sections.items():
+        if section.attributes:
+            raise loaded.document.error(
+                f"stresses.{name}.attributes", "a stress on policies cannot name a level. Remove the key."
+            )
     applied = {name: _for_policies(name, section, loaded.notes) for name, section in sections.items()}
     with_these = replace(loaded, scenario=loaded.scenario.model_copy(update={"stresses": applied}))
     full_rows = FullRows(resolved.inputs)

@@ -25,7 +25,7 @@ from microltc.scenario.inputs import balance_notes, resolve_inputs
 from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario, load_scenario
 from microltc.scenario.money.capacity import Capacity, resolve_capacity
 from microltc.scenario.money.cost_stresses import changed_costs
-from microltc.scenario.money.costs import Costs, resolve_costs
+from microltc.scenario.money.costs import Costs, costs_of_a_person, resolve_costs
 from microltc.scenario.money.resources import Resource, resolve_resources
 from microltc.scenario.people.attributes import PREVALENCE
 from microltc.scenario.subgroups import as_their_mix, inputs_for_a_person, levels_of_a_person, resolve_subgroups
@@ -146,11 +146,12 @@ def resolve_scenario(
     levels = levels_of_a_person(loaded, attributes)
     if not by_subgroup:
         inputs = inputs_for_a_person(loaded, inputs, levels)
+        costs = costs_of_a_person(loaded, costs, attributes or {})
     axes = ResultAxes.of(loaded, inputs, costs, by_subgroup)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))
     loaded.notes.extend(healthy_share_notes(loaded, inputs))
     resources = resolve_resources(loaded, inputs.model, costs) if with_costs and by_area else ()
     axes_of_everybody = ResultAxes.of(loaded, inputs, costs)  # the inputs do not tell subgroups apart
-    loaded.notes.extend(Uncovered(axes_of_everybody, inputs, loaded.separate_areas).notes(costs, resources))
+    loaded.notes.extend(Uncovered(axes_of_everybody, inputs, loaded).notes(costs, resources))
     return ResolvedScenario(loaded, inputs, axes, costs, began, resources, levels=levels)

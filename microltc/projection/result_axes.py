@@ -107,6 +107,25 @@ class ResultAxes:
         first = self.index(self.subgroups.prefix(levels) + self.stock_names[0]) if self.subgroups else 0
         return slice(first, first + len(self.stock_names))
 
+    def tallies_of(self, service: PricedService) -> list[int]:
+        """Those that count the people whom the last axis of its `per_person` is for."""
+        if service.moves:
+            return [self.index(lump_tally(service))]
+        if service.levels is None:
+            return service.states
+        assert self.subgroups is not None
+        firsts = [self.stocks_at(levels).start for levels in self.subgroups.changing]
+        return [firsts[level] + state for level, state in zip(service.levels, service.states, strict=True)]
+
+    def levels_among(self, levels: Mapping[str, str]) -> dict[int, dict[str, str]]:
+        """By number, the levels of the state space that those who have these `levels` may be at."""
+        changing = self.subgroups.changing if self.subgroups else [{}]
+        return {
+            number: combination
+            for number, combination in enumerate(changing)
+            if all(levels.get(name, level) == level for name, level in combination.items())
+        }
+
     def by_shown_level(self, cells: Floats) -> Floats:
         """Cells [..., tally] as [level, ..., stock], for the changing levels that the results are divided by."""
         assert self.subgroups is not None

@@ -28,7 +28,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.attributes import PREVALENCE, TRANSITIONS, chosen_levels
 from microltc.scenario.people.demography import resolve_demography
 from microltc.schedules.alignment import aligned_to_table, alignment_factors
-from microltc.schedules.changes import Change, changed
+from microltc.schedules.changes import Change, changed, levels_in_words
 from microltc.schedules.entrants import EntrantShare, make_entrants
 from microltc.schedules.inputs import Assumptions, Inputs
 from microltc.schedules.surveys import Survey
@@ -47,7 +47,7 @@ class Subgroup:
 
 
 def subgroup_name(labels: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} = {level}" for name, level in labels.items()) or "everyone"
+    return levels_in_words(labels) or "everyone"
 
 
 def resolve_subgroups(loaded: LoadedScenario, everyone: Inputs) -> list[Subgroup]:

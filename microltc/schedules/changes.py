@@ -4,7 +4,7 @@ So each is just another Schedule, and whatever works on Inputs works under any o
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 
 from microltc.base.axes import Floats
 from microltc.disability.model import Model
@@ -14,7 +14,7 @@ from microltc.schedules.entrants import Rounding, make_entrants
 from microltc.schedules.inputs import Anchor, Assumptions, Inputs
 from microltc.schedules.stresses import CostStress, Stress
 
-_FIELDS = [field.name for field in fields(Assumptions)]
+_FIELDS = [entry.name for entry in fields(Assumptions)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +32,12 @@ class Change:
     stress: Stress | None = None
     money: CostStress | None = None
     paces: Mapping[str, float] | None = None  # by index: a factor on one plus its rise, in each year after the start
+    levels: Mapping[str, str] = field(default_factory=dict)  # by attribute: it acts only on those who have them all
+
+    def for_levels(self, levels: Mapping[str, str]) -> "Change":
+        """Itself, or no change if people who have these `levels` are not among those on whom it acts."""
+        may_act = all(levels.get(name, level) == level for name, level in self.levels.items())
+        return self if may_act else Change()
 
     def describe(self, model: Model) -> str:
         """Its stresses on lives and on money, in words."""
@@ -40,7 +46,13 @@ class Change:
             phrases += self.money.describe()
         if phrases and self.stress and self.stress.over > 1:
             phrases.append(f"phased in over {self.stress.over} years")
+        if phrases and self.levels:
+            phrases.append(f"only for {levels_in_words(self.levels)}")
         return "; ".join(phrases) or "no change"
+
+
+def levels_in_words(levels: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {level}" for name, level in levels.items())
 
 
 def changed(inputs: Inputs, *changes: Change) -> Inputs:

@@ -28,6 +28,10 @@ def shocked(course: Course, inputs: Inputs) -> Course:
     if (stress.moves != 1).any():
         moves = moves.copy()
         scale_moves(moves[active], factors_on_moves(stress, years, model.space), model.space.staying)
+    spared = stress.spared(model.space)
+    if spared.any():
+        deaths = np.where(spared, course.general.deaths, deaths)
+        moves = np.where(spared[:, None], course.transitions.moves, moves)
     return balanced(model, Transitions(moves, StateMortality(None, deaths)), course.adjustment)
 
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from microltc.base.axes import Floats, Ints
+from microltc.base.axes import Bools, Floats, Ints
+from microltc.base.state_space import StateSpace
 from microltc.disability.model import Model
 from microltc.disability.trends import Trend
 
@@ -52,6 +53,13 @@ class Stress:
     migration: float = 1.0
     trend: TrendSwitch | None = None
     over: int = 1  # the years that its factors take to reach their full size
+    on_levels: Bools | None = None  # [level of the state space], where a shock is for only some of those
+
+    def spared(self, space: StateSpace) -> Bools:
+        """[substate]: those on which it does not act. Everybody together has no levels, and none is spared."""
+        if self.on_levels is None or space.levels == 1:
+            return np.zeros(space.substates, dtype=bool)
+        return ~self.on_levels[space.level]
 
     def active(self, years: Ints) -> slice:
         """The steps in which it acts, among those that begin in `years`."""

@@ -65,6 +65,9 @@ def _stressed_rates(inputs: Inputs, exact_age: bool) -> Floats:
     active = stress.active(years)
     rates[active, ..., -1] = shocked_deaths(rates[active, ..., -1], stress, years[active], model.space)
     rates[active, ..., :-1] *= factors_on_moves(stress, years[active], model.space)
+    spared = stress.spared(model.space)
+    if spared.any():
+        rates[..., spared, :] = model.rates_in_force(years, levels_of_trend(inputs), life_table)[..., spared, :]
     return rates
 
 

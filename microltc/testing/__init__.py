@@ -22,6 +22,7 @@ from microltc.testing.assertions import (
 )
 from microltc.testing.strategies import (
     DrawnFile,
+    attributes,
     models,
     population_tables,
     prevalence_tables,
@@ -40,6 +41,7 @@ __all__ = [
     "assert_people_conserved",
     "assert_valid_probabilities",
     "assert_verified",
+    "attributes",
     "expected",
     "models",
     "population_tables",

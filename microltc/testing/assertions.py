@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from microltc.base.documents import SourceDocument, validate
@@ -10,13 +11,14 @@ from microltc.execution.workers import Workers
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
 from microltc.scenario.changes.what_if import what_if_change
 from microltc.scenario.schema.verify import PropertySection
-from microltc.schedules.changes import changed
+from microltc.schedules.changes import Change, changed
 from microltc.schedules.inputs import Inputs
 from microltc.testing.arrays import axes_of
 from microltc.verification import invariants
 from microltc.verification.claims import resolve_measure
 from microltc.verification.invariants import INVARIANTS, VALID, Invariant, Projection
 from microltc.verification.results import resolve_for_verify, verify_scenario
+from microltc.verification.trials import members_of
 
 Scenario = str | Path | Inputs
 Stress = Mapping[str, float]
@@ -24,7 +26,7 @@ Stress = Mapping[str, float]
 
 def _resolved(scenario: str | Path, stress: Stress | None, settings: Settings | None) -> ResolvedScenario:
     changes = {"what_if": dict(stress)} if stress else {}
-    return resolve_scenario(scenario, {**(settings or {}), **changes}, what_if=True)
+    return resolve_scenario(scenario, {**(settings or {}), **changes}, what_if=True, by_subgroup=True)
 
 
 def _assert_held(
@@ -32,17 +34,24 @@ def _assert_held(
 ) -> None:
     __tracebackhide__ = True
     if isinstance(scenario, Inputs):
-        projection = Projection.of(changed(scenario, what_if_change(scenario, stress or {})), axes_of(scenario))
-    else:
-        resolved = _resolved(scenario, stress, settings)
-        projection = Projection.of(resolved.inputs, resolved.axes, resolved.loaded.scenario.simulation.seed)
+        inputs = changed(scenario, what_if_change(scenario, stress or {}))
+        _assert_of(Projection.of(inputs, axes_of(scenario)), tried, "")
+        return
+    resolved = _resolved(scenario, stress, settings)
+    for member in members_of(resolved):
+        projection = Projection.of(member.inputs, resolved.axes, resolved.loaded.scenario.simulation.seed)
+        _assert_of(projection, tried, member.where)
+
+
+def _assert_of(projection: Projection, tried: Sequence[Invariant], where: str) -> None:
+    __tracebackhide__ = True
     for invariant in dict.fromkeys([VALID, *tried]):
         if fault := invariant.fault(projection):
-            raise AssertionError(f"It does not hold that {invariant.name}: {fault}.")
+            raise AssertionError(f"It does not hold that {invariant.name}: {where}{fault}.")
 
 
 def assert_invariants(scenario: Scenario, stress: Stress | None = None, *, settings: Settings | None = None) -> None:
-    """Assert all that must hold of any model, in one case.
+    """Assert all that must hold of any model, in one case and in each subgroup.
 
     Parameters
     ----------
@@ -107,6 +116,7 @@ def expected(
     measure: str = "care",
     sex: str = "all",
     ages: str = "all",
+    attributes: Mapping[str, str | int] | None = None,
     settings: Settings | None = None,
 ) -> dict[int, float]:
     """One figure of the exact projection, for assertions of your own. Areas are taken as one population.
@@ -121,6 +131,8 @@ def expected(
         Whose.
     ages : str
         An age band, such as "85+".
+    attributes : dict, optional
+        Their levels, as in `{"education": "basic"}`.
 
     Returns
     -------
@@ -138,10 +150,14 @@ def expected(
     True
     """
     resolved = _resolved(scenario, stress, settings)
-    keys = {"measure": measure, "sex": sex, "ages": ages, "at_least": 0}
+    keys = {"measure": measure, "sex": sex, "ages": ages, "attributes": dict(attributes or {}), "at_least": 0}
     document = SourceDocument("expected", overridden=tuple(keys))
     wanted = resolve_measure(resolved, validate(PropertySection, keys, document), document, "", [])
-    values = wanted.of(resolved.axes, resolved.costs, Projection.of(resolved.inputs, resolved.axes).exact.mean)
+    values = np.zeros(len(resolved.axes.years))
+    for member in members_of(resolved):
+        values += wanted.of(
+            resolved, Projection.of(member.inputs, resolved.axes).exact.mean, "", member.levels, Change()
+        )
     return dict(zip(resolved.axes.years, values.tolist(), strict=True))
 
 

@@ -216,6 +216,34 @@ def trends(graded: bool = False) -> st.SearchStrategy[dict[str, float]]:
     return st.fixed_dictionaries({}, optional={key: between(*ends) for key, ends in ranges.items()})
 
 
+@st.composite
+def attributes(draw: st.DrawFn, changing: bool = True) -> dict[str, dict[str, Any]]:
+    """Attributes with their shares and ratios, for the setting `attributes`. They shrink toward ratios of 1.
+
+    Parameters
+    ----------
+    changing : bool
+        Whether there may be one that changes, which a model with durations does not allow.
+
+    Returns
+    -------
+    dict
+        The fixed attribute `group`, and perhaps the changing `household`. Each has the levels a, b and perhaps c.
+    """
+    ratio = st.integers(-75, 200).map(lambda percent: 1 + percent / 100)
+
+    def attribute() -> dict[str, Any]:
+        levels = "abc"[: draw(st.integers(2, 3))]
+        shares = dict(zip(levels, draw(_shares(len(levels))), strict=True))
+        ratios = {key: {level: draw(ratio) for level in levels[1:]} for key in ("onset", "recovery", "mortality")}
+        return {"shares": shares} | ratios
+
+    drawn = {"group": attribute()}
+    if changing and draw(st.booleans()):
+        drawn["household"] = attribute() | {"moves": "keep_shares"}
+    return drawn
+
+
 def stresses(**ranges: Sequence[float]) -> st.SearchStrategy[dict[str, float]]:
     """Stresses, for the assertions, `[stresses.NAME]` or `[what_if]`. They shrink toward no change.
 

@@ -1,18 +1,20 @@
 """A user's own claims, and how far a projection is from breaking each."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from microltc.base.axes import AGES, ALL_SEXES, OLDEST, AgeBand, Floats, ratio
 from microltc.base.documents import SourceDocument
-from microltc.base.errors import suggest
+from microltc.base.errors import InputError, suggest
 from microltc.projection.resolved import ResolvedScenario
-from microltc.projection.result_axes import ResultAxes, by_age
+from microltc.projection.result_axes import by_age
 from microltc.projection.spending.amounts import MEASURES, spending
-from microltc.scenario.money.costs import Costs
+from microltc.projection.spending.ledger import Ledger
+from microltc.scenario.people.attributes import changing_among, chosen_levels
 from microltc.scenario.schema.verify import RULES, PropertySection
+from microltc.schedules.changes import Change, levels_in_words
 from microltc.tables.labels import parse_ages
 from microltc.verification.ranges import InputRange
 
@@ -28,16 +30,25 @@ class Measure:
     sex: str = "all"
     ages: AgeBand | None = None
     area: str | None = None
+    levels: tuple[tuple[str, str], ...] = ()  # each with its attribute
 
-    def of(self, axes: ResultAxes, costs: Costs | None, mean: Floats) -> Floats:
-        """[year], from the means [sex, cohort, year, tally]."""
+    def of(
+        self, resolved: ResolvedScenario, mean: Floats, area: str, fixed: Mapping[str, str], money: Change
+    ) -> Floats:
+        """[year], from the means [sex, cohort, year, tally] of those in an `area` who have the `fixed` levels."""
+        axes = resolved.axes
+        if any(fixed.get(name, level) != level for name, level in self.levels):
+            return np.zeros(len(axes.years))
+        levels = {**fixed, **dict(self.levels)}
         whose = np.zeros((2, AGES))
         sexes = slice(None) if self.sex == "all" else ALL_SEXES.index(self.sex)
         age_band = self.ages or AgeBand(0, None)
         whose[sexes, age_band.ages] = 1
         if self.name in axes.stock_names:
-            people = by_age(np.ascontiguousarray(mean[..., [axes.index(self.name)]]))
-            return np.asarray((people[..., 0] * whose).sum(axis=(1, 2)))
+            firsts = [axes.stocks_at(changing).start for changing in axes.levels_among(levels).values()]
+            people = by_age(np.ascontiguousarray(mean[..., np.add(firsts, axes.index(self.name))]))
+            return np.asarray((people.sum(-1) * whose).sum(axis=(1, 2)))
+        costs = Ledger.of(axes, resolved.costs, (), area, money, levels).costs
         assert costs is not None
         if not whose.all():
             counted = whose[:, :, None]
@@ -53,6 +64,8 @@ class Measure:
             words += f" among {who}"
         if self.ages:
             words += f" aged {self.ages}"
+        if self.levels:
+            words += f" with {levels_in_words(dict(self.levels))}"
         if self.area:
             words += f" in {self.area}"
         return words
@@ -132,7 +145,21 @@ def resolve_measure(
         raise document.error(f"{within}area", "the scenario has no areas. Remove the key, or set population.by.")
     if section.area not in (None, *areas):
         raise document.error(f"{within}area", f"there is no area '{section.area}'. {suggest(section.area, areas)}")
-    return Measure(section.measure, section.sex, None if section.ages == "all" else ages, section.area)
+    try:
+        levels = _levels_of(resolved, section)
+    except InputError as error:
+        raise document.error(f"{within}attributes", str(error)) from None
+    age_band = None if section.ages == "all" else ages
+    return Measure(section.measure, section.sex, age_band, section.area, tuple(levels.items()))
+
+
+def _levels_of(resolved: ResolvedScenario, section: PropertySection) -> dict[str, str]:
+    levels = chosen_levels(resolved.loaded, section.attributes or {})
+    changing = changing_among(resolved.loaded, levels)
+    has_lump_sums = resolved.costs and any(service.moves for service in resolved.costs.services)
+    if changing and section.measure == COST and has_lump_sums:
+        raise InputError(f"lump sums are not told apart by {changing[0]}, which changes. Name fixed attributes alone.")
+    return levels
 
 
 def resolve_claims(

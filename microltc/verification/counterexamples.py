@@ -56,15 +56,35 @@ def _file_keys(
         if last not in content:
             continue
         if isinstance(value, TableFile):
-            yield key, content[last], "file"
-            if value.reading:
-                yield f"{key}.reading", content[last], "reading"
+            yield from _keys_of_a_table(value, content[last], key)
         elif isinstance(value, Section):
             yield from _file_keys(value, content[last], f"{key}.")
+        elif isinstance(value, dict):
+            yield from _file_keys_by_name(value, content[last], key, TableFile in sections_in(field.annotation))
         elif isinstance(value, str | list) and (
             key == "disability.model" or TableFile in sections_in(field.annotation)
         ):
             yield key, content, last
+
+
+def _file_keys_by_name(
+    values: dict[str, Any], content: dict[str, Any], within: str, may_be_files: bool
+) -> Iterator[tuple[str, dict[str, Any], str]]:
+    """The same, under names of the user's own, such as those of attributes and services."""
+    for name, value in values.items():
+        key = f"{within}.{name}"
+        if isinstance(value, TableFile):
+            yield from _keys_of_a_table(value, content[name], key)
+        elif isinstance(value, Section):
+            yield from _file_keys(value, content[name], f"{key}.")
+        elif may_be_files and isinstance(value, str):
+            yield key, content, name
+
+
+def _keys_of_a_table(table: TableFile, content: dict[str, Any], key: str) -> Iterator[tuple[str, dict[str, Any], str]]:
+    yield key, content, "file"
+    if table.reading:
+        yield f"{key}.reading", content, "reading"
 
 
 def _absolute(loaded: LoadedScenario, key: str, name: Any) -> Any:
@@ -72,4 +92,6 @@ def _absolute(loaded: LoadedScenario, key: str, name: Any) -> Any:
         return [_absolute(loaded, key, item) for item in name]
     if not isinstance(name, str) or (key.startswith("disability.") and name in (*BUNDLED, "stationary")):
         return name
-    return loaded.locate(key, name).resolve().as_posix()
+    path = loaded.locate(key, name)
+    is_a_word = not key.startswith(("population.", "disability.")) and not path.is_file()  # as "keep_shares" is
+    return name if is_a_word else path.resolve().as_posix()

@@ -56,9 +56,10 @@ def invalid_probabilities(projection: Projection) -> str | None:
         age = f"aged {row - 1}" if row else "born"
         who = f"{SEXES[sex]}s {age} in {schedule.start + step}"
         state = model.states[model.space.state[substate]]
+        ends = (*model.states * schedule.levels, "emigrated", "dead")
         if to is None:
             return f"the probabilities from {state} add up to {value:.10g} for {who}"
-        return f"the probability from {state} to {(*model.states, 'emigrated', 'dead')[to]} is {value:.4g} for {who}"
+        return f"the probability from {state} to {ends[to]} is {value:.4g} for {who}"
     fault = _first_invalid(schedule.entry_probabilities)
     if fault is not None:
         (group, *_), _, value = fault

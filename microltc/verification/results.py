@@ -12,6 +12,7 @@ from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import ResolvedScenario, Settings, resolve_scenario
 from microltc.scenario.loading import joined
 from microltc.scenario.schema.verify import VerifySection
+from microltc.schedules.changes import levels_in_words
 from microltc.storage.records.verification import VerificationRecord
 from microltc.storage.results import ResultData
 from microltc.verification.claims import Claim, resolve_claims
@@ -39,7 +40,7 @@ def resolve_for_verify(
 ) -> ResolvedScenario:
     """`options` are those of `resolve_scenario`."""
     settings = joined(settings, {} if cases is None else {"verify.cases": cases})
-    return resolve_scenario(scenario, settings, by_area=True, **options)
+    return resolve_scenario(scenario, settings, by_area=True, by_subgroup=True, **options)
 
 
 def verify_scenario(resolved: ResolvedScenario, workers: Workers, progress: Progress | None) -> ResultData:
@@ -61,8 +62,7 @@ def verify_scenario(resolved: ResolvedScenario, workers: Workers, progress: Prog
         if file is not None:
             assert finding.case is not None
             texts |= counterexample_files(subject, finding.rule, finding.case, finding.sentence, file)
-    central = subject.project(resolved.inputs, {})
-    warnings = [] if invalid_probabilities(central) else suspicions(subject, central)
+    warnings = _warnings(subject)
     tables = {
         "verify": _verify_table(trials, findings, files),
         "verify_warnings": pl.DataFrame(warnings, schema={"warning": str, "finding": str}, orient="row"),
@@ -83,6 +83,19 @@ def verify_scenario(resolved: ResolvedScenario, workers: Workers, progress: Prog
         cases=len(trials.cases),
     )
     return ResultData(record, tables, texts)
+
+
+def _warnings(subject: Subject) -> list[tuple[str, str]]:
+    """Each warning's subject and sentence. Of the subgroups that earn one kind, only the first is named."""
+    warnings: list[tuple[str, str]] = []
+    for member in subject.pooled:
+        central = subject.project(member.inputs, {})
+        if invalid_probabilities(central) or not member.inputs.entrants.count.any():
+            continue
+        told = {kind for kind, _ in warnings}
+        whose = f" That is for {levels_in_words(member.levels)}, and may be for others too." if member.levels else ""
+        warnings += [(kind, sentence + whose) for kind, sentence in suspicions(subject, central) if kind not in told]
+    return warnings
 
 
 def _counterexample_names(findings: Sequence[Finding]) -> list[str | None]:

@@ -2,14 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 from microltc.base.axes import Floats
 from microltc.execution.workers import Workers
 from microltc.projection.driver.parts import Parts
 from microltc.projection.resolved import ResolvedScenario
 from microltc.scenario.changes.what_if import cost_stress_in_every_year, what_if_change
-from microltc.scenario.money.cost_stresses import changed_costs
-from microltc.schedules.changes import Change, changed
+from microltc.scenario.subgroups import resolve_subgroups
+from microltc.schedules.changes import Change, changed, levels_in_words
 from microltc.schedules.inputs import Inputs
 from microltc.verification.claims import Claim, Measure, Reading
 from microltc.verification.invariants import INVARIANTS, VALID, Invariant, Projection
@@ -18,9 +20,29 @@ from microltc.verification.ranges import Case, InputRange, central_case, changes
 _ALWAYS = tuple(invariant for invariant in INVARIANTS if not invariant.is_costly)
 
 
+class Member(NamedTuple):
+    """Some people who have one Schedule."""
+
+    inputs: Inputs
+    levels: dict[str, str]  # of the fixed attributes
+    area: str = ""  # empty for all areas together
+
+    @property
+    def where(self) -> str:
+        """What begins a sentence about them alone."""
+        area = f"in {self.area}, " if self.area else ""
+        return f"{area}for {levels_in_words(self.levels)}, " if self.levels else area
+
+
+def members_of(resolved: ResolvedScenario) -> list[Member]:
+    """Each subgroup, or everyone if there are no attributes. Areas are taken together."""
+    subgroups = resolve_subgroups(resolved.loaded, resolved.inputs)
+    return [Member(subgroup.inputs, subgroup.labels) for subgroup in subgroups] or [Member(resolved.inputs, {})]
+
+
 @dataclass(frozen=True)
 class Subject:
-    """What is verified. Where there are `areas`, a measure is their sum."""
+    """What is verified. Where there are `areas` or subgroups, a measure is their sum."""
 
     resolved: ResolvedScenario
     ranges: Sequence[InputRange]
@@ -31,16 +53,25 @@ class Subject:
     def project(self, inputs: Inputs, values: Mapping[str, float]) -> Projection:
         return Projection.of(changed(inputs, what_if_change(inputs, values)), self.resolved.axes, self.seed)
 
-    def parts(self, case: Case) -> Iterator[tuple[str | None, Projection]]:
+    @cached_property
+    def pooled(self) -> list[Member]:
+        return members_of(self.resolved)
+
+    def parts(self, case: Case) -> Iterator[tuple[Member, Projection]]:
         """The pooled population, and then the areas that a claim needs. At the central inputs, every area."""
         values = changes_in(self.ranges, case)
         wanted = {claim.measure.area for claim in self.claims}
-        yield None, self.project(self.resolved.inputs, values)
+        for member in self.pooled:
+            yield member, self.project(member.inputs, values)
         if self.areas:
             every = None in wanted or case == central_case(self.ranges)
             names = [name for name in self.areas.names if every or name in wanted]
             for name in names:
-                yield name, self.project(self.areas.part(name).inputs, values)
+                for part in self.areas.part(name).simulated:
+                    levels = {
+                        key: level for key, level in part.labels.items() if key in self.resolved.loaded.attributes
+                    }
+                    yield Member(part.inputs, levels, name), self.project(part.inputs, values)
 
     def pair(self, claim: Claim, case: Case) -> tuple[Case, Case]:
         """The cases before and after the rise in the input whose direction is claimed."""
@@ -61,9 +92,9 @@ def _try_case(subject: Subject, case: Case, invariants: Sequence[Invariant]) -> 
     faults = dict.fromkeys(invariants, "")
     measures: dict[Measure, Floats] = {}
     change = Change(money=cost_stress_in_every_year(resolved.inputs, changes_in(subject.ranges, case)))
-    costs = changed_costs(resolved.costs, change, resolved.axes.start)
-    for area, projection in subject.parts(case):
-        where = f"in {area}, " if area else ""
+    for member, projection in subject.parts(case):
+        area = member.area
+        where = member.where
         if fault := VALID.fault(projection):  # no engine can step such a Schedule
             return Outcome({VALID: where + fault}, {})
         for invariant in invariants:
@@ -72,11 +103,9 @@ def _try_case(subject: Subject, case: Case, invariants: Sequence[Invariant]) -> 
             if fault := invariant.fault(projection):
                 faults[invariant] = where + fault
         if area or not subject.areas:
-            its_costs = costs and costs.in_area(area or "")
             for measure in {claim.measure for claim in subject.claims if claim.measure.area in (None, area)}:
-                measures[measure] = measures.get(measure, 0) + measure.of(
-                    resolved.axes, its_costs, projection.exact.mean
-                )
+                of_member = measure.of(resolved, projection.exact.mean, area, member.levels, change)
+                measures[measure] = measures.get(measure, 0) + of_member
     return Outcome(faults, measures)
 
 

@@ -15,7 +15,7 @@ from microltc.projection.statistics.designs import MOST_REPLICATES, Design, Draw
 from microltc.scenario.changes.draws import local_walk
 from microltc.scenario.changes.uncertainty import Uncertainty
 from microltc.scenario.money.costs import Costs
-from microltc.scenario.money.resources import Resource
+from microltc.scenario.money.resources import Resource, attributes_named
 from microltc.schedules.changes import Change, changed
 from microltc.schedules.entrants import people_at_start
 from microltc.schedules.inputs import Inputs
@@ -50,7 +50,7 @@ class Part:
 
     def under(self, variant: Variant) -> "Part":
         """The same lives are sampled under every variant, so that their differences are paired."""
-        inputs = changed(self.inputs, variant.change)
+        inputs = changed(self.inputs, variant.change.for_levels(self.labels))
         if inputs.entrants is self.inputs.entrants:
             return replace(self, inputs=inputs)
         return replace(self, inputs=inputs, sample=sample_at(inputs.entrants, self.sample.fraction))
@@ -73,7 +73,8 @@ class Job:
     resources: tuple[Resource, ...] = ()
     # By the number of replicates, and whether drawn indices are among the terms.
     _scores: dict[tuple[int, bool], DrawnScores] = field(default_factory=dict, init=False, repr=False)
-    _ledgers: dict[int, Ledger] = field(default_factory=dict, init=False, repr=False)  # by variant, of no one area
+    # By variant and by the levels that matter to it, of no one area.
+    _ledgers: dict[tuple[object, ...], Ledger] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def is_paired(self) -> bool:
@@ -105,12 +106,15 @@ class Job:
     def ledger(self, variant: Variant, part: Part) -> Ledger:
         """All the parts that have no rules of their own share one."""
         area = part.inputs.area
+        named = attributes_named(self.costs, self.resources).union(variant.change.levels)
+        levels = {name: level for name, level in part.labels.items() if name in named}
         if area in self._areas_with_rules:
-            return Ledger.of(self.axes, self.costs, self.resources, area, variant.change)
+            return Ledger.of(self.axes, self.costs, self.resources, area, variant.change, levels)
         number = next(number for number, other in enumerate(self.variants) if other is variant)
-        if number not in self._ledgers:
-            self._ledgers[number] = Ledger.of(self.axes, self.costs, self.resources, "", variant.change)
-        return self._ledgers[number]
+        key = (number, *levels.items())
+        if key not in self._ledgers:
+            self._ledgers[key] = Ledger.of(self.axes, self.costs, self.resources, "", variant.change, levels)
+        return self._ledgers[key]
 
     @cached_property
     def _areas_with_rules(self) -> set[str]:

@@ -3,7 +3,7 @@
 Size 1 is the stress as written, and negative sizes reverse it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -39,7 +39,7 @@ def reverse_table(job: Job, parts: Parts, target: float, year: int) -> pl.DataFr
     for variant in job.variants[1:]:
         stress = variant.change.stress
         assert stress is not None
-        size, need, is_reached = _size_for_parts(job, parts, stress, target, year)
+        size, need, is_reached = _size_for_parts(job, parts, variant.change, target, year)
         if is_reached:
             change = replace(variant.change, stress=stress.scaled(size))
             rows.append((variant.name, year, target, size, need, change.describe(job.inputs.model)))
@@ -49,29 +49,31 @@ def reverse_table(job: Job, parts: Parts, target: float, year: int) -> pl.DataFr
     return pl.DataFrame(rows, schema=columns, orient="row")
 
 
-def _size_for_parts(job: Job, parts: Parts, stress: Stress, target: float, year: int) -> _Nearest:
+def _size_for_parts(job: Job, parts: Parts, change: Change, target: float, year: int) -> _Nearest:
     """The size at which the parts' exact needs add up to the target.
 
     A search over many areas would be slow. So it is first made on the parts pooled, whose need is corrected a few
     times by how far the parts' sum is from it. Only if that settles nothing are the parts themselves searched.
     """
+    stress = change.stress
+    assert stress is not None
 
-    def need_of(inputs: Inputs, size: float) -> float:
-        stressed = changed(inputs, Change(stress=stress.scaled(size)))
+    def need_of(inputs: Inputs, levels: Mapping[str, str], size: float) -> float:
+        stressed = changed(inputs, replace(change, stress=stress.scaled(size)).for_levels(levels))
         return float(expected_in_care(stressed)[year - job.axes.start])
 
     def total_need(size: float) -> float:
-        return sum(need_of(member.inputs, size) for member in parts.simulated())
+        return sum(need_of(member.inputs, member.labels, size) for member in parts.simulated())
 
-    if len(parts.names) <= _FEW_PARTS:
+    if len(parts.names) <= _FEW_PARTS or change.levels:
         return _search(total_need, stress, target)
     unstressed = total_need(0)
     total = unstressed
-    pooled = need_of(job.inputs, 0)
+    pooled = need_of(job.inputs, {}, 0)
     for _ in range(_CORRECTIONS):
         if not (total and pooled):
             break
-        size, pooled, is_reached = _search(partial(need_of, job.inputs), stress, target * pooled / total)
+        size, pooled, is_reached = _search(partial(need_of, job.inputs, {}), stress, target * pooled / total)
         total = total_need(size)
         if abs(total - target) <= _CLOSE_ENOUGH * target:
             return _Nearest(size, total, is_reached=True)

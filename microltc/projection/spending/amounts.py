@@ -6,7 +6,7 @@ import numpy as np
 
 from microltc.base.axes import AGES, Floats, Ints
 from microltc.base.compiled import kernel
-from microltc.projection.result_axes import ResultAxes, by_age, lump_tally
+from microltc.projection.result_axes import ResultAxes, by_age
 from microltc.scenario.money.costs import Costs, discount_factors
 from microltc.scenario.money.services import PricedService
 
@@ -43,7 +43,7 @@ def spending_of(costs: Costs, axes: ResultAxes, people: Floats) -> Floats:
     people = people.reshape(years, 2 * AGES, -1)
     for number, service in enumerate(costs.services):
         is_lump_sum = bool(service.moves)
-        tallies = np.array([axes.index(lump_tally(service))] if is_lump_sum else service.states, dtype=np.int64)
+        tallies = np.array(axes.tallies_of(service), dtype=np.int64)
         per_person = service.per_person.reshape(*service.per_person.shape[:2], 2 * AGES, len(tallies))
         amounts = _amounts(people, tallies, per_person, 1 if is_lump_sum else 0)
         by_year = (amounts[PER_PERSON_ROWS] * price_factors(costs, service, years)).T
@@ -55,10 +55,8 @@ def spending_of(costs: Costs, axes: ResultAxes, people: Floats) -> Floats:
 
 def users_counted(service: PricedService, axes: ResultAxes, people: Floats) -> Floats:
     """[year, sex, age, state of the service or 1]: those whom its `per_person` is for, among tallies by age."""
-    if not service.moves:
-        return people[..., service.states]
-    movers = people[..., [axes.index(lump_tally(service))]]
-    return np.concatenate([np.zeros_like(movers[:1]), movers[:-1]])
+    counted = people[..., axes.tallies_of(service)]
+    return np.concatenate([np.zeros_like(counted[:1]), counted[:-1]]) if service.moves else counted
 
 
 def cost_by_age(costs: Costs, axes: ResultAxes, people: Floats) -> Floats:

@@ -3,7 +3,7 @@
 Ratios, such as the cost per head, are taken only of the sums.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +19,7 @@ from microltc.projection.spending.variance import spending_variance
 from microltc.scenario.money.cost_stresses import changed_costs
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.money.economy import WORKING_AGES
-from microltc.scenario.money.resources import Resource
+from microltc.scenario.money.resources import Resource, attributes_named
 from microltc.scenario.money.services import PricedService
 from microltc.schedules.changes import Change
 
@@ -48,11 +48,29 @@ class Ledger:
 
     @classmethod
     def of(
-        cls, axes: ResultAxes, costs: Costs | None, resources: Sequence[Resource], area: str, change: Change
+        cls,
+        axes: ResultAxes,
+        costs: Costs | None,
+        resources: Sequence[Resource],
+        area: str,
+        change: Change,
+        levels: Mapping[str, str],
     ) -> "Ledger":
-        costs = changed_costs(costs and costs.in_area(area), change, axes.start)
-        as_services = [_as_service(resource, costs, area) for resource in resources]
-        return cls(axes, costs, Costs(as_services, discount=0.0, timing="start") if resources else None)
+        """The ledger of those in the `area` who have these `levels` of the attributes."""
+        in_area = costs and costs.in_area(area)
+
+        def at(levels: Mapping[str, str]) -> Ledger:
+            priced = changed_costs(in_area and in_area.at_levels(levels), change.for_levels(levels), axes.start)
+            as_services = [_as_service(resource.at_levels(levels), priced, area) for resource in resources]
+            return cls(axes, priced, Costs(as_services, discount=0.0, timing="start") if resources else None)
+
+        named = attributes_named(costs, resources).union(levels, change.levels if change.money else ())
+        if axes.subgroups is None or named.isdisjoint(axes.subgroups.changing[0]):
+            return at(levels)
+        by_level = {number: at({**levels, **changing}) for number, changing in axes.levels_among(levels).items()}
+        joined_costs = _joined({number: ledger.costs for number, ledger in by_level.items() if ledger.costs})
+        needs = _joined({number: ledger.resources for number, ledger in by_level.items() if ledger.resources})
+        return cls(axes, joined_costs, needs)
 
     def at_prices(self, drawn: Change) -> "Ledger":
         """The ledger under a replicate's drawn indices."""
@@ -106,6 +124,18 @@ class Ledger:
         if gdp is None or gdp.per_worker is None:
             return None
         return np.asarray(gdp.levels * people[:, :, WORKING_AGES, self.axes.index("alive")].sum(axis=(1, 2)))
+
+
+def _joined(by_level: Mapping[int, Costs]) -> Costs | None:
+    """One set of services from those at each level of the state space. A lump sum is the same at all of them."""
+    if not by_level:
+        return None
+    first = next(iter(by_level.values()))
+    services = []
+    for position, service in enumerate(first.services):
+        at_each_level = {level: costs.services[position] for level, costs in by_level.items()}
+        services.append(service if service.moves else PricedService.joined(at_each_level))
+    return replace(first, services=services)
 
 
 def _as_service(resource: Resource, costs: Costs | None, area: str) -> PricedService:

@@ -1,8 +1,9 @@
 """People whom no rule gives units, a unit cost or an amount of a resource, and who would so be free by accident."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 
@@ -11,11 +12,14 @@ from microltc.base.errors import listed
 from microltc.engines.expected import exact_moments
 from microltc.projection.result_axes import ResultAxes, by_age
 from microltc.projection.spending.amounts import users_counted
+from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.money.resources import Resource
 from microltc.scenario.money.rules import Rules, distinct_areas
 from microltc.scenario.money.services import PricedService
+from microltc.scenario.people.attributes import level_combinations
 from microltc.schedules.building import build_schedule
+from microltc.schedules.changes import levels_in_words
 from microltc.schedules.inputs import Inputs
 
 _NOBODY = 1e-6  # expected people in a cell
@@ -23,17 +27,22 @@ _NOBODY = 1e-6  # expected people in a cell
 
 @dataclass(frozen=True)
 class Uncovered:
-    """Finds those people among the `inputs`, which are of the `areas` pooled if there are any."""
+    """Finds those people among the `inputs`, which are those of any areas and subgroups pooled."""
 
     axes: ResultAxes
     inputs: Inputs
-    areas: Sequence[str]
+    loaded: LoadedScenario
+
+    @property
+    def areas(self) -> list[str]:
+        return self.loaded.separate_areas
 
     def notes(self, costs: Costs | None, resources: Sequence[Resource]) -> Iterator[str]:
         """A warning for each amount that leaves some out."""
         for service in costs.services if costs else []:
-            for amount in ("units", "unit_cost"):
-                who = self._who(service, service.areas, partial(_shares_without, amount, service))
+            for amount, levels in product(("units", "unit_cost"), level_combinations(self.loaded, service.attributes)):
+                shares_in = partial(_shares_without, amount, service.at_levels(levels))
+                who = self._who(service, service.areas, shares_in, levels)
                 if who:
                     yield (
                         f"Warning: no rule gives {amount} for some users of '{service.name}', so they cost nothing: "
@@ -44,12 +53,14 @@ class Uncovered:
             if not rules.states:
                 continue
             needing = PricedService(resource.name, rules.states, [], np.zeros(0))
-            who = self._who(needing, list(rules.by_area), partial(_cells_without_a_rule, rules))
-            if who:
-                yield (
-                    f"Warning: no rule of per_person says how much of '{resource.name}' some people need, so they need "
-                    f"none: {who} Add a rule for them, with the value 0 if that is meant."
-                )
+            for levels in level_combinations(self.loaded, rules.attributes):
+                shares_in = partial(_cells_without_a_rule, rules.at_levels(levels), rules.states)
+                who = self._who(needing, list(rules.by_area), shares_in, levels)
+                if who:
+                    yield (
+                        f"Warning: no rule of per_person says how much of '{resource.name}' some people need, so they "
+                        f"need none: {who} Add a rule for them, with the value 0 if that is meant."
+                    )
 
     @cached_property
     def _people(self) -> Floats:
@@ -57,7 +68,13 @@ class Uncovered:
         (exact,) = exact_moments(build_schedule(self.inputs), self.axes.tallies)
         return by_age(exact.mean)
 
-    def _who(self, service: PricedService, with_rules: list[str], shares_in: Callable[[str], Floats]) -> str:
+    def _who(
+        self,
+        service: PricedService,
+        with_rules: list[str],
+        shares_in: Callable[[str], Floats],
+        levels: Mapping[str, str],
+    ) -> str:
         """In words; empty if there are none. `shares_in` an area are those of the service's cells who lack a rule."""
         people: Floats = np.zeros(1)
         where = set()
@@ -75,12 +92,12 @@ class Uncovered:
         if "" in where:
             where |= set(self.areas).difference(with_rules)
         named = [area for area in self.areas if area in where] if with_rules else []
-        return _in_words(service, people, self.axes, named)
+        return _in_words(service, people, self.axes, named, levels)
 
 
-def _cells_without_a_rule(rules: Rules, area: str) -> Floats:
-    """[year, sex, age, state that any rule covers]: 1 where none does."""
-    return np.asarray(np.isnan(rules.in_area(area).array(np.nan)[..., rules.states]), dtype=float)
+def _cells_without_a_rule(rules: Rules, states: list[int], area: str) -> Floats:
+    """[year, sex, age, state of `states`]: 1 where no rule covers it."""
+    return np.asarray(np.isnan(rules.in_area(area).array(np.nan)[..., states]), dtype=float)
 
 
 def _shares_without(amount: str, service: PricedService, area: str) -> Floats:
@@ -92,8 +109,10 @@ def _shares_without(amount: str, service: PricedService, area: str) -> Floats:
     return np.asarray(service.per_person[0] * lacks)
 
 
-def _in_words(service: PricedService, users: Floats, axes: ResultAxes, areas: Sequence[str]) -> str:
-    """`users` are [year, sex, age, state] of all areas together, so they are not counted where `areas` are named."""
+def _in_words(
+    service: PricedService, users: Floats, axes: ResultAxes, areas: Sequence[str], levels: Mapping[str, str]
+) -> str:
+    """`users` are [year, sex, age, state] of everybody, so they are not counted where `areas` or `levels` are named."""
     years, sexes, ages, states = (np.unique(places) for places in np.nonzero(users > _NOBODY))
     who = [] if len(sexes) == len(SEXES) else [SEXES[sexes[0]]]
     if service.states:
@@ -101,6 +120,10 @@ def _in_words(service: PricedService, users: Floats, axes: ResultAxes, areas: Se
     who += [f"aged {describe_runs(ages)}", f"in {describe_runs(axes.start + years)}"]
     if areas:
         count = f"They live in {listed(areas)}."
+        if levels:
+            count += f" They have {levels_in_words(levels)}."
+    elif levels:
+        count = f"They have {levels_in_words(levels)}."
     else:
         first = users[years[0]].sum()
         form = ",.0f" if first >= 10 else ".2g"

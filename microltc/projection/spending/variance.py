@@ -153,7 +153,7 @@ def _rewards(costs: Costs, schedule: Schedule, year: int, in_total: bool) -> _Re
         rewards_last = np.ascontiguousarray(by_age.transpose(3, 4, 1, 0, 2))
         return rewards_last.reshape(*rewards_last.shape[:3], -1).take(ages[:, at], axis=1)
 
-    held = np.zeros((len(costs.services) + 1, states, len(MEASURES), 2, AGES))  # the last service is the total
+    held = np.zeros((len(costs.services) + 1, schedule.levels, states, len(MEASURES), 2, AGES))  # the total is last
     lumps = []
     for number, service in enumerate(costs.services):
         factors = price_factors(costs, service, years)[:, year]
@@ -161,10 +161,11 @@ def _rewards(costs: Costs, schedule: Schedule, year: int, in_total: bool) -> _Re
             factors = factors * costs.counted(service, years)[year]
         reward = service.per_person[PER_PERSON_ROWS, year].transpose(3, 0, 1, 2) * factors[:, None, None]
         if not service.moves:
-            held[number, service.states] = reward
-            held[-1, service.states] += reward
+            levels = slice(None) if service.levels is None else service.levels
+            held[number][levels, service.states] = reward
+            held[-1][levels, service.states] += reward
             continue
-        amount = np.zeros_like(held[:, :1])
+        amount = np.zeros_like(held[:, 0, :1])
         amount[[number, -1]] = reward
         paying = np.zeros((states, states + 2))
         paying[tuple(np.array(service.moves).T)] = 1
@@ -173,4 +174,4 @@ def _rewards(costs: Costs, schedule: Schedule, year: int, in_total: bool) -> _Re
                 paying[state_of][:, [*range(states)] * schedule.levels + [-2, -1]], by_cohort(amount, max(year - 1, 0))
             )
         )
-    return _Rewards(by_cohort(held[:, state_of], year), lumps)
+    return _Rewards(by_cohort(held[:, space.state // states, state_of], year), lumps)

@@ -11,7 +11,7 @@ from microltc.base.axes import AGES, ROWS, Floats, ratio
 from microltc.demography.population import Population
 from microltc.demography.subgroups import by_row, least_moves
 from microltc.scenario.loading import OWN_PEOPLE, LoadedScenario
-from microltc.scenario.people.attributes import COUNTS
+from microltc.scenario.people.attributes import COUNTS, level_combinations
 from microltc.scenario.people.demography import counts_at_the_start
 from microltc.tables.kinds.attributes.attribute import Attribute, Values
 from microltc.tables.kinds.attributes.by_level import ByLevel
@@ -34,7 +34,7 @@ class Combinations:
     def _combined(self, changing: bool) -> list[dict[str, str]]:
         attributes = self.loaded.attributes
         names = [name for name, attribute in attributes.items() if attribute.is_changing == changing]
-        return [dict(zip(names, levels, strict=True)) for levels in product(*(attributes[n].levels for n in names))]
+        return level_combinations(self.loaded, names)
 
     def by_combination(self, function: Callable[[dict[str, str]], Floats]) -> Floats:
         return np.array([[function(fixed | changing) for changing in self.changing] for fixed in self.fixed])

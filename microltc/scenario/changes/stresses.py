@@ -1,6 +1,7 @@
 """Stresses: a scenario's own or the default set, checked against its model."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.cost_stresses import require_priced_shifts, resolve_cost_stress
 from microltc.scenario.money.costs import Costs, by_state, service_names
+from microltc.scenario.people.attributes import changing_among, chosen_levels, level_combinations
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change
 from microltc.schedules.inputs import Inputs
@@ -51,11 +53,47 @@ def resolve_stresses(
     for name, section in (loaded.scenario.stresses or default_stresses(inputs, first)).items():
         with loaded.about(f"stresses.{name}"):
             changes[name] = _change(section, section.first or first, inputs, services)
-            money = changes[name].money
-            if costs and money:
-                require_priced_shifts(costs, money, inputs.model.states, loaded.separate_areas, inputs.population.start)
+            if section.attributes:
+                changes[name] = _for_some_levels(loaded, changes[name], section, costs)
+            if costs:
+                _require_priced(loaded, inputs, costs, changes[name])
         loaded.notes.extend(_phasing_notes(name, section, section.first or first, inputs.population.end))
     return changes
+
+
+def _require_priced(loaded: LoadedScenario, inputs: Inputs, costs: Costs, change: Change) -> None:
+    for levels in level_combinations(loaded, costs.attributes):
+        money = change.for_levels(levels).money
+        if money:
+            states = inputs.model.states
+            require_priced_shifts(
+                costs.at_levels(levels), money, states, loaded.separate_areas, inputs.population.start
+            )
+
+
+def _for_some_levels(loaded: LoadedScenario, change: Change, section: StressSection, costs: Costs | None) -> Change:
+    """The change for those who have the section's levels. Changing levels share one life table, trend and migration."""
+    levels = chosen_levels(loaded, section.attributes or {})
+    change = replace(change, levels=levels)
+    changing = changing_among(loaded, levels)
+    if not changing:
+        return change
+    for key in ("mortality", "migration", "trend"):
+        if getattr(section, key) != StressSection.model_fields[key].default:
+            advice = "Give deaths in its place." if key == "mortality" else "Name fixed attributes alone."
+            raise InputError(f"{key} cannot act on one level of {changing[0]}, which changes. {advice}")
+    money = change.money
+    priced = {*money.unit_cost, *money.use, *money.inflation} if money else set()
+    for service in costs.services if costs else []:
+        if service.moves and priced & {None, service.name}:
+            raise InputError(
+                f"the lump sum '{service.name}' cannot be changed for one level of {changing[0]}, which changes. Name "
+                "the other services one by one."
+            )
+    assert change.stress is not None
+    of_the_space = level_combinations(loaded, changing_among(loaded, loaded.attributes))
+    on_levels = np.array([change.for_levels(combination) is change for combination in of_the_space])
+    return replace(change, stress=replace(change.stress, on_levels=on_levels))
 
 
 def _phasing_notes(name: str, section: StressSection, first: int, end: int) -> list[str]:

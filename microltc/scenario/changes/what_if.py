@@ -51,6 +51,7 @@ def stress_in_every_step(inputs: Inputs, values: InputValues) -> Stress:
         moves=np.ones((states, states)),
         trend=None,
         over=1,
+        on_levels=None,
         **{name: values.get(name, 1.0) for name in SINGLE_FACTORS},
     )
 

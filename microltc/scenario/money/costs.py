@@ -1,6 +1,6 @@
 """A scenario's services, as arrays of users, units and cost for each person."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.economy import Economy, require_index, resolve_economy
 from microltc.scenario.money.rules import Rules, written_rules
 from microltc.scenario.money.services import AMOUNTS, PricedService, Tariff
+from microltc.scenario.people.attributes import changing_among, chosen_levels, level_combinations
 from microltc.scenario.schema.costs import CostRule, CostsSection, Service
 from microltc.tables.kinds.transitions.reader import DEAD
 
@@ -42,6 +43,15 @@ class Costs:
     def in_area(self, area: str) -> "Costs":
         """The costs of one area's people. An empty name stands for no area."""
         return replace(self, services=[service.in_area(area) for service in self.services])
+
+    def at_levels(self, levels: Mapping[str, str]) -> "Costs":
+        """The costs of those who have these `levels` of the attributes."""
+        return replace(self, services=[service.at_levels(levels) for service in self.services])
+
+    @property
+    def attributes(self) -> set[str]:
+        """Those of which any rule names a level."""
+        return {name for service in self.services for name in service.attributes}
 
     def service(self, name: str) -> PricedService:
         return next(service for service in self.services if service.name == name)
@@ -90,11 +100,28 @@ def resolve_costs(loaded: LoadedScenario, model: Model, population: Population, 
     priced = []
     for name, service in services.items():
         with loaded.about(f"costs.services.{name}"):
-            at_price_year = _priced(name, service, written[name], model, years, loaded.notes)
+            at_price_year = _priced(loaded, name, service, written[name], model, years)
         priced.append(_with_rising_prices(loaded, at_price_year, service, economy, years))
     costs = Costs(priced, section.discount, section.timing, economy)
     loaded.notes.extend(_notes(loaded, costs))
     return costs
+
+
+def costs_of_a_person(loaded: LoadedScenario, costs: Costs | None, given: Mapping[str, object]) -> Costs | None:
+    """The costs at the levels that are `given`, which must be all that the rules ask for."""
+    if costs is None or not costs.attributes:
+        return costs
+    changing = changing_among(loaded, costs.attributes)
+    if changing:
+        raise loaded.document.error(
+            "costs",
+            f"one person's costs cannot differ by {changing[0]}, which changes. To hold it fixed, remove its moves.",
+        )
+    lacking = sorted(costs.attributes.difference(given))
+    if lacking:
+        example = f"{lacking[0]}={loaded.attributes[lacking[0]].levels[0]}"
+        raise InputError(f"the costs differ by {listed(lacking)}. Give the option attribute, as in {example}.")
+    return costs.at_levels(chosen_levels(loaded, given))
 
 
 def _without_gdp(loaded: LoadedScenario) -> LoadedScenario:
@@ -201,7 +228,7 @@ def _users(name: str, service: Service, rules: _Written, model: Model, used: Flo
 
 
 def _priced(
-    name: str, service: Service, written: _Written, model: Model, years: range, notes: list[str]
+    loaded: LoadedScenario, name: str, service: Service, written: _Written, model: Model, years: range
 ) -> PricedService:
     """The service at the prices of its price year, with no inflation."""
     if name == TOTAL:
@@ -211,12 +238,16 @@ def _priced(
             raise InputError(f"its {key} is empty. Give a number, a table by state or some rules.")
     share, units, unit_cost = (Rules.of(written[key], model, years) for key in AMOUNTS)
     tariff = Tariff(share, units, unit_cost, np.ones((len(AMOUNTS), len(years))))
-    by_area = [tariff.in_area(area).per_person()[:2].max(axis=(1, 2, 3)) for area in ("", *tariff.areas)]
-    used = np.max(by_area, axis=0)
+    by_level = [tariff.at_levels(levels) for levels in level_combinations(loaded, tariff.attributes)]
+    by_part = (at_levels.in_area(area) for at_levels in by_level for area in ("", *tariff.areas))
+    used = np.max([of_part.per_person()[:2].max(axis=(1, 2, 3)) for of_part in by_part], axis=0)
     if used[0].max() > 1:
         raise InputError(f"a share of {used[0].max():g} is more than everyone. Write 40% as 0.4.")
     if service.on_entering is None:
-        return PricedService.of(name, _users(name, service, written, model, used, notes), [], tariff)
+        return PricedService.of(name, _users(name, service, written, model, used, loaded.notes), [], tariff)
+    changing = changing_among(loaded, tariff.attributes)
+    if changing:
+        raise InputError(f"a lump sum cannot vary by {listed(changing)}, which changes. Name fixed attributes alone.")
     if any(rule.state for rules in written.values() for rule in rules):
         raise InputError("a lump sum cannot vary by state. Write one service for each state that is entered.")
     entered = [len(model.states) + 1] if service.on_entering == DEAD else model.indexes([service.on_entering])

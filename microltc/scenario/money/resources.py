@@ -1,5 +1,6 @@
 """A scenario's resources, such as beds, staff and carers: how much each person needs, and how much there is."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,8 +13,10 @@ from microltc.scenario.money.capacity import resolve_places
 from microltc.scenario.money.costs import Costs
 from microltc.scenario.money.economy import by_year, held_until_the_next
 from microltc.scenario.money.rules import Rules, written_rules
+from microltc.scenario.people.attributes import level_combinations
 from microltc.scenario.schema.costs import Amount, CostRule
 from microltc.scenario.schema.resources import ResourceSection
+from microltc.schedules.changes import levels_in_words
 from microltc.tables.kinds.demographic.values import is_by_sex_or_age
 from microltc.tables.source import TableFile
 
@@ -47,17 +50,43 @@ class Resource:
                 )
         return needed
 
+    def at_levels(self, levels: Mapping[str, str]) -> "Resource":
+        """The resource for those who have these `levels` of the attributes."""
+        shares = self.supply.shares
+        return Resource(
+            self.name,
+            self.per_person.at_levels(levels),
+            {name: rules.at_levels(levels) for name, rules in self.per_user.items()},
+            {name: rules.at_levels(levels) for name, rules in self.per_unit.items()},
+            replace(self.supply, shares=shares and shares.at_levels(levels)),
+        )
+
+    @property
+    def _amounts(self) -> list[Rules]:
+        amounts = [self.per_person, *self.per_user.values(), *self.per_unit.values(), self.supply.shares]
+        return [rules for rules in amounts if rules]
+
     @property
     def areas(self) -> set[str]:
         """Those that have rules of their own."""
-        amounts = [self.per_person, *self.per_user.values(), *self.per_unit.values(), self.supply.shares]
-        return {area for rules in amounts if rules for area in rules.by_area}
+        return {area for rules in self._amounts for area in rules.by_area}
+
+    @property
+    def attributes(self) -> set[str]:
+        """Those of which any rule names a level."""
+        return {name for rules in self._amounts for name in rules.attributes}
 
     @property
     def one_size(self) -> float | None:
         """What each person needs, where all who need any need the same. Need is then a multiple of a count."""
         sizes = self.per_person.values - {0}
         return sizes.pop() if len(sizes) == 1 and not (self.per_user or self.per_unit) else None
+
+
+def attributes_named(costs: Costs | None, resources: Sequence[Resource]) -> set[str]:
+    """Those of which any rule of the costs or the resources names a level."""
+    of_costs = costs.attributes if costs else set()
+    return of_costs.union(*(resource.attributes for resource in resources))
 
 
 def resolve_resources(loaded: LoadedScenario, model: Model, costs: Costs | None) -> tuple[Resource, ...]:
@@ -111,6 +140,10 @@ class _Reader:
             self.loaded.notes.append(
                 f"Warning: {key} has no rule for these areas, so it is 0 there: {listed(lacking)}."
             )
+        attributes = {name for rule in rules for name in rule.attributes or {}}
+        for levels in level_combinations(self.loaded, attributes):
+            if levels and not any((rule.attributes or {}).items() <= levels.items() for rule in rules):
+                self.loaded.notes.append(f"Warning: {key} has no rule for {levels_in_words(levels)}, so it is 0 there.")
         return rules
 
     def _with_services_apart(self, section: ResourceSection) -> ResourceSection:

@@ -1,8 +1,8 @@
-"""Amounts that may differ by state, sex, age, year and area. However they were written, they become rules."""
+"""Amounts that may differ by state, sex, age, year, area and level. However they were written, they become rules."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import attrgetter
 
@@ -14,9 +14,11 @@ from microltc.base.errors import InputError, suggest
 from microltc.disability.model import Model
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_tables import matched_rows, read_by_area
+from microltc.scenario.people.attributes import chosen_levels, declare_crossing
 from microltc.scenario.schema.costs import Amount, CostRule
 from microltc.scenario.schema.values import TableReference
 from microltc.tables.kinds.areas.by_area import spelt_as
+from microltc.tables.kinds.attributes.crossed import tables_by_levels
 from microltc.tables.kinds.demographic.values import read_values
 from microltc.tables.labels import parse_ages
 from microltc.tables.source import Source, TableFile
@@ -30,6 +32,7 @@ class Rule:
     position: int  # where two rules cover a cell, the later prevails
     value: float
     cells: tuple[slice, slice, slice, list[int]]  # the years, sexes, ages and states that it covers
+    levels: Mapping[str, str | int]  # by attribute: it covers only those who have them all
 
 
 @dataclass(frozen=True)
@@ -46,18 +49,34 @@ class Rules:
         by_area: dict[str | None, list[Rule]] = {}
         for position, rule in enumerate(written):
             cells = (*_years_sexes_and_ages(rule, years), model.indexes([rule.state or everyone]))
-            by_area.setdefault(rule.area, []).append(Rule(position, rule.value, cells))
+            by_area.setdefault(rule.area, []).append(Rule(position, rule.value, cells, rule.attributes or {}))
         of_areas = {area: rules for area, rules in by_area.items() if area is not None}
         return cls((len(years), len(SEXES), AGES, len(model.states)), by_area.get(None, []), of_areas)
 
     def in_area(self, area: str) -> "Rules":
         return Rules(self.shape, sorted([*self.general, *self.by_area.get(area, [])], key=attrgetter("position")))
 
+    def at_levels(self, levels: Mapping[str, str]) -> "Rules":
+        """The rules for those who have these `levels`, none of which names a level any more."""
+
+        def applying(rules: list[Rule]) -> list[Rule]:
+            return [replace(rule, levels={}) for rule in rules if rule.levels.items() <= levels.items()]
+
+        if not self.attributes:
+            return self
+        return Rules(self.shape, applying(self.general), {area: applying(its) for area, its in self.by_area.items()})
+
+    @cached_property
+    def attributes(self) -> set[str]:
+        """Those of which any rule names a level."""
+        return {name for rule in self._all for name in rule.levels}
+
     def array(self, uncovered: float = 0.0) -> Floats:
-        """[year, sex, age, state], under the rules that name no area."""
+        """[year, sex, age, state], under the rules that name no area and no level."""
         values = np.full(self.shape, uncovered)
         for rule in self.general:
-            values[rule.cells] = rule.value
+            if not rule.levels:
+                values[rule.cells] = rule.value
         return values
 
     @cached_property
@@ -91,11 +110,16 @@ def written_rules(loaded: LoadedScenario, key: str, amount: Amount, model: Model
         return _rules_of_a_table(loaded, key, amount)
     if isinstance(amount, list):
         with loaded.about(key):
-            return [_with_its_area(loaded, rule) for rule in amount]
+            return [_with_its_area(loaded, _with_its_levels(loaded, rule)) for rule in amount]
     if isinstance(amount, dict):
         widest_first = sorted(amount, key=lambda name: -len(model.indexes([name])))
         return [CostRule(value=amount[name], state=name) for name in widest_first]
     return [CostRule(value=amount)]
+
+
+def _with_its_levels(loaded: LoadedScenario, rule: CostRule) -> CostRule:
+    """The rule, with its levels spelt as their attributes have them."""
+    return rule.model_copy(update={"attributes": chosen_levels(loaded, rule.attributes)}) if rule.attributes else rule
 
 
 def _with_its_area(loaded: LoadedScenario, rule: CostRule) -> CostRule:
@@ -116,10 +140,20 @@ def _with_its_area(loaded: LoadedScenario, rule: CostRule) -> CostRule:
 def _rules_of_a_table(loaded: LoadedScenario, key: str, reference: TableReference) -> list[CostRule]:
     if isinstance(reference, str) and _NUMBER.fullmatch(reference):
         raise loaded.document.error(key, f"'{reference}' is text. Write a number with no quotes, commas or spaces.")
+    if loaded.attributes:
+        declare_crossing(loaded, key, loaded.source(key, reference))
     source, table = read_by_area(loaded, key, reference, read_values)
     wrong = table.filter(~pl.col("value").is_between(0, _LARGEST_VALUE))
     if len(wrong):
         raise source.error(f"{wrong['value'][0]:g} is negative. It must be 0 or more.")
+    return [
+        rule.model_copy(update={"attributes": levels})
+        for levels, rows in tables_by_levels(table)
+        for rule in _rules_of_areas(loaded, source, rows)
+    ]
+
+
+def _rules_of_areas(loaded: LoadedScenario, source: Source, table: pl.DataFrame) -> list[CostRule]:
     if "area" not in table.columns or loaded.area_names is None:
         return _rules_of_rows(source, table, None)
     by_area, national = matched_rows(source, table, loaded.area_names, may_be_national=True)

@@ -1,5 +1,6 @@
 """One service, as arrays of users, units and cost for each person."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -28,6 +29,15 @@ class Tariff:
     def in_area(self, area: str) -> "Tariff":
         return Tariff(self.share.in_area(area), self.units.in_area(area), self.unit_cost.in_area(area), self.factors)
 
+    @cached_property
+    def attributes(self) -> set[str]:
+        """Those of which any rule names a level."""
+        return self.share.attributes | self.units.attributes | self.unit_cost.attributes
+
+    def at_levels(self, levels: Mapping[str, str]) -> "Tariff":
+        share, units, unit_cost = (rules.at_levels(levels) for rules in (self.share, self.units, self.unit_cost))
+        return Tariff(share, units, unit_cost, self.factors)
+
     def per_person(self) -> Floats:
         """[(users, units, cost), year, sex, age, state]."""
         users = self.share.array()
@@ -55,10 +65,25 @@ class PricedService:
     inflation: float = 0.0
     tariff: Tariff | None = None
     index: str | None = None  # that its unit cost follows
+    levels: list[int] | None = None  # of the state space, for each of `states`, where it differs by those
 
     @classmethod
     def of(cls, name: str, states: list[int], moves: list[tuple[int, int]], tariff: Tariff) -> "PricedService":
         return cls(name, states, moves, np.ascontiguousarray(tariff.per_person()[..., states or [0]]), tariff=tariff)
+
+    @classmethod
+    def joined(cls, by_level: Mapping[int, "PricedService"]) -> "PricedService":
+        """One service from what it is at some levels of the state space. Nobody at another level uses it."""
+        services = list(by_level.values())
+        states = [state for service in services for state in service.states]
+        levels = [level for level, service in by_level.items() for _ in service.states]
+        per_person = np.concatenate([service.per_person for service in services], axis=-1)
+        return replace(services[0], states=states, levels=levels, per_person=per_person, tariff=None)
+
+    @property
+    def attributes(self) -> set[str]:
+        """Those of which any rule names a level."""
+        return self.tariff.attributes if self.tariff else set()
 
     @property
     def cost_per_person(self) -> Floats:
@@ -72,15 +97,21 @@ class PricedService:
 
     @property
     def largest_share(self) -> float:
-        """The most that one person adds to its users, in any area."""
-        if self.tariff is None or not self.tariff.share.by_area:
+        """The most that one person adds to its users, in any area and at any level."""
+        if self.tariff is None or not (self.tariff.share.by_area or self.tariff.share.attributes):
             return float(self.per_person[0].max())
         return float(max(self.tariff.share.values) * self.tariff.factors[0].max())
 
     def in_area(self, area: str) -> "PricedService":
         if self.tariff is None or area not in self.areas:
             return self
-        priced = PricedService.of(self.name, self.states, self.moves, self.tariff.in_area(area))
+        return self._under(self.tariff.in_area(area))
+
+    def at_levels(self, levels: Mapping[str, str]) -> "PricedService":
+        return self._under(self.tariff.at_levels(levels)) if self.tariff and self.attributes else self
+
+    def _under(self, tariff: Tariff) -> "PricedService":
+        priced = PricedService.of(self.name, self.states, self.moves, tariff)
         return replace(priced, inflation=self.inflation, index=self.index)
 
     def scaled(self, factors: Floats) -> "PricedService":

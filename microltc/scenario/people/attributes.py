@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 
@@ -189,10 +190,31 @@ def chosen_levels(loaded: LoadedScenario, given: Mapping[str, object]) -> dict[s
     chosen = {}
     for name, level in given.items():
         if name not in loaded.attributes:
-            raise InputError(f"the scenario has no attribute '{name}'. {suggest(name, loaded.attributes)}")
+            advice = suggest(name, loaded.attributes) if loaded.attributes else "Declare it under [attributes]."
+            raise InputError(f"the scenario has no attribute '{name}'. {advice}")
         levels = loaded.attributes[name].levels
         chosen[name] = levels[level_number(str(level), levels, f"{name} is")]
     return chosen
+
+
+def level_combinations(loaded: LoadedScenario, names: Collection[str]) -> list[dict[str, str]]:
+    """Every combination of the levels of these attributes; one empty one if there are none."""
+    levels = {name: attribute.levels for name, attribute in loaded.attributes.items() if name in names}
+    return [dict(zip(levels, combination, strict=True)) for combination in product(*levels.values())]
+
+
+def changing_among(loaded: LoadedScenario, names: Collection[str]) -> list[str]:
+    """Those of these attributes that change."""
+    return [name for name, attribute in loaded.attributes.items() if name in names and attribute.is_changing]
+
+
+def declare_crossing(loaded: LoadedScenario, key: str, source: Source) -> None:
+    """Put any attributes that are columns of one more table in `loaded.crossed`."""
+    for name, attribute in loaded.attributes.items():
+        labels = labels_in(source, name)
+        if labels and name not in loaded.crossed.get(key, []):
+            _require_same_levels(source, name, labels, attribute)
+            loaded.crossed.setdefault(key, []).append(name)
 
 
 def _require_same_levels(source: Source, name: str, labels: list[str], attribute: Attribute) -> None:

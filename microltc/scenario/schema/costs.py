@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from microltc.base.documents import Section
-from microltc.scenario.schema.values import Money, Rate, TableReference, Year
+from microltc.scenario.schema.values import LevelsNamed, Money, Rate, TableReference, Year
 
 
 class CostRule(Section):
@@ -16,6 +16,7 @@ class CostRule(Section):
     sex: Literal["female", "male"] | None = Field(None, description="One sex.")
     ages: str | None = Field(None, description='A band, such as "85+".')
     area: str | None = Field(None, description="One area.")
+    attributes: LevelsNamed | None = Field(None, description='Some levels, as in `{ education = "higher" }`.')
     first: int | None = Field(None, alias="from", description="The first year.")
     until: int | None = Field(None, description="The last year.")
 

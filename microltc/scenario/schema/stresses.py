@@ -5,7 +5,7 @@ from pydantic import Field
 from microltc.base.documents import Section
 from microltc.base.limits import MAX_YEARS
 from microltc.disability.trends import Trend
-from microltc.scenario.schema.values import Factor, Rate, Year
+from microltc.scenario.schema.values import Factor, LevelsNamed, Rate, Year
 
 
 class MoveFactor(Section):
@@ -30,6 +30,9 @@ class StressSection(Section):
     first: Year | None = Field(None, alias="from", description="Its first year; else the start year.")
     until: Year | None = Field(None, description="Its last year; else it never ends.")
     over: int = Field(1, ge=1, le=MAX_YEARS, description="The years over which it is phased in, by equal steps.")
+    attributes: LevelsNamed | None = Field(
+        None, description='The levels of those on whom it acts, as in `{ education = "basic" }`; else everyone.'
+    )
     mortality: Factor = Field(1, description="A factor on everyone's death rates; 0.8 is longer lives.")
     deaths: Factor | dict[str, Factor] = Field(1.0, description="A shock to death probabilities, or one by state.")
     onset: Factor = Field(

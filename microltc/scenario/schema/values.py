@@ -17,6 +17,7 @@ def _yearly_rate(rate: float) -> float:
 Money = Annotated[float, Field(ge=0, le=1e15)]
 Rate = Annotated[float, AfterValidator(_yearly_rate), Field(gt=-0.5, lt=1)]
 
+LevelsNamed = dict[str, str | int]  # by attribute; a fifth of income may be written as a number
 Year = Annotated[int, Field(ge=EARLIEST_YEAR, le=LATEST_YEAR)]
 Factor = Annotated[float, Field(ge=0, le=1000)]
 TableReference = str | TableFile

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from microltc.base.documents import Section
-from microltc.scenario.schema.values import Year
+from microltc.scenario.schema.values import LevelsNamed, Year
 
 DEFAULT_CASES, FEWEST_CASES, MAX_CASES = 200, 10, 100_000
 RULES = ("at_most", "at_least", "rises_with", "falls_with")
@@ -42,6 +42,7 @@ class PropertySection(Section):
     sex: Literal["female", "male", "all"] = Field("all", description="Whose.")
     ages: str = Field("all", description='A band of ages, such as "85+".')
     area: str | None = Field(None, description="One of the scenario's areas; else their total.")
+    attributes: LevelsNamed | None = Field(None, description='Their levels, as in `{ education = "basic" }`.')
     year: Year | None = Field(None, description="The year; else every year.")
     at_most: float | None = Field(None, description="The measure never passes this.")
     at_least: float | None = Field(None, description="The measure never falls below this.")

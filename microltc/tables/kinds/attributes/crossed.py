@@ -33,6 +33,14 @@ def marked_by_levels(table: pl.DataFrame, attributes: list[str]) -> pl.DataFrame
     return table.with_columns(pl.struct(attributes).struct.json_encode().alias(_COLUMN)).drop(attributes)
 
 
+def tables_by_levels(table: pl.DataFrame) -> list[tuple[dict[str, str], pl.DataFrame]]:
+    """Each combination's levels and rows. A table that has no attribute as a column is one, with no levels."""
+    if _COLUMN not in table.columns:
+        return [({}, table)]
+    by_levels = table.partition_by(_COLUMN, as_dict=True, include_key=False)
+    return [(json.loads(str(levels)), rows) for (levels,), rows in by_levels.items()]
+
+
 def rows_of_levels(table: pl.DataFrame, chosen: Mapping[str, str]) -> pl.DataFrame:
     """The rows of those who have the `chosen` levels. Where that leaves several tables, counts are added up, and of
     any other kind the first stands in for them.
