@@ -184,10 +184,13 @@ def _in_any_order(people: Floats, rows: Ints, candidates: Ints) -> Parts:
     Non-negative least squares finds the parts, even among more areas than there are cells, if they are few. So
     smaller totals stay among the rows that may be parts, and a small penalty on their number favours them.
     """
-    from scipy.optimize import nnls
-
     sizes = people.sum(axis=1)
     totals = Parts()
+    candidates = candidates[np.isin(candidates, _spanned_by_smaller(people, rows))]
+    if not len(candidates):
+        return totals
+    from scipy.optimize import nnls  # it is slow to load, and most tables never come here
+
     tried = _MOST_TRIED_IN_ANY_ORDER**3 // max(len(rows), _MOST_TRIED_IN_ANY_ORDER) ** 2
     for row in candidates[np.argsort(-sizes[candidates], kind="stable")][:tried].tolist():
         smaller = rows[sizes[rows] < sizes[row]]
@@ -203,3 +206,15 @@ def _in_any_order(people: Floats, rows: Ints, candidates: Ints) -> Parts:
         if _adds_up(people, row, parts, exactly=True) and _differ_in_ages(people, row, parts):
             totals[row] = parts
     return totals
+
+
+def _spanned_by_smaller(people: Floats, rows: Ints) -> Ints:
+    """Those of the `rows` that may be a weighted sum of smaller ones. No other can be an exact total.
+
+    The diagonal of a QR decomposition is each row's distance from all such sums of the rows before it.
+    """
+    by_size = rows[np.argsort(people[rows].sum(axis=1), kind="stable")]
+    tested = by_size[: min(people.shape[1], _MOST_TRIED_IN_ANY_ORDER)]
+    distances = np.abs(np.diag(np.linalg.qr(people[tested].T, mode="r")))
+    is_apart = distances > 10 * _EXACT * np.linalg.norm(people[tested], axis=1)
+    return np.setdiff1d(by_size, tested[is_apart])
