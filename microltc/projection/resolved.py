@@ -146,7 +146,7 @@ def resolve_scenario(
     levels = levels_of_a_person(loaded, attributes)
     if not by_subgroup:
         inputs = inputs_for_a_person(loaded, inputs, levels)
-        costs = costs_of_a_person(loaded, costs, attributes or {})
+        costs = costs_of_a_person(loaded, costs, levels)
     axes = ResultAxes.of(loaded, inputs, costs, by_subgroup)
     require_memory(axes)
     loaded.notes.extend(balance_notes(inputs))

@@ -14,7 +14,7 @@ from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.economy import Economy, require_index, resolve_economy
 from microltc.scenario.money.rules import Rules, written_rules
 from microltc.scenario.money.services import AMOUNTS, PricedService, Tariff
-from microltc.scenario.people.attributes import changing_among, chosen_levels, level_combinations
+from microltc.scenario.people.attributes import changing_among, level_combinations
 from microltc.scenario.schema.costs import CostRule, CostsSection, Service
 from microltc.tables.kinds.transitions.reader import DEAD
 
@@ -107,8 +107,8 @@ def resolve_costs(loaded: LoadedScenario, model: Model, population: Population, 
     return costs
 
 
-def costs_of_a_person(loaded: LoadedScenario, costs: Costs | None, given: Mapping[str, object]) -> Costs | None:
-    """The costs at the levels that are `given`, which must be all that the rules ask for."""
+def costs_of_a_person(loaded: LoadedScenario, costs: Costs | None, levels: Mapping[str, str]) -> Costs | None:
+    """The costs at these `levels`, which must be all that the rules ask for."""
     if costs is None or not costs.attributes:
         return costs
     changing = changing_among(loaded, costs.attributes)
@@ -117,11 +117,11 @@ def costs_of_a_person(loaded: LoadedScenario, costs: Costs | None, given: Mappin
             "costs",
             f"one person's costs cannot differ by {changing[0]}, which changes. To hold it fixed, remove its moves.",
         )
-    lacking = sorted(costs.attributes.difference(given))
+    lacking = sorted(costs.attributes.difference(levels))
     if lacking:
         example = f"{lacking[0]}={loaded.attributes[lacking[0]].levels[0]}"
         raise InputError(f"the costs differ by {listed(lacking)}. Give the option attribute, as in {example}.")
-    return costs.at_levels(chosen_levels(loaded, given))
+    return costs.at_levels(levels)
 
 
 def _without_gdp(loaded: LoadedScenario) -> LoadedScenario:
