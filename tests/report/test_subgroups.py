@@ -39,6 +39,7 @@ def shown(record, result, words):
 def test_each_subgroups_need_and_the_differences_are_shown(scenario):
     result = microltc.run(scenario, replicates=40, lives="all")
     record = RunRecord.model_validate(result.record)
+    assert any("no test of whether they truly differ" in note for note in record.notes)
     need = shown(record, result, "by subgroup")
     assert [(row[0], row[2]) for row in need.values] == [("basic", pytest.approx(500)), ("higher", pytest.approx(300))]
     shares = shown(record, result, "percentage points").values

@@ -13,6 +13,7 @@ from microltc.engines.sampling import choose_sample, sample_at
 from microltc.projection.driver.jobs import Job, Part
 from microltc.projection.statistics.check import FALSE_ALARM_RATE
 from microltc.scenario.areas import Area, common_emigration, resolve_areas, scenario_of_area
+from microltc.scenario.changes.full_rows import full_rows_under_ratios
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.people.area_notes import area_notes
 from microltc.scenario.people.area_tables import tables_that_part_areas
@@ -42,7 +43,8 @@ class Parts:
     @classmethod
     def of(cls, loaded: LoadedScenario, job: Job) -> "Parts":
         subgroups = resolve_subgroups(loaded, job.inputs) if job.axes.subgroups else []
-        loaded.notes.extend(area_notes({subgroup.name: subgroup.notes for subgroup in subgroups}, loaded.notes))
+        notes = {subgroup.name: subgroup.notes + full_rows_under_ratios(subgroup.inputs) for subgroup in subgroups}
+        loaded.notes.extend(area_notes(notes, loaded.notes))
         if loaded.area_names is None:
             return cls.lone(job, subgroups)
         names = list(loaded.area_names.shares)

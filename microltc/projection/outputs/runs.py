@@ -40,6 +40,11 @@ from microltc.scenario.money.capacity import Capacity
 from microltc.storage.records.projection import RunRecord
 from microltc.storage.results import LongTable, ResultData
 
+_SUBGROUPS_AS_KNOWN = (
+    "The subgroups' shares and ratios are taken as known, and all subgroups share any drift. So the band of a "
+    "difference is no test of whether they truly differ."
+)
+
 
 def simulate(
     resolved: ResolvedScenario,
@@ -126,6 +131,8 @@ def _description(
     shares_of_gdp = None
     if "costs" in tables:
         shares_of_gdp = tables["costs"].filter(measure=PERCENT_OF_GDP)["expected"]
+    if "subgroups" in tables:
+        notes = [*notes, _SUBGROUPS_AS_KNOWN]
     return resolved.description([*notes, *money_notes(resolved, shares_of_gdp)]) | fields
 
 

@@ -125,7 +125,10 @@ def subgroup_sections(record: RunRecord, tables: Tables) -> list[ReportSection]:
     if tables["subgroup_differences"]["low"].is_null().all():
         meaning += "The differences have no band, since that takes a run of 40 replicates or more."
     else:
-        meaning += "Subgroups share much of their doubt, so a difference has a band of its own."
+        meaning += (
+            "Subgroups share much of their doubt, so a difference has a band of its own. It takes their shares and "
+            "ratios as known, so a band that leaves out 0 is no test of whether they truly differ."
+        )
     differences = [_difference_in_share(record, tables), _difference_in_number(record, tables)]
     return [
         ReportSection("The subgroups", [_need_figure(record, need), _on_a_page(_need_table(record, need))]),

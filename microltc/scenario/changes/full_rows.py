@@ -1,7 +1,7 @@
 """Changes that ask for more moves out of a state than there are people to make them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -71,6 +71,17 @@ class FullRows:
     def _dying(self, course: Course) -> Floats:
         """[step, sex, age, substate]."""
         return course.general.deaths[:, :, 1:]
+
+
+def full_rows_under_ratios(inputs: Inputs) -> list[str]:
+    """Notes on the rows that a subgroup's own ratios of onset and recovery fill."""
+    model = inputs.model
+    ratios = model.ratios
+    if ratios is None or max(ratios.onset.max(), ratios.recovery.max()) <= 1:
+        return []
+    even = replace(ratios, onset=np.ones_like(ratios.onset), recovery=np.ones_like(ratios.recovery))
+    without = changed(inputs, Change(model=replace(model, ratios=even)))
+    return FullRows(without).notes("Under the attributes' ratios", [Change(model=model)])
 
 
 def _can_fill_a_row(change: Change) -> bool:

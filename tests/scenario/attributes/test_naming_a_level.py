@@ -106,6 +106,26 @@ def test_a_stress_acts_on_its_levels_alone(tmp_path, moves, step):
     assert result.stresses["change"][0] == "onset x 1.5; only for education = basic"
 
 
+@pytest.mark.parametrize(("ratio", "is_full"), [(4, False), (6, True)])
+def test_a_ratio_that_fills_a_row_is_named(tmp_path, ratio, is_full):
+    result = microltc.project(scenario_in(tmp_path, ""), settings={"attributes.education.onset": {"higher": ratio}})
+    notes = [note for note in result.record["notes"] if "add up to more than 1" in note]
+    assert ["education = higher" in note for note in notes] == [True] * is_full
+
+
+def test_one_persons_costs_are_those_of_their_levels():
+    rules = [{"value": 1}, {"value": 3, "attributes": {"education": "higher"}}]
+    person = {"age": 65, "sex": "female", "lives": 100}
+    short = {"population.end": 2027}
+    higher = {"attributes": {"education": "higher"}}
+    by_level = short | {"costs.services.home": {"unit_cost": rules}}
+    for_all = short | {"costs.services.home": {"unit_cost": 3}}
+    expected = microltc.lifetime("spain", **person, **higher, settings=for_all).lifetime
+    assert microltc.lifetime("spain", **person, **higher, settings=by_level).lifetime.equals(expected)
+    with pytest.raises(microltc.InputError, match="the costs differ by education"):
+        microltc.lifetime("spain", **person, settings=by_level)
+
+
 LUMP = '[costs.services.grant]\non_entering = "ill"\n'
 WHEN_ALONE = 'attributes = { household = "alone" }'
 
