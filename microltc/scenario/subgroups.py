@@ -268,6 +268,11 @@ def inputs_for_a_person(loaded: LoadedScenario, everyone: Inputs, levels: dict[s
             "mix. In lifetime, expectancy and price, the option attribute chooses the levels."
         )
     pooled = [name for name in loaded.attributes if name not in covariates]
-    if pooled:
+    if pooled and loaded.scenario.disability.align:
         loaded.notes.append(f"These figures are for everybody together, whatever their {listed(pooled)}.")
+    elif pooled:  # only alignment makes the model's own moves those of the mix
+        loaded.notes.append(
+            f"{HELD_FOR_A_PERSON} the model as it stands, with no ratios by {listed(pooled)}, and not for the "
+            "scenario's mix. In lifetime, expectancy and price, the option attribute chooses the levels."
+        )
     return everyone

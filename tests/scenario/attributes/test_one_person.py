@@ -88,3 +88,10 @@ def test_the_command_line_gives_the_level(scenario, tmp_path, command):
 def test_an_unknown_level_is_refused(scenario, given, message):
     with pytest.raises(microltc.InputError, match=message):
         microltc.expectancy(scenario, attributes=given)
+
+
+def test_without_a_level_only_an_aligned_model_stands_for_everybody(scenario):
+    notes = microltc.expectancy(scenario, state="well").notes
+    assert any(note.startswith("Warning") and "no ratios by education" in note for note in notes)
+    notes = microltc.expectancy("spain", settings={"population.end": 2030}).notes
+    assert any("everybody together" in note for note in notes)
