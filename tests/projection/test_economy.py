@@ -281,3 +281,17 @@ def test_a_policy_and_a_book_name_their_currency(cli, tmp_path, keys, name):
     _, book, errors = cli("price", "uk", "--book", "book.csv", *settings)
     assert f", in {name}" in one
     assert f", in {name}" in book, errors
+
+
+@pytest.mark.parametrize(
+    ("table", "cost"),
+    [
+        ("state,cost\nill,50\nalive,1", 5500),
+        ("state,cost\nalive,1\nill,50", 5500),
+        ("year,cost (thousands)\n2020,1.5", 150_000),
+        ("year,cost in thousand euros\n2020,1.5", 150_000),
+    ],
+)
+def test_a_table_of_unit_costs_keeps_its_narrower_state_and_its_multiple(group, tmp_path, table, cost):
+    write(tmp_path, "prices.csv", table)
+    assert measure(microltc.project(group, settings={"costs.services.help.unit_cost": "prices.csv"}))[0] == cost

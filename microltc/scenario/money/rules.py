@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 
 import numpy as np
@@ -107,7 +107,7 @@ def _years_sexes_and_ages(rule: CostRule, years: range) -> tuple[slice, slice, s
 def written_rules(loaded: LoadedScenario, key: str, amount: Amount, model: Model) -> list[CostRule]:
     """The amount that `key` names, as rules of which the later prevails."""
     if isinstance(amount, str | TableFile):
-        return _rules_of_a_table(loaded, key, amount)
+        return sorted(_rules_of_a_table(loaded, key, amount), key=partial(_precedence, model))
     if isinstance(amount, list):
         with loaded.about(key):
             return [_with_its_area(loaded, _with_its_levels(loaded, rule)) for rule in amount]
@@ -115,6 +115,11 @@ def written_rules(loaded: LoadedScenario, key: str, amount: Amount, model: Model
         widest_first = sorted(amount, key=lambda name: -len(model.indexes([name])))
         return [CostRule(value=amount[name], state=name) for name in widest_first]
     return [CostRule(value=amount)]
+
+
+def _precedence(model: Model, rule: CostRule) -> tuple[bool, bool, int]:
+    """Whatever the order of a table's rows, a level's prevail, then an area's, then those of the narrower group."""
+    return bool(rule.attributes), rule.area is not None, -len(model.indexes([rule.state or "alive"]))
 
 
 def _with_its_levels(loaded: LoadedScenario, rule: CostRule) -> CostRule:

@@ -50,12 +50,24 @@ def as_people(cells: Cells, negative: bool = False, whole: bool = True) -> Cells
     return cells.having(cells.frame.with_columns((pl.col("value") * MULTIPLES[unit]).round(6)))
 
 
-def _warn_of_other_multiples(cells: Cells) -> None:
+def in_single_units(cells: Cells) -> Cells:
+    """Amounts of anything, such as money, where the table may give thousands or millions of them, or percentages."""
+    given = cells.source.options.unit
+    valued = with_values(cells, negative=True)
+    if given in (*SCALES, "share") or unit_in(cells.headings, among=SCALES) or any(valued.distinct("sign")):
+        return scaled(valued)
+    if given or unit_in(cells.headings, among=MULTIPLES) or unit_in(cells.titles, among=MULTIPLES):
+        return as_people(cells, negative=True, whole=False)
+    _warn_of_other_multiples(cells, "units")
+    return scaled(valued)
+
+
+def _warn_of_other_multiples(cells: Cells, of: str = "people") -> None:
     said = _OTHER_MULTIPLE.search(plain(f"{cells.titles} | {cells.headings}"))
     if said and not cells.source.options.unit:
         cells.source.warn(
             "unit",
-            f"it says '{said[0]}', but its numbers are read as single people. Convert them, or give the option unit.",
+            f"it says '{said[0]}', but its numbers are read as single {of}. Convert them, or give the option unit.",
         )
 
 

@@ -5,9 +5,9 @@ import polars as pl
 from microltc.tables.kinds.common.advising import advising
 from microltc.tables.kinds.common.choosing import choose_column
 from microltc.tables.kinds.common.tidying import finished, tidy, without_total_sex
-from microltc.tables.kinds.common.units import SCALES, require_unit, scaled
+from microltc.tables.kinds.common.units import MULTIPLES, SCALES, in_single_units, require_unit
 from microltc.tables.labels import is_total
-from microltc.tables.layout.cells import read_cells, with_values
+from microltc.tables.layout.cells import read_cells
 from microltc.tables.source import Source
 
 _KEYS = ("year", "sex", "state")
@@ -15,10 +15,10 @@ _KEYS = ("year", "sex", "state")
 
 @advising
 def read_values(source: Source) -> pl.DataFrame:
-    """Return the columns [area], [year], [sex], [state], [ages], value. Percentages come back as shares."""
-    require_unit(source, *SCALES)
+    """Return the columns [area], [year], [sex], [state], [ages], value. Values are in single units, or shares."""
+    require_unit(source, "count", "share", *SCALES, *MULTIPLES)
     cells = without_total_sex(choose_column(read_cells(source), ("value",)))
-    cells = scaled(with_values(cells, negative=True))
+    cells = in_single_units(cells)
     return finished(tidy(cells, _KEYS, gaps=True), (*_KEYS, "ages"), value="value")
 
 
