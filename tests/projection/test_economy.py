@@ -175,6 +175,9 @@ def test_a_lifetimes_cost_follows_the_index_past_the_scenarios_end():
         ({"economy.gdp": GDP | {"per_worker": "wages"}}, "either growth or per_worker"),
         ({"economy.gdp": GDP, "costs.price_year": 2015}, "prices of 2020, but unit costs are at those of 2015"),
         ({"economy.gdp": GDP, "costs.inflation": 0.02}, "so does GDP"),
+        ({"economy.gdp": 1e5}, "one number needs its year"),
+        ({"economy.gdp": {"2020": 1e5, "2021": 1e5}}, "no GDP for 2022-2023"),
+        ({"economy.gdp": GDP | {"value": {"2020": 1e5}}}, "neither year nor per_worker"),
         ({"economy.gdp": GDP | {"inflation": 0.02}}, "unit costs have none"),
         (WAGES | {"economy.gdp": {"year": 2030, "value": 1, "per_worker": "wages"}}, "workers of 2030"),
         (WAGES | {"uncertainty.indices.wages": {"distribution": "normal", "sd": 0.5}}, "half a point as 0.005"),
@@ -295,3 +298,21 @@ def test_a_policy_and_a_book_name_their_currency(cli, tmp_path, keys, name):
 def test_a_table_of_unit_costs_keeps_its_narrower_state_and_its_multiple(group, tmp_path, table, cost):
     write(tmp_path, "prices.csv", table)
     assert measure(microltc.project(group, settings={"costs.services.help.unit_cost": "prices.csv"}))[0] == cost
+
+
+@pytest.mark.parametrize(
+    ("gdp", "percent"),
+    [
+        ({"2020": 1e5, "2023": 8e5}, [1, 0.5, 0.25, 0.125]),
+        ("gdp.csv", [1, 0.5, 0.25, 0.2]),
+        (pl.DataFrame({"year": [2019, 2023], "gdp": [5e4, 8e5]}), [1, 0.5, 0.25, 0.125]),
+        ({"value": {"file": "gdp.csv"}, "price_year": 2020}, [1, 0.5, 0.25, 0.2]),
+        ({"value": {"2021": 1e5, "2022": 2e5}, "growth": 0.25, "price_year": 2020}, [1.25, 1, 0.5, 0.4]),
+    ],
+    ids=["by year", "a file", "a frame", "with its prices", "carried on"],
+)
+def test_gdp_as_levels(group, tmp_path, gdp, percent):
+    write(tmp_path, "gdp.csv", "year,GDP (million euros)\n2020,0.1\n2022,0.4\n2023,0.5")
+    result = microltc.project(group, settings={"economy.gdp": gdp})
+    assert measure(result, "percent_of_gdp") == pytest.approx(percent)
+    assert has_note(result, "is every year's GDP at the prices of 2020") == ("price_year" not in gdp)

@@ -64,7 +64,10 @@ def _gdp_notes(resolved: ResolvedScenario, shares_of_gdp: pl.Series | None) -> l
     path = "its growth is taken as known"
     if gdp.per_worker:
         path = f"it follows {gdp.per_worker} times the people aged 20 to 64"
-    note = f"GDP is {gdp.value:,.0f} in {gdp.year}, and {path}. It must be that of the scenario's own people."
+    level = "as listed, with even growth between the listed years"
+    if not gdp.is_by_year:
+        level = f"{gdp.value:,.0f} in {gdp.year}"
+    note = f"GDP is {level}, and {path}. It must be that of the scenario's own people."
     if resolved.loaded.area_names:
         note += " Only the areas together have a share of it."
     if shares_of_gdp is None or not (shares_of_gdp > _PLAUSIBLE_PERCENT).any():

@@ -85,19 +85,23 @@ def resolve_economy(loaded: LoadedScenario, population: Population) -> Economy |
     return Economy(indices, _gdp_path(loaded, section.gdp, indices, population) if section.gdp else None)
 
 
+def _yearly_values(loaded: LoadedScenario, key: str, given: Rises, what: str) -> tuple[Ints, Floats]:
+    """The years in order, and their values. One number is the start year's."""
+    if isinstance(given, int | float):
+        return np.array([loaded.scenario.population.start]), np.array([float(given)])
+    if isinstance(given, dict):
+        return by_year(given)
+    source = loaded.source(key, given)
+    table = read_values(source)
+    if "year" not in table.columns or table["year"].is_duplicated().any():
+        raise source.error(f"it must have one {what} for each year. Give the columns year and value.")
+    return table["year"].to_numpy(), table["value"].to_numpy()
+
+
 def _index(loaded: LoadedScenario, key: str, given: Rises) -> Index:
     start = loaded.scenario.population.start
     with loaded.about(key):
-        if isinstance(given, int | float):
-            index = Index(np.array([start]), np.array([float(given)]))
-        elif isinstance(given, dict):
-            index = Index(*by_year(given))
-        else:
-            source = loaded.source(key, given)
-            table = read_values(source)
-            if "year" not in table.columns or table["year"].is_duplicated().any():
-                raise source.error("it must have one yearly rise for each year. Give the columns year and value.")
-            index = Index(table["year"].to_numpy(), table["value"].to_numpy())
+        index = Index(*_yearly_values(loaded, key, given, "yearly rise"))
         largest = index.rises[np.abs(index.rises).argmax()]
         if abs(largest) >= LARGEST_RISE:
             raise InputError(
@@ -118,9 +122,13 @@ def _index(loaded: LoadedScenario, key: str, given: Rises) -> Index:
 
 def _gdp_path(loaded: LoadedScenario, gdp: Gdp, indices: dict[str, Index], population: Population) -> GdpPath:
     years = range(population.start, population.end + 1)
+    price_year = gdp.price_year or gdp.year or _assumed_price_year(loaded)
     with loaded.about("economy.gdp"):
-        _require_the_same_prices(loaded, gdp)
-    prices = (1 + (gdp.inflation or 0.0)) ** (np.array(years) - (gdp.price_year or gdp.year))
+        _require_the_same_prices(loaded, gdp, price_year)
+    prices = (1 + (gdp.inflation or 0.0)) ** (np.array(years) - price_year)
+    if not isinstance(gdp.value, int | float):
+        return GdpPath(prices * _listed_levels(loaded, gdp, years))
+    assert gdp.year is not None
     if gdp.growth is not None:
         growth = _index(loaded, "economy.gdp.growth", gdp.growth)
         return GdpPath(gdp.value * prices * growth.levels(years, gdp.year))
@@ -137,6 +145,41 @@ def _gdp_path(loaded: LoadedScenario, gdp: Gdp, indices: dict[str, Index], popul
     return GdpPath(levels * _change_in_workers(loaded, gdp.year), gdp.per_worker)
 
 
+def _assumed_price_year(loaded: LoadedScenario) -> int:
+    year = loaded.scenario.costs.price_year or loaded.scenario.population.start
+    loaded.notes.append(
+        f"Warning: is every year's GDP at the prices of {year}, as the unit costs are? It is taken to be. Say so with "
+        f"gdp = {{ value = ..., price_year = {year} }}."
+    )
+    return year
+
+
+def _listed_levels(loaded: LoadedScenario, gdp: Gdp, years: range) -> Floats:
+    """[year]. GDP grows evenly between the years that are listed, and by its `growth` outside them."""
+    overridden = loaded.document.overridden
+    is_set_whole = "economy.gdp" in overridden and "economy.gdp.value" not in overridden
+    key = "economy.gdp" if is_set_whole else "economy.gdp.value"
+    with loaded.about(key):
+        given, values = _yearly_values(loaded, key, gdp.value, "GDP")
+        if values.min() <= 0:
+            raise InputError(f"a GDP of {values.min():g} will not do. Give levels here, and yearly rises as growth.")
+        outside = [year for year in years if not given[0] <= year <= given[-1]]
+        if outside and gdp.growth is None:
+            raise InputError(
+                f"it has no GDP for {describe_runs(outside)}. List those years too, or carry it on with growth, as in "
+                "gdp = { value = ..., growth = 0.011 }."
+            )
+    levels = np.exp(np.interp(years, given, np.log(values)))
+    if gdp.growth is None:
+        return np.asarray(levels)
+    if not outside:
+        loaded.notes.append("GDP's growth is not used, since its values cover every year.")
+    growth = _index(loaded, "economy.gdp.growth", gdp.growth)
+    nearest = np.clip(years, given[0], given[-1])
+    carried_on = [growth.levels(years, int(base))[number] for number, base in enumerate(nearest)]
+    return np.asarray(levels * carried_on)
+
+
 def _change_in_workers(loaded: LoadedScenario, year: int) -> float:
     """The workers at the start, over those of an earlier year. Only a bundled country's are known then."""
     section = loaded.scenario.population
@@ -149,7 +192,7 @@ def _change_in_workers(loaded: LoadedScenario, year: int) -> float:
     return 1.0
 
 
-def _require_the_same_prices(loaded: LoadedScenario, gdp: Gdp) -> None:
+def _require_the_same_prices(loaded: LoadedScenario, gdp: Gdp, gdp_prices: int) -> None:
     """Costs over GDP mean nothing unless both are at one year's prices, or both at each year's own."""
     costs = loaded.scenario.costs
     if costs.inflation and gdp.inflation is None:
@@ -164,7 +207,6 @@ def _require_the_same_prices(loaded: LoadedScenario, gdp: Gdp) -> None:
         loaded.notes.append(
             f"GDP has no inflation, so that of {listed(rising)} counts as a real rise. If it is not, give gdp its own."
         )
-    gdp_prices = gdp.price_year or gdp.year
     cost_prices = costs.price_year or loaded.scenario.population.start
     if gdp_prices == cost_prices or gdp.inflation:
         return
