@@ -22,7 +22,7 @@ _DEFAULT_STRESSES = {
     "interest_up": {"interest": 0.01},
     "interest_down": {"interest": -0.01},
 }
-_NOT_FOR_POLICIES = ("migration", "unit_cost", "use", "inflation", "shift")
+_NOT_FOR_POLICIES = ("migration", "unit_cost", "use", "inflation", "indices", "shift")
 
 
 def resolve_policy_stresses(resolved: ResolvedScenario, wanted: bool) -> dict[str, PolicyStress]:

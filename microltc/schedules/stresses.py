@@ -130,6 +130,7 @@ class CostStress:
     unit_cost: dict[str | None, float] = field(default_factory=dict)  # factors
     use: dict[str | None, float] = field(default_factory=dict)  # factors
     inflation: dict[str | None, float] = field(default_factory=dict)  # rates, in place of the services' own
+    indices: dict[str, float] = field(default_factory=dict)  # rises, in place of those indices' own
     shifts: tuple[Shift, ...] = ()
     over: int = 1
 
@@ -139,8 +140,13 @@ class CostStress:
             f"{100 * shift.share:.4g}% of the users of {shift.from_service} shift to {shift.to_service}"
             for shift in self.shifts
         ]
-        return shifts + [
-            wording.format("" if service is None else f" of {service}", value)
-            for key, wording in _MONEY_WORDING.items()
-            for service, value in getattr(self, key).items()
-        ]
+        rises = [f"the index {name} rises by {rise:.2%} a year" for name, rise in self.indices.items()]
+        return (
+            shifts
+            + rises
+            + [
+                wording.format("" if service is None else f" of {service}", value)
+                for key, wording in _MONEY_WORDING.items()
+                for service, value in getattr(self, key).items()
+            ]
+        )

@@ -316,3 +316,21 @@ def test_gdp_as_levels(group, tmp_path, gdp, percent):
     result = microltc.project(group, settings={"economy.gdp": gdp})
     assert measure(result, "percent_of_gdp") == pytest.approx(percent)
     assert has_note(result, "is every year's GDP at the prices of 2020") == ("price_year" not in gdp)
+
+
+def test_a_stress_gives_an_index_another_rise(group):
+    stresses = {
+        "faster": {"indices": {"wages": 0.2}, "from": 2021},
+        "for a time": {"indices": {"wages": 0.3}, "over": 2, "until": 2021},
+        "on top": {"inflation": 0.2},
+    }
+    gdp = {"year": 2020, "value": 1e5, "per_worker": "wages"}
+    result = microltc.stress(group, settings=WAGES | {"economy.gdp": gdp, "stresses": stresses}, replicates=2)
+    by_hand = {"faster": [1000, 1100, 1320, 1584], "for a time": [1000, 1200, 1560, 1716]}
+    for name, costs in by_hand.items():
+        rows = result.stress_costs.filter(stress=name)
+        assert total(rows, "stressed", measure="cost") == pytest.approx(costs)
+        assert total(rows, "stressed", measure="percent_of_gdp") == pytest.approx([1, 1.25, 1.25, 1.25])
+    assert has_note(result, "stress on top, inflation comes on top of the rise in wages")
+    with pytest.raises(InputError, match="Did you mean 'wages'"):
+        microltc.stress(group, settings=WAGES | {"stresses": {"typed": {"indices": {"wage": 0.2}}}})

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from microltc.base.axes import Floats
-from microltc.base.errors import InputError, suggest
+from microltc.base.errors import InputError, listed, suggest
 from microltc.base.limits import LATEST_YEAR
 from microltc.disability.model import Model
 from microltc.scenario.health.alignment_notes import require_alignable
@@ -15,6 +15,7 @@ from microltc.scenario.health.transition_model import resolve_trend
 from microltc.scenario.loading import LoadedScenario
 from microltc.scenario.money.cost_stresses import require_priced_shifts, resolve_cost_stress
 from microltc.scenario.money.costs import Costs, by_state, service_names
+from microltc.scenario.money.economy import require_index
 from microltc.scenario.people.attributes import changing_among, chosen_levels, level_combinations
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change
@@ -53,12 +54,37 @@ def resolve_stresses(
     for name, section in (loaded.scenario.stresses or default_stresses(inputs, first)).items():
         with loaded.about(f"stresses.{name}"):
             changes[name] = _change(section, section.first or first, inputs, services)
+            _require_indices(loaded, section)
             if section.attributes:
                 changes[name] = _for_some_levels(loaded, changes[name], section, costs)
             if costs:
                 _require_priced(loaded, inputs, costs, changes[name])
         loaded.notes.extend(_phasing_notes(name, section, section.first or first, inputs.population.end))
+        loaded.notes.extend(_inflation_notes(name, section, costs))
     return changes
+
+
+def _require_indices(loaded: LoadedScenario, section: StressSection) -> None:
+    economy = loaded.scenario.economy
+    for name in section.indices:
+        require_index(name, economy.indices if economy else {})
+    if section.indices and section.attributes:
+        raise InputError("an index is the same for everyone. Remove attributes, or change inflation in its place.")
+
+
+def _inflation_notes(name: str, section: StressSection, costs: Costs | None) -> list[str]:
+    if costs is None or section.inflation is None:
+        return []
+    services = costs.services
+    if isinstance(section.inflation, dict):
+        services = [service for service in services if service.name in section.inflation]
+    indices = dict.fromkeys(service.index for service in services if service.index)
+    if not indices:
+        return []
+    return [
+        f"In the stress {name}, inflation comes on top of the rise in {listed(indices)}. To replace that rise, give "
+        "the stress indices."
+    ]
 
 
 def _require_priced(loaded: LoadedScenario, inputs: Inputs, costs: Costs, change: Change) -> None:

@@ -59,7 +59,9 @@ def stress_in_every_step(inputs: Inputs, values: InputValues) -> Stress:
 def cost_stress_in_every_year(inputs: Inputs, values: InputValues) -> CostStress | None:
     """The stress that has the factors on money among `values`, if there are any."""
     factors: dict[str, dict[str | None, float]] = {key: {None: values[key]} for key in MONEY_FACTORS if key in values}
-    return CostStress(inputs.population.start, inputs.population.end, shifts=(), over=1, **factors) if factors else None
+    if not factors:
+        return None
+    return CostStress(inputs.population.start, inputs.population.end, indices={}, shifts=(), over=1, **factors)
 
 
 def _changed_model(model: Model, values: InputValues) -> Model:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from microltc.base.axes import Floats, ratio
+from microltc.base.axes import Floats, Ints, ratio
 from microltc.base.errors import InputError, listed, suggest
 from microltc.scenario.money.costs import Costs
+from microltc.scenario.money.economy import held_until_the_next
 from microltc.scenario.money.rules import distinct_areas
-from microltc.scenario.money.services import PricedService
+from microltc.scenario.money.services import AMOUNTS, PricedService
 from microltc.scenario.schema.stresses import StressSection
 from microltc.schedules.changes import Change
 from microltc.schedules.stresses import MONEY_KEYS, CostStress, Shift, phased, strength
@@ -25,7 +26,23 @@ def changed_costs(costs: Costs | None, change: Change, start: int) -> Costs | No
         strengths = strength(years, stress.first, stress.last, stress.over)
         services = _shifted(costs, stress.shifts, strengths)
         costs = replace(costs, services=[_stressed(service, stress, strengths) for service in services])
+        for name, rise in stress.indices.items():
+            costs = _with_another_rise(costs, name, rise, years, strengths)
     return _at_other_paces(costs, change.paces) if change.paces else costs
+
+
+def _with_another_rise(costs: Costs, name: str, rise: float, years: Ints, strengths: Floats) -> Costs:
+    """All that follows an index goes on from the level that it has reached, and keeps its lead when the stress ends."""
+    economy = costs.economy
+    assert economy is not None
+    index = economy.indices[name]
+    own_rises = held_until_the_next(index.years, index.rises, years[1:])
+    factors = np.ones((len(AMOUNTS), len(years)))
+    factors[-1, 1:] = np.cumprod(1 + ((1 + rise) / (1 + own_rises) - 1) * strengths[:-1])
+    services = [service.scaled(factors) if service.index == name else service for service in costs.services]
+    if economy.gdp and economy.gdp.per_worker == name:
+        economy = replace(economy, gdp=replace(economy.gdp, levels=economy.gdp.levels * factors[-1]))
+    return replace(costs, services=services, economy=economy)
 
 
 def _at_other_paces(costs: Costs, paces: Mapping[str, float]) -> Costs:
@@ -115,9 +132,11 @@ def resolve_cost_stress(section: StressSection, first: int, last: int, services:
             if name is not None and name not in services:
                 raise InputError(f"{key} names '{name}', which is not one of the services. {suggest(name, services)}")
     shifts = _shifts(section, services)
-    if not (shifts or any(values.values())):
+    if section.indices and not services:
+        raise InputError("indices changes costs, but the scenario has none. Add a service under [costs].")
+    if not (shifts or section.indices or any(values.values())):
         return None
-    return CostStress(first, last, shifts=shifts, over=section.over, **values)
+    return CostStress(first, last, indices=section.indices, shifts=shifts, over=section.over, **values)
 
 
 def _shifts(section: StressSection, services: Sequence[str]) -> tuple[Shift, ...]:

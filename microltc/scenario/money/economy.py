@@ -1,6 +1,8 @@
 """A scenario's indices, such as wages, and its GDP."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from microltc.tables.kinds.demographic.values import read_values
 WORKING_AGES = slice(20, 65)
 LARGEST_RISE = 0.5  # beyond this, a number is surely a percentage or a level
 _UNUSUAL_RISE = 0.1
+_Given = TypeVar("_Given")  # an index, or its rises as they were written
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ def by_year(values: dict[str, float]) -> tuple[Ints, Floats]:
     return np.array([int(year) for year in years]), np.array([float(values[year]) for year in years])
 
 
-def require_index(name: str, indices: dict[str, Index]) -> Index:
+def require_index(name: str, indices: Mapping[str, _Given]) -> _Given:
     if not indices:
         raise InputError(
             f"there is no index '{name}'. Add its yearly rise under [economy], as in indices.{name} = 0.012."

@@ -48,6 +48,9 @@ class StressSection(Section):
     inflation: Rate | dict[str, Rate] | None = Field(
         None, description="Another yearly rise in unit costs, or one by service, which takes over from the first year."
     )
+    indices: dict[str, Rate] = Field(
+        {}, description="Another yearly rise of an index of `[economy]`, which takes over from the first year."
+    )
     shift: ServiceShift | list[ServiceShift] = Field([], description="Users who go from one service to another.")
     lapse: Factor = Field(1, description="For `price --stress`: a factor on the chance of lapsing.")
     mass_lapse: float = Field(
