@@ -227,3 +227,21 @@ def test_with_a_changing_attribute(group):
     assert result.resources["expected"].to_list() == pytest.approx([0, 220, 220])
     assert result.resources["expected_shortfall"].to_list() == pytest.approx([0, 20, 20], abs=1e-3)
     assert has_note(result, "how much of 'it'", "In 2020 they are 110.")
+
+
+@pytest.mark.parametrize("key", ["per_user", "per_unit"])
+def test_users_whom_no_rule_covers_are_named(group, key):
+    result = projected(group, {key: {"visits": [{"value": 1, "from": 2021}]}})
+    assert has_note(result, "how much of 'it' some users of 'visits'", "in 2020. In 2020 they are 50.")
+    assert not has_note(projected(group, {key: {"visits": 1}}), "no rule")
+
+
+def test_those_who_shift_beyond_a_resources_rules_are_named(group):
+    settings = SERVICES | {
+        "costs.services.home": {"states": ["g2"], "unit_cost": 9},
+        "resources": {"staff": {"per_user": {"home": {"g2": 2}}}, "beds": {"per_user": {"home": 1}}},
+        "stresses": {"formal": {"shift": {"from": "visits", "to": "home", "share": 0.5}}},
+    }
+    result = microltc.stress(group, settings=settings, replicates=2)
+    assert has_note(result, "how much of 'staff' those in g1 need once they shift to 'home'")
+    assert not has_note(result, "how much of 'beds'")

@@ -1,5 +1,7 @@
 """A stress test, as its tables, notes and record."""
 
+from itertools import product
+
 import polars as pl
 
 from microltc.base.errors import listed
@@ -78,6 +80,7 @@ def _notes(resolved: ResolvedScenario, job: Job, tables: Tables) -> list[str]:
         shares_of_gdp = tables["stress_costs"].filter(measure=PERCENT_OF_GDP)["base"]
     notes += money_notes(resolved, shares_of_gdp)
     notes += _shift_notes(job)
+    notes += _uncovered_shift_notes(job)
     full_rows = FullRows(job.inputs)
     for variant in job.variants[1:]:
         notes += full_rows.notes(f"Under the stress {variant.name}", [variant.change])
@@ -106,6 +109,27 @@ def _shift_notes(job: Job) -> list[str]:
     if not (by_state and moves_users):
         return []
     return [f"A shift or a change in use leaves people in their states, so need by state stays for {listed(by_state)}."]
+
+
+def _uncovered_shift_notes(job: Job) -> list[str]:
+    """Those who shift keep their state, which the new service's amount of a resource may not name."""
+    on_money = [variant.change.money for variant in job.variants if variant.change.money]
+    shifts = dict.fromkeys(shift for stress in on_money for shift in stress.shifts)
+    notes = []
+    for shift, resource in product(shifts, job.resources):
+        assert job.costs is not None
+        for by_service in (resource.per_user, resource.per_unit):
+            if shift.to_service not in by_service:
+                continue
+            covered = by_service[shift.to_service].states
+            shifting = job.costs.service(shift.from_service).states
+            lacking = [job.axes.states[state] for state in shifting if state not in covered]
+            if lacking:
+                notes.append(
+                    f"Warning: no rule says how much of '{resource.name}' those in {listed(lacking)} need once they "
+                    f"shift to '{shift.to_service}', so they need none. Add a rule for their state."
+                )
+    return list(dict.fromkeys(notes))
 
 
 def _timing_note(job: Job) -> str:

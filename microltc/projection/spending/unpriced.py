@@ -49,6 +49,8 @@ class Uncovered:
                         f"{who} Add a rule for them, with the value 0 if they are meant to be free."
                     )
         for resource in resources:
+            if costs:
+                yield from self._notes_on_users(costs, resource)
             rules = resource.per_person
             if not rules.states:
                 continue
@@ -61,6 +63,20 @@ class Uncovered:
                         f"Warning: no rule of per_person says how much of '{resource.name}' some people need, so they "
                         f"need none: {who} Add a rule for them, with the value 0 if that is meant."
                     )
+
+    def _notes_on_users(self, costs: Costs, resource: Resource) -> Iterator[str]:
+        for row, by_service in enumerate((resource.per_user, resource.per_unit)):
+            for name, rules in by_service.items():
+                service = costs.service(name)
+                areas = list(dict.fromkeys([*service.areas, *rules.by_area]))
+                for levels in level_combinations(self.loaded, service.attributes | rules.attributes):
+                    shares_in = partial(_users_without_a_rule, service.at_levels(levels), row, rules.at_levels(levels))
+                    who = self._who(service, areas, shares_in, levels)
+                    if who:
+                        yield (
+                            f"Warning: no rule says how much of '{resource.name}' some users of '{name}' need, so they "
+                            f"need none: {who} Add a rule for them, with the value 0 if that is meant."
+                        )
 
     @cached_property
     def _people(self) -> Floats:
@@ -98,6 +114,12 @@ class Uncovered:
 def _cells_without_a_rule(rules: Rules, states: list[int], area: str) -> Floats:
     """[year, sex, age, state of `states`]: 1 where no rule covers it."""
     return np.asarray(np.isnan(rules.in_area(area).array(np.nan)[..., states]), dtype=float)
+
+
+def _users_without_a_rule(service: PricedService, row: int, rules: Rules, area: str) -> Floats:
+    """[year, sex, age, state of the service]: the share who use it, and have some of its `row`, but have no rule."""
+    per_person = service.in_area(area).per_person
+    return np.asarray(per_person[0] * (per_person[row] > 0) * _cells_without_a_rule(rules, service.states, area))
 
 
 def _shares_without(amount: str, service: PricedService, area: str) -> Floats:

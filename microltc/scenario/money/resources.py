@@ -169,7 +169,8 @@ class _Reader:
                 raise InputError(f"'{name}' is not one of the services. {suggest(name, self._services)}")
             if self.costs.service(name).moves:
                 raise InputError(f"'{name}' is a lump sum. Name a service that is used all year.")
-            by_service[name] = Rules.of(self._written(f"{key}.{name}", amount), self.model, self.years)
+            written = written_rules(self.loaded, f"{key}.{name}", amount, self.model)
+            by_service[name] = Rules.of(written, self.model, self.years)
         return by_service
 
     def _supply(self, key: str, section: ResourceSection) -> Supply:
