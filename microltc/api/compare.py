@@ -30,7 +30,8 @@ def compare(
     Result
         `comparison` has their summaries, with each difference from the first run's expected count, and `differences`
         the settings in which they differ. Runs with costs add `comparison_costs`, with each year's
-        difference in cost, and `comparison_cost_totals`, with the difference in present value.
+        difference in cost, and `comparison_cost_totals`, with the difference in present value. Runs with a GDP add
+        `comparison_gdp`, with the cost in percent of it.
 
     Raises
     ------

@@ -262,6 +262,7 @@ def test_unit_costs_differ_by_area(unit_cost):
     }
     for area, cost in by_hand.items():
         assert total(result.area_costs, area=area, service="total", measure="cost") == pytest.approx(cost)
+        assert total(result.area_costs_by_age, "cost", area=area) == pytest.approx(cost)
         per_head = cost / total(result.areas, area=area, state="alive")
         assert total(result.area_costs, area=area, service="total", measure="per_head") == pytest.approx(per_head)
     assert measure(result, "percent_of_gdp") == pytest.approx(sum(by_hand.values()) / 1e5)
@@ -334,3 +335,13 @@ def test_a_stress_gives_an_index_another_rise(group):
     assert has_note(result, "stress on top, inflation comes on top of the rise in wages")
     with pytest.raises(InputError, match="Did you mean 'wages'"):
         microltc.stress(group, settings=WAGES | {"stresses": {"typed": {"indices": {"wage": 0.2}}}})
+
+
+def test_runs_are_compared_as_shares_of_gdp(group, tmp_path):
+    settings = {"none": {}, "flat": {"economy.gdp": GDP}, "growing": {"economy.gdp": GDP | {"growth": 0.25}}}
+    runs = {name: microltc.project(group, settings=keys) for name, keys in settings.items()}
+    result = microltc.compare(runs, out=tmp_path / "compared")
+    assert total(result.comparison_gdp, "difference", run="growing") == pytest.approx([0, -0.2, -0.36, -0.488])
+    assert has_note(result, "These runs have no GDP: none.")
+    assert "share_of_gdp" in result.charts
+    assert microltc.load(tmp_path / "compared").comparison_gdp.height == 8

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from microltc.base.errors import InputError, listed
 from microltc.base.frames import stacked
+from microltc.projection.outputs.cost_ratios import PERCENT_OF_GDP
 from microltc.scenario.schema.document import Scenario
 from microltc.storage.records.projection import ComparisonRecord, RunRecord
 from microltc.storage.results import ResultData, check_passed
@@ -66,6 +67,10 @@ def _currency(record: RunRecord) -> str | None:
     return None if named is None else str(named).casefold()
 
 
+def _has_gdp(record: RunRecord) -> bool:
+    return bool((record.scenario.get("economy") or {}).get("gdp"))
+
+
 def _period(record: RunRecord) -> tuple[int, int]:
     return record.scenario["population"]["start"], record.scenario["population"]["end"]
 
@@ -82,16 +87,20 @@ def _cost_tables(runs: dict[str, ResultData], costed: dict[str, RunRecord]) -> d
 
     def against_first(table: str, measure: str, key: str, comparable: list[str]) -> pl.DataFrame:
         rows = {name: runs[name].tables[table].filter(service="total", measure=measure) for name in costed}
+        rows = {name: of_a_run for name, of_a_run in rows.items() if len(of_a_run)}
         first = next(iter(rows.values())).select(key, first="expected")
         both = stacked(rows, "run").join(first, key, "left", maintain_order="left")
         difference = pl.when(pl.col("run").is_in(comparable)).then(pl.col("expected") - pl.col("first"))
         return both.select("run", key, "expected", "low", "high", difference=difference)
 
     same_money, same_years = _comparable(costed)
-    return {
+    tables = {
         "comparison_costs": against_first("costs", "cost", "year", same_money),
         "comparison_cost_totals": against_first("cost_totals", "present_value", "measure", same_years),
     }
+    if any(map(_has_gdp, costed.values())):  # a share of GDP has no currency
+        tables["comparison_gdp"] = against_first("costs", PERCENT_OF_GDP, "year", list(costed))
+    return tables
 
 
 def _cost_notes(records: dict[str, RunRecord], costed: dict[str, RunRecord]) -> list[str]:
@@ -106,6 +115,8 @@ def _cost_notes(records: dict[str, RunRecord], costed: dict[str, RunRecord]) -> 
             name for name in same_money if name not in same_years
         ],
     }
+    if any(map(_has_gdp, costed.values())):
+        reasons["These runs have no GDP"] = [name for name, record in costed.items() if not _has_gdp(record)]
     return [f"{reason}: {listed(names)}." for reason, names in reasons.items() if names]
 
 

@@ -18,7 +18,7 @@ _COST = MEASURES.index("cost")
 
 
 def cost_tables(job: Job, outcome: Outcome, of_everyone: bool) -> dict[str, pl.DataFrame]:
-    """`costs` by year, and `cost_totals` over the run. With an economy, everyone also has `costs_by_age`."""
+    """`costs` by year, and `cost_totals` over the run. With an economy, also `costs_by_age`; an area's is of the total."""
     assert job.costs and outcome.accounts and outcome.accounts.costs is not None
     draws = CHEAP_DRAWS if of_everyone else FEWER_DRAWS
     mean = outcome.accounts.costs
@@ -41,8 +41,9 @@ def cost_tables(job: Job, outcome: Outcome, of_everyone: bool) -> dict[str, pl.D
         "costs": pl.concat(by_year).sort("year", place, maintain_order=True),
         "cost_totals": over_the_run.with_columns(pl.col("measure").replace("users", "user_years")),
     }
-    if of_everyone and outcome.accounts.cost_by_age is not None:
-        tables["costs_by_age"] = _by_age_table(job, outcome, names, outcome.accounts.cost_by_age)
+    if outcome.accounts.cost_by_age is not None:
+        by_age = _by_age_table(job, outcome, names, outcome.accounts.cost_by_age)
+        tables["costs_by_age"] = by_age if of_everyone else by_age.filter(service=TOTAL)
     return tables
 
 

@@ -27,6 +27,7 @@ from microltc.report.summaries import (
     all_ages_and_sexes,
     banded_table,
     every_tenth_year,
+    percent_format,
     side_by_side,
     summary_table,
     years_by_name,
@@ -85,8 +86,18 @@ def _cost_tables(record: ComparisonRecord, tables: Tables) -> list[SummaryTable]
     yearly = every_tenth_year(tables["comparison_costs"]).sort("year", maintain_order=True).cast({"year": pl.String})
     totals = tables["comparison_cost_totals"].with_columns(year=pl.lit("present value"))
     unit = f" in {record.currency}" if record.currency else ""
-    title = f"Cost of all services{unit}, with the 95% band and the difference from {totals['run'][0]}"
+    title = f"Cost of each run's priced services{unit}, with the 95% band and the difference from {totals['run'][0]}"
     return [_against_first(title, pl.concat([yearly, totals], how="diagonal"), MONEY, MONEY_CHANGE)]
+
+
+def _gdp_tables(tables: Tables) -> list[SummaryTable]:
+    if "comparison_gdp" not in tables:
+        return []
+    shares = tables["comparison_gdp"]
+    form = percent_format(shares["expected"])
+    title = f"That cost in percent of GDP, with the 95% band and the difference from {shares['run'][0]}"
+    rows = every_tenth_year(shares).sort("year", maintain_order=True)
+    return [summary_table(title, rows, year="d", run="", expected=form, low=form, high=form, difference=f"+{form}")]
 
 
 def _settings_tables(tables: Tables) -> list[SummaryTable]:
@@ -95,7 +106,7 @@ def _settings_tables(tables: Tables) -> list[SummaryTable]:
 
 
 def comparison_summary(record: ComparisonRecord, tables: Tables) -> Iterator[SummaryTable]:
-    yield from (_need_table(tables), *_cost_tables(record, tables), *_settings_tables(tables))
+    yield from (_need_table(tables), *_cost_tables(record, tables), *_gdp_tables(tables), *_settings_tables(tables))
 
 
 def _by_year(title: str, rows: pl.DataFrame, form: str) -> SheetTable:
@@ -113,9 +124,17 @@ def comparison_page(record: ComparisonRecord, tables: Tables) -> ReportContent:
         costs = tables["comparison_costs"]
         axis = c.amount("cost", "Cost in the year", zero=False)
         spec = c.lines(costs.rename({"expected": "cost"}), c.steps(), axis, "run", c.ROUGH, band=True)
-        figure = Figure("costs", "The cost of all services, with its 95% band", spec)
+        figure = Figure("costs", "The cost of each run's priced services, with its 95% band", spec)
         sections.append(ReportSection("What it costs", [figure, *_cost_tables(record, tables)]))
-        sheet.append(_by_year("Expected cost of all services", costs, MONEY))
+        sheet.append(_by_year("Expected cost of each run's priced services", costs, MONEY))
+    if "comparison_gdp" in tables:
+        shares = tables["comparison_gdp"]
+        form = percent_format(shares["expected"])
+        axis = c.amount("percent", "Percent of GDP", zero=False)
+        spec = c.lines(shares.rename({"expected": "percent"}), c.steps(), axis, "run", form, band=True)
+        figure = Figure("share_of_gdp", "The cost as a share of GDP, with its 95% band", spec)
+        sections.append(ReportSection("As a share of GDP", [figure, *_gdp_tables(tables)]))
+        sheet.append(_by_year("Expected cost in percent of GDP", shares, form))
     sections.append(ReportSection("How the runs differ", _settings_tables(tables) or ["Their scenarios are the same."]))
     sections += assumptions_and_sources(record, limits=PROJECTION_LIMITS)
     sheet += map(SheetTable, comparison_summary(record, tables))
