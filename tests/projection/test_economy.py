@@ -294,6 +294,8 @@ def test_a_policy_and_a_book_name_their_currency(cli, tmp_path, keys, name):
         ("state,cost\nalive,1\nill,50", 5500),
         ("year,cost (thousands)\n2020,1.5", 150_000),
         ("year,cost in thousand euros\n2020,1.5", 150_000),
+        ("year,cost (bn euros)\n2020,1.5", 150e9),
+        ("year,cost at 2020 prices\n2020,1.5", 150),
     ],
 )
 def test_a_table_of_unit_costs_keeps_its_narrower_state_and_its_multiple(group, tmp_path, table, cost):

@@ -18,7 +18,7 @@ _COST = MEASURES.index("cost")
 
 
 def cost_tables(job: Job, outcome: Outcome, of_everyone: bool) -> dict[str, pl.DataFrame]:
-    """`costs` by year, and `cost_totals` over the run. With an economy, also `costs_by_age`; an area's is of the total."""
+    """`costs` by year, `cost_totals` over the run, and with an economy `costs_by_age`, of an area's total alone."""
     assert job.costs and outcome.accounts and outcome.accounts.costs is not None
     draws = CHEAP_DRAWS if of_everyone else FEWER_DRAWS
     mean = outcome.accounts.costs

@@ -56,10 +56,24 @@ def in_single_units(cells: Cells) -> Cells:
     valued = with_values(cells, negative=True)
     if given in (*SCALES, "share") or unit_in(cells.headings, among=SCALES) or any(valued.distinct("sign")):
         return scaled(valued)
-    if given or unit_in(cells.headings, among=MULTIPLES) or unit_in(cells.titles, among=MULTIPLES):
+    if given or (unit_in(cells.headings, among=MULTIPLES) and not _power_of_ten_in(cells.headings)):
+        return as_people(cells, negative=True, whole=False)
+    for words, record in ((cells.headings, cells.source.declared), (cells.titles, cells.source.guess)):
+        power = _power_of_ten_in(words)
+        if power:
+            record("unit", f"read the numbers as times {10**power:,}. If they are not, give the option unit as count.")
+            return valued.having(valued.frame.with_columns(pl.col("value") * 10.0**power))
+    if unit_in(cells.titles, among=MULTIPLES):
         return as_people(cells, negative=True, whole=False)
     _warn_of_other_multiples(cells, "units")
     return scaled(valued)
+
+
+def _power_of_ten_in(words: str) -> int:
+    """The multiple that a heading or a title of amounts names; 0 if it names none."""
+    lowered = plain(words).replace("_", " ")
+    named = vocabulary.section("multiples_of_amounts")
+    return max((int(power) for power, pattern in named.items() if re.search(pattern, lowered)), default=0)
 
 
 def _warn_of_other_multiples(cells: Cells, of: str = "people") -> None:
