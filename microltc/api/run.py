@@ -98,9 +98,9 @@ def run(
         `variance` the sources of the band, and `validation` the check. `baseline`, `care_prevalence` and
         `decomposition` explain the change in need. A scenario with costs also gives `costs` and `cost_totals`, one
         with an economy `costs_by_age`, one with places `capacity`, and one with resources `resources`. With areas
-        these are all of the total, and `areas`, `area_costs`, `area_cost_totals`, `area_capacity`, `area_resources`
-        and `area_validation` have each area. `[output] by` adds `subgroups`, `subgroup_differences` and
-        `subgroup_validation`.
+        these are all of the total, and `areas`, `area_costs`, `area_cost_totals`, `area_costs_by_age`,
+        `area_capacity`, `area_resources` and `area_validation` have each area. `[output] by` adds `subgroups`,
+        `subgroup_differences` and `subgroup_validation`.
 
     Raises
     ------

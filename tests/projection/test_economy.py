@@ -295,6 +295,8 @@ def test_a_policy_and_a_book_name_their_currency(cli, tmp_path, keys, name):
         ("year,cost (thousands)\n2020,1.5", 150_000),
         ("year,cost in thousand euros\n2020,1.5", 150_000),
         ("year,cost (bn euros)\n2020,1.5", 150e9),
+        ("year,cost of an MD visit\n2020,1.5", 150),
+        ("year,value,spending (million euros)\n2020,1.5,7", 150),
         ("year,cost at 2020 prices\n2020,1.5", 150),
     ],
 )
