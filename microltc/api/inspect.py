@@ -43,7 +43,7 @@ def inspect(
         The table, however it was saved. Several make one table.
     kind : str
         What it holds: prevalence, counts, mortality, fertility, births, migration, transitions, panel, visits,
-        deaths, exposures or rates.
+        people, deaths, exposures or rates.
     options : dict, optional
         How to read the table where it is ambiguous, as in `{"sheet": "2019", "unit": "percent"}`.
     country, year, counts : optional

@@ -23,7 +23,7 @@ def inspect(
             "--as",
             metavar="KIND",
             help="prevalence, counts, mortality, fertility, births, migration, transitions, panel, visits, "
-            "deaths, exposures or rates.",
+            "people, deaths, exposures or rates.",
         ),
     ] = None,
     states: o.States = None,

@@ -60,7 +60,7 @@ def sort_columns(source: Source, table: LocatedTable, moves: bool, people: bool,
     for role, claimants in claims.items():
         labels[role] = _best_claimant(source, role, claimants)
     labels = dict(sorted(labels.items(), key=lambda item: item[1].position or 10**6))
-    labels = _without_false_state(_without_false_id(labels, values, people))
+    labels = _without_code_of_a_place(_without_false_id(labels, values, people))
     if people and (_are_records(source, labels, values) or (states and _names_states(source, labels, values))):
         return _as_records(source, table, labels, values, columns)
     if source.options.weight:
@@ -248,8 +248,8 @@ def _without_false_id(labels: dict[str, Column], values: list[Column], people: b
     return {OTHER + column.shown if name == "id" else name: other for name, other in labels.items()}
 
 
-def _without_false_state(labels: dict[str, Column]) -> dict[str, Column]:
-    """In the US Census Bureau's files, STATE is the number of the place that NAME names."""
+def _without_code_of_a_place(labels: dict[str, Column]) -> dict[str, Column]:
+    """A numbered state that never varies within a named place is a federal state, whoever publishes the table."""
     state = labels.get("state")
     names = next((column for column in labels.values() if bare(column.name) in ("name", "stname")), None)
     if state is None or names is None or "id" in labels or not all(map(str.isdigit, set(state.cells))):

@@ -1,17 +1,20 @@
 """Publishers' quirks. Each recipe knows its publisher's files by a mark that others lack, and leaves the rest alone.
 
-A recipe only rewrites a file into an ordinary table. The general stages then read it, and know of no publisher.
+Most recipes rewrite a file into an ordinary table, which the general stages then read. Those for ages answer a question
+that the stages ask, since only they know which labels are ages.
 """
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
 
+from microltc.base.limits import OLDEST_IN_A_TABLE
 from microltc.base.text import plain
 from microltc.tables.formats.grid import Row
 from microltc.tables.layout.rows import cell_at
 from microltc.tables.layout.table import Column
 from microltc.tables.numbers import is_missing, value_of, written
+from microltc.tables.source import Source
 from microltc.tables.words import bare, names_units, role_of
 
 _DESCRIBES_A_SERIES = re.compile(r"unit|series (?:type|start|end|id)|data type|frequency|collection month|no\. obs")
@@ -22,6 +25,8 @@ _KOSIS_ITEM = re.compile(
 _CODE_AND_LABEL = re.compile(r"^([A-Z_\d][A-Z_\d-]*):(?=\w)")
 _NO_LABEL = re.compile(r"\d:\d\d:|\(\d[\d.]*\)")  # a time of day, or a dataflow with its version
 _IMACH_MOVE = re.compile(r"[pP][ _]?[1-9]{2}")
+_NOMIS_AGES = re.compile(r"c\d*_age\w*", re.I)
+_NOMIS_AGE_0 = 101
 _WINDOW = 40
 _LONG_WINDOW = 300
 
@@ -36,6 +41,57 @@ def with_ordinary_rows(rows: list[Row]) -> list[Row]:
 def with_ordinary_columns(columns: list[Column]) -> list[Column]:
     """Return a table's columns after every recipe that knows them."""
     return _sdmx_and_statistics_canada([part for column in columns for part in _eurostat(column)])
+
+
+def without_sdmx_deletions(source: Source, rows: list[Row]) -> list[Row]:
+    """Return the rows but for those of SDMX-CSV whose ACTION is D, which withdraw a figure and give none."""
+    names = [name.partition(":")[0] for name in rows[0][1]] if rows else []
+    if "ACTION" not in names or not names[0].startswith(("STRUCTURE", "DATAFLOW")):
+        return rows
+    action = names.index("ACTION")
+    deletions = {number: cells for number, cells in rows if cell_at(cells, action).startswith("D")}
+    if not deletions:
+        return rows
+    kept = [row for row in rows if row[0] not in deletions]
+    if len(kept) == 1:
+        raise source.error("every row has the ACTION D, which deletes a figure. Download the data, not their updates.")
+    dimensions = range(action + 1, names.index("OBS_VALUE") if "OBS_VALUE" in names else len(names))
+    _refuse_deleted_rows(source, kept[1:], deletions, dimensions)
+    source.note(f"left out {len(deletions):,} of its rows, whose ACTION is D: they delete figures.")
+    return kept
+
+
+def _refuse_deleted_rows(source: Source, rows: list[Row], deletions: dict[int, list[str]], dimensions: range) -> None:
+    """A deletion may be of an earlier row's value or only of its flags. A dimension left blank stands for any label."""
+    by_columns: dict[tuple[int, ...], dict[tuple[str, ...], int]] = {}
+    for number, cells in deletions.items():
+        stated = tuple(j for j in dimensions if cell_at(cells, j) not in ("", "~"))
+        by_columns.setdefault(stated, {})[tuple(cells[j] for j in stated)] = number
+    for stated, deleting_row in by_columns.items():
+        for number, cells in rows:
+            if deleting_row.get(tuple(cell_at(cells, j) for j in stated), 0) > number:
+                message = "a later row, whose ACTION is D, deletes from this one. Download the data, not their updates."
+                raise source.error(message, number)
+
+
+def may_cut_across(ages: str) -> bool:
+    """Whether an age band is written as Eurostat's are (Y16-24), which overlap others without being their subtotal."""
+    return ages.startswith("Y")
+
+
+def nomis_age_codes(heading: str, codes: set[int]) -> dict[str, str]:
+    """Return what Nomis's codes of ages stand for, as the option recode takes it; nothing if these are not such codes.
+
+    Its single ages are numbered from 101, the last of them is open, and any higher codes are totals.
+    """
+    if not _NOMIS_AGES.fullmatch(heading) or min(codes) != _NOMIS_AGE_0:
+        return {}
+    last = min(code for code in codes if code + 1 not in codes)
+    if not OLDEST_IN_A_TABLE < last < 2 * _NOMIS_AGE_0:
+        return {}
+    oldest = last - _NOMIS_AGE_0
+    ages = {f"{_NOMIS_AGE_0}..{last - 1}": f"0..{oldest - 1}", str(last): f"{oldest}+"}
+    return ages | {str(code): "total" for code in sorted(codes) if code > last}
 
 
 def _corners(rows: list[Row]) -> list[str]:

@@ -9,7 +9,7 @@ from microltc.tables import vocabulary
 from microltc.tables.formats.grid import Grid, Row, column_letters
 from microltc.tables.labels import is_total, parse_ages, parse_sex, parse_year, sex_in, without_sex
 from microltc.tables.layout.headings import Headings, find_headings
-from microltc.tables.layout.recipes import with_ordinary_columns, with_ordinary_rows
+from microltc.tables.layout.recipes import with_ordinary_columns, with_ordinary_rows, without_sdmx_deletions
 from microltc.tables.layout.rows import (
     NOTE,
     cell_at,
@@ -46,6 +46,7 @@ def holds_a_table(grid: Grid) -> bool:
 
 def sections_in(source: Source, grid: Grid) -> list[LocatedTable]:
     grid = _prepared(grid)
+    grid = replace(grid, rows=without_sdmx_deletions(source, grid.rows))
     sections = []
     start = 0
     headings = find_headings(grid.rows, 0, _FIRST_WINDOW)

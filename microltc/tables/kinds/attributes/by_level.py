@@ -33,8 +33,14 @@ class ByLevel:
         return cls(rows, [column.name for column in columns], rows.numbers(columns))
 
     def as_shares(self) -> "ByLevel":
-        """Every row must add up to 1, or every row to 100."""
-        totals = self.values.sum(1)
+        """Every row must add up to 1, or every row to 100. Rows of totals over the sexes or the ages are left out."""
+        is_total = self.rows.are_totals()
+        if is_total.any():
+            numbers = listed(self.rows.records.rows.filter(is_total), 5)
+            self.rows.records.source.note(f"left out the rows of totals over the sexes or the ages: {numbers}.")
+        rows = self.rows.only(~is_total)
+        values = self.values[~is_total]
+        totals = values.sum(1)
         unit = 100 if abs(totals[0] - 100) < abs(totals[0] - 1) else 1
         wrong = np.flatnonzero(np.abs(totals / unit - 1) > _ROUNDING + 1e-9)
         if len(wrong):
@@ -42,8 +48,8 @@ class ByLevel:
             message = (
                 f"the shares of {listed(self.levels)} add up to {total:.4g}, not {unit}. Give every level a column."
             )
-            self.rows.refuse(int(wrong[0]), message)
-        return ByLevel(self.rows, self.levels, self.values / totals[:, None])
+            rows.refuse(int(wrong[0]), message)
+        return ByLevel(rows, self.levels, values / totals[:, None])
 
     def with_levels(self, levels: Sequence[str], otherwise: float) -> "ByLevel":
         """With these levels in their order. One that it leaves out has the value `otherwise`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NoReturn
 
 import numpy as np
@@ -115,8 +116,31 @@ class LabelledRows:
             column.refuse(column.text.is_null(), "names none of the choices here. Fill it in.")
         return np.array([[text is None or plain(text) == key for key in keys] for text in column.text])
 
+    def are_totals(self) -> Bools:
+        """[row]: whether it is for all sexes or ages, while other rows give those same people apart."""
+        axes = [role for role in ("sex", "ages") if self.records.has(role)]
+        is_pooled = np.zeros(len(self), dtype=bool)
+        if not axes:
+            return is_pooled
+        others = [name for name in self.label_names if self.records.has(name)]
+        columns = {role: self.records[role].converted(partial(_apart, role), pl.String) for role in axes}
+        labels = pl.DataFrame(columns | {name: self.records[name].text for name in others}).with_columns(table=0)
+        # A blank may stand beside the word total, but makes no total by itself.
+        says_total = np.any([columns[role].is_null() & self.records[role].text.is_not_null() for role in axes], axis=0)
+        for pooled in [*([role] for role in axes), axes]:
+            same = [name for name in labels.columns if name not in pooled]
+            is_split = pl.any_horizontal(pl.col(pooled).drop_nulls().n_unique().over(same) > 1)
+            is_pooled |= labels.select(pl.all_horizontal(pl.col(pooled).is_null()) & is_split).to_series().to_numpy()
+        return np.asarray(is_pooled & says_total)
+
     def only(self, kept: Bools) -> "LabelledRows":
         return LabelledRows(self.records.only_rows(pl.Series(kept)), self.label_names)
+
+
+def _apart(role: str, label: str) -> str | None:
+    """Return the one sex or the ages that a label sets apart, or None if it stands for all."""
+    meant = (parse_sex(label) or label) if role == "sex" else label
+    return None if is_total(meant) else meant
 
 
 def names_a_role(heading: str) -> bool:

@@ -11,10 +11,10 @@ from microltc.base.limits import OLDEST_IN_A_TABLE
 from microltc.base.text import plain
 from microltc.tables.labels import OPEN_ENDED, is_not_stated, is_total, parse_ages, says_over
 from microltc.tables.layout.cells import Cells
+from microltc.tables.layout.recipes import nomis_age_codes
 
 OPEN = 999  # the `high` of an open band
 _AFTER_THE_REST = AgeBand(-1, None)
-_FIRST_AGE_CODE = 101  # Nomis numbers its single ages from here
 Bands = dict[str, AgeBand]
 
 
@@ -55,11 +55,15 @@ def with_bands(cells: Cells, gaps: bool = True) -> Cells:
     high = cells.mapped("ages", lambda label: changed[label].high, pl.Int64)
     frame = cells.frame.with_columns(low=low, high=high)
     if _AFTER_THE_REST in changed.values():
-        # Eurostat's open band begins after the last closed one that has a value.
-        series = [key for key in ("area", "year", "sex", "state", "name") if cells.has(key)] + cells.others
-        after = pl.col("high").filter(pl.col("value").is_not_null()).max().over(series).fill_null(-1) + 1
+        # A band that is only called open begins after the last closed one that has a value.
+        after = pl.col("high").filter(pl.col("value").is_not_null()).max().over(_series(cells)).fill_null(-1) + 1
         frame = frame.with_columns(low=pl.when(pl.col("low") < 0).then(after).otherwise("low"))
     return cells.having(frame.with_columns(pl.col("high").fill_null(OPEN)))
+
+
+def _series(cells: Cells) -> list[str]:
+    """Return the columns that tell one run of ages from another."""
+    return [key for key in ("area", "year", "sex", "state", "name") if cells.has(key)] + cells.others
 
 
 def _parsed(label: str) -> AgeBand | None:
@@ -81,9 +85,8 @@ def _without_coded_total(cells: Cells) -> Cells:
     codes = [label for label in labels if label.isdecimal() and len(label) < 9 and int(label) > OLDEST_IN_A_TABLE]
     if len(codes) != 1 or len(labels) < 2:
         return cells
-    series = [key for key in ("area", "year", "sex", "state", "name") if cells.has(key)] + cells.others
     is_code = pl.col("ages") == codes[0]
-    sums = cells.frame.group_by(series).agg(
+    sums = cells.frame.group_by(_series(cells)).agg(
         code=pl.col("value").filter(is_code).sum(), rest=pl.col("value").filter(~is_code).sum()
     )
     if not sums.select(((pl.col("code") - pl.col("rest")).abs() <= 0.002 * pl.col("rest").abs()).all()).item():
@@ -96,16 +99,12 @@ def _require_human_ages(cells: Cells, bands: Bands) -> None:
     past = [label for label, band in bands.items() if max(band.low, band.high or 0) > OLDEST_IN_A_TABLE]
     if not past:
         return
-    lows = {band.low for band in bands.values()}
     name = cells.option_name("ages")
-    last = next(age for age in range(_FIRST_AGE_CODE, 1001) if age + 1 not in lows)
-    if min(lows) == _FIRST_AGE_CODE and OLDEST_IN_A_TABLE < last < 2 * _FIRST_AGE_CODE:
-        oldest = last - _FIRST_AGE_CODE
-        codes = {f"{_FIRST_AGE_CODE}..{last - 1}": f"0..{oldest - 1}", str(last): f"{oldest}+"}
+    if codes := nomis_age_codes(name, {band.low for band in bands.values()}):
         raise cells.source.error(
-            f"its ages run from {_FIRST_AGE_CODE} to {last}, so they are codes. Give the option recode. Most often the "
-            "first stands for age 0, and the last for an open band; check that against the publisher's notes.",
-            add={"recode": {name: codes | {str(low): "total" for low in sorted(lows) if low > last}}},
+            "its ages are codes, as Nomis writes them. Give the option recode. Most often the first stands for age 0, "
+            "and the last for an open band; check that against the publisher's notes.",
+            add={"recode": {name: codes}},
         )
     cells.refuse(
         pl.col("ages").is_in(past),

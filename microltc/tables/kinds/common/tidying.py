@@ -12,6 +12,7 @@ from microltc.tables.kinds.common.age_bands import OPEN, with_bands
 from microltc.tables.kinds.common.choosing import require_unique
 from microltc.tables.label_options import EVERY_COLUMN
 from microltc.tables.layout.cells import Cells
+from microltc.tables.layout.recipes import may_cut_across
 from microltc.tables.numbers import is_suppressed
 
 
@@ -131,11 +132,11 @@ def _surplus(series: Cells, gaps: bool, missing: bool) -> list[int]:
     surplus = [row for row in rows if row["index"] not in indices]
     for row in surplus:
         inside = bool(chosen) and chosen[0]["low"] <= row["low"] and row["high"] < end
+        is_subtotal = {row["low"], row["high"] + 1} <= edges
         if row["value"] is None and not missing:
             if not any(kept["low"] <= row["low"] <= kept["high"] for kept in chosen) or not inside:
                 raise _missing(series, row)
-        # Eurostat publishes bands that cut across each other. Elsewhere only a subtotal may overlap.
-        elif not (inside and (row["ages"].startswith("Y") or {row["low"], row["high"] + 1} <= edges)):
+        elif not (inside and (is_subtotal or may_cut_across(row["ages"]))):
             other = next(
                 band for band in valued if band is not row and band["low"] <= row["high"] and band["high"] >= row["low"]
             )

@@ -10,6 +10,7 @@ from microltc.base.text import plain
 from microltc.tables.kinds.common.advising import advising
 from microltc.tables.kinds.people.ages import ages_in
 from microltc.tables.kinds.people.columns import PEOPLE, with_one_column_for_each_role
+from microltc.tables.pins import require_as_saved
 from microltc.tables.records.column import RecordColumn
 from microltc.tables.records.labels import ids_in, one_spelling, require_unique_ids, sexes_in
 from microltc.tables.records.numbers import NumberForm, holds_numbers, numbers_in, settle_decimal_mark, weights_in
@@ -92,7 +93,15 @@ def read_people(source: Source, levels: Mapping[str, Sequence[str]] | None = Non
     else:
         source.note("it has no column state, so states are drawn from the prevalence. The option rename can name one.")
     kept = _kept(_other_columns(records, attributes), [*_TAKEN, *labels], mark)
-    return PeopleFile(source, people, labels, pl.DataFrame({"id": ids.filter(is_counted)} | kept), columns)
+    file = PeopleFile(source, people, labels, pl.DataFrame({"id": ids.filter(is_counted)} | kept), columns)
+    if source.options.expect:
+        require_as_saved(source, file.counts())
+    return file
+
+
+def read_people_as_counts(source: Source) -> pl.DataFrame:
+    """Return the counts by sex, age and any state that a run would take from a file of people."""
+    return read_people(source).counts()
 
 
 def _label_columns(records: Records, attributes: Sequence[str]) -> dict[str, RecordColumn]:

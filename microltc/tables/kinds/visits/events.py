@@ -7,7 +7,7 @@ import re
 
 import polars as pl
 
-from microltc.base.errors import WARNING, listed
+from microltc.base.errors import listed
 from microltc.tables import vocabulary
 from microltc.tables.kinds.transitions.reader import DEAD
 from microltc.tables.kinds.visits.layouts import EVENT, MARK, START, STOP
@@ -124,10 +124,10 @@ def note_open_ends(source: Source, frame: pl.DataFrame) -> None:
     ends = frame.with_columns(is_open=state.ne_missing(previous("state"))).filter(is_last, state.is_in(at_risk))
     ids = ends.filter("is_open")["id"]
     if len(ids) > _FEW * len(ends):
-        source.note(
+        source.warn(
+            "open ends",
             f"{len(ids):,} histories end as they enter a living state, so no time there is counted, and its rates may "
             f"be too high: {listed(ids, 5)}. Give each a last row with the same state, at the end of its observation.",
-            WARNING,
         )
 
 

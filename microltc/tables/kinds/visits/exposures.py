@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from microltc.base.axes import AgeBand
-from microltc.base.errors import WARNING, listed
+from microltc.base.errors import listed
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR, OLDEST_IN_A_TABLE
 from microltc.tables import vocabulary
 from microltc.tables.kinds.common.units import MULTIPLES
@@ -111,10 +111,10 @@ def _note_unequal_exposures(source: Source, frame: pl.DataFrame) -> None:
     short = by_move.filter(exposure < _NEARLY_EQUAL * exposure.max().over("state"))
     if len(short):
         moves = listed(f"{from_state} to {to_state}" for from_state, to_state in short["state", "to"].rows())
-        source.note(
+        source.warn(
+            "exposure",
             f"these moves have less exposure than another from the same state: {moves}. If rows with no events were "
             "left out, they seem too frequent. Add those rows, with 0 events.",
-            WARNING,
         )
 
 
@@ -172,8 +172,8 @@ def _counts(records: Records) -> dict[str, pl.Series]:
     if not counts["exposure"].sum():
         raise records.source.error("it has no exposure. Give the years at risk.")
     if (counts["events"].round(6) % 1 > 0).any():
-        records.source.note(
-            "some events are no whole numbers. The limits hold for counts, and not for amounts.", WARNING
+        records.source.warn(
+            "events", "some events are no whole numbers. The limits hold for counts, and not for amounts."
         )
     return counts | {"exposure": counts["exposure"] / units_in_a_year(columns["exposure"].name)}
 
