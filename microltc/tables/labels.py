@@ -168,8 +168,8 @@ def parse_ages(label: str) -> AgeBand | None:
         return AgeBand(int(match[1]) + 1, None)
     if match := re.fullmatch(rf"(?:bis {_UNDER}|{_UNDER}|tot) ?{_AGE}", text):
         return _band(0, int(match[1]) - 1)
-    at_most = r"(?:-(?= )|<=|le|up to|bis|hasta|fino a|jusqu'a|t/m|tot en met)"
-    or_under = rf"{_AND} (?:under|less|younger|moins|junger|weniger|menos|meno|jonger|yngre|derunder)"
+    at_most = f"(?:{vocabulary.words('ages.at_most')})"
+    or_under = rf"{_AND} (?:{vocabulary.words('ages.or_under')})"
     if match := re.fullmatch(rf"{at_most} ?{_AGE}|{_AGE} {or_under}", text):
         return AgeBand(0, int(match[1] or match[2]))
     if footnoted := re.fullmatch(r"(.*\d.*) \d\)?", label):  # as in 'Under 20 1'

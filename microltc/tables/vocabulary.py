@@ -13,9 +13,17 @@ _SECTIONS: dict[str, dict[str, list[str]]] = tomllib.loads(Path(__file__).with_s
 def words(name: str) -> str:
     """Return the alternatives of the entry 'section.key', with no brackets round them."""
     section_name, _, key = name.partition(".")
-    pattern = "|".join(_SECTIONS[section_name][key])
+    return _expanded("|".join(_SECTIONS[section_name][key]))
+
+
+def _expanded(pattern: str) -> str:
     pattern = re.sub(r"<(\w+\.\w+)>", lambda reference: words(reference[1]), pattern)
     return unicodedata.normalize("NFD", pattern)  # as `plain` leaves Korean syllables
+
+
+def lists(name: str) -> dict[str, list[str]]:
+    """Return the items of each entry of a section, apart and in their order."""
+    return {key: list(map(_expanded, items)) for key, items in _SECTIONS[name].items()}
 
 
 def section(name: str) -> dict[str, str]:
@@ -26,3 +34,8 @@ def section(name: str) -> dict[str, str]:
 def ranked(name: str) -> tuple[tuple[float, str], ...]:
     """Return each entry of a section whose keys begin with a rank, as that rank and its alternatives."""
     return tuple((float(key.split()[0]), pattern) for key, pattern in section(name).items())
+
+
+def first_key(patterns: dict[str, str], text: str) -> str | None:
+    """Return the key of the first entry of a section that the whole text fits, if any does."""
+    return next((key for key, pattern in patterns.items() if re.fullmatch(pattern, text)), None)

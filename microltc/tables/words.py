@@ -61,18 +61,14 @@ def without_unit(label: str) -> str:
     return match[1] if match and unit_in(match[2]) else label
 
 
-def _first(patterns: dict[str, str], text: str) -> str | None:
-    return next((name for name, pattern in patterns.items() if re.fullmatch(pattern, text)), None)
-
-
 @lru_cache(maxsize=4096)
 def role_of(label: str) -> str | None:
     """What a column of labels holds, by its name."""
-    if role := _first(_ROLES, bare(label)):
+    if role := vocabulary.first_key(_ROLES, bare(label)):
         return role
     # 'AgeLabel', or 'Age group 3' with the number of a footnote.
     stem = re.sub(r" (?:name|label)$|(?: \d\d?)+$", "", bare(label))
-    role = _first(_ROLES, stem)
+    role = vocabulary.first_key(_ROLES, stem)
     return role if role in ("sex", "ages") and len(stem) > 1 and not parse_ages(label) else None
 
 
@@ -81,7 +77,7 @@ def likely_role(label: str) -> str | None:
     text = re.sub(r" (?:name|label|code|id)$", "", bare(label))
     if is_birth_year(label) or re.search(vocabulary.words("headings.figure_by_a_label"), text):
         return None
-    if role := _first(_ROLES, text):
+    if role := vocabulary.first_key(_ROLES, text):
         return role
     if re.fullmatch(rf"(?:\w+ ){{0,3}}(?:{_AGE})(?: group)?|(?:{_AGE})\b.*", text):
         return "ages"
@@ -106,7 +102,9 @@ def measure_of(label: str) -> str | None:
         return "survival"
     if dated := re.fullmatch(r"(.*[^\W\d].*) (?:19|20)\d\d", label[:300]):  # PxWeb ends each heading with its year
         return measure_of(dated[1])
-    return _first(_MEASURES, bare(label)) or next((m for m, words in _WITHIN.items() if re.search(words, label)), None)
+    return vocabulary.first_key(_MEASURES, bare(label)) or next(
+        (m for m, words in _WITHIN.items() if re.search(words, label)), None
+    )
 
 
 def is_error(label: str) -> bool:

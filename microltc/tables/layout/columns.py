@@ -8,6 +8,7 @@ from itertools import accumulate
 from microltc.base.errors import listed, suggest
 from microltc.base.formula_guard import unguard
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.labels import is_not_stated, is_summary, is_total, parse_ages, parse_sex, parse_year
 from microltc.tables.layout.age_columns import with_joined_ages
 from microltc.tables.layout.editing import columns_called, goes_by
@@ -35,6 +36,7 @@ from microltc.tables.words import (
 
 OTHER = "label:"  # begins the name of a column of labels that has no role
 _VALUES = "values"
+_NAME_OF_A_PLACE = re.compile(vocabulary.words("headings.name_of_a_place"))
 _SAMPLE = 2000  # so many of a column's distinct cells, evenly spread, tell what it holds
 _PARSERS: dict[str, Callable[[str], object]] = {"sex": parse_sex, "ages": parse_ages, "year": parse_year}
 
@@ -251,7 +253,7 @@ def _without_false_id(labels: dict[str, Column], values: list[Column], people: b
 def _without_code_of_a_place(labels: dict[str, Column]) -> dict[str, Column]:
     """A numbered state that never varies within a named place is a federal state, whoever publishes the table."""
     state = labels.get("state")
-    names = next((column for column in labels.values() if bare(column.name) in ("name", "stname")), None)
+    names = next((column for column in labels.values() if _NAME_OF_A_PLACE.fullmatch(bare(column.name))), None)
     if state is None or names is None or "id" in labels or not all(map(str.isdigit, set(state.cells))):
         return labels
     if len(set(zip(state.cells, names.cells, strict=True))) > len(set(names.cells)):

@@ -19,7 +19,7 @@ SPANS = {
     "weeks?|wks?": 7 / DAYS_IN_A_YEAR,
     "days?": 1 / DAYS_IN_A_YEAR,
 }
-_CURRENCY = re.compile(r"[$£€¥]|\b(?:usd|gbp|eur|aud|cad|chf|jpy)\b", re.I)
+_CURRENCY = re.compile(rf"[$£€¥]|\b(?:{vocabulary.words('records.currency')})\b", re.I)
 _WITHOUT_LIMIT = re.compile(vocabulary.words("records.without_limit"))
 _WITH_SPAN = re.compile(r"(.*\d)[ -]?([a-z]+)", re.I)
 _LARGEST_WEIGHT = 1e15

@@ -5,6 +5,7 @@ import re
 import polars as pl
 
 from microltc.base.errors import listed
+from microltc.tables import vocabulary
 from microltc.tables.kinds.common.advising import advising
 from microltc.tables.kinds.common.choosing import choose_column, require_unique
 from microltc.tables.kinds.common.measures import columns_for, refuse_rows, require_columns, side_by_side, with_group
@@ -21,13 +22,13 @@ _PEOPLE = ("population", "size", "count")
 _EVENTS = ("deaths", "count")
 # Each term of the balancing equation, with its names and its sign in: start + ... - end = 0.
 TERMS = {
-    "start": ("start|(?:start(?:ing)?|opening|initial) population|population(?: (?:at )?start)?|pop|p0", 1),
-    "births": ("births?", 1),
-    "deaths": ("deaths?", -1),
-    "immigrants": ("immigra(?:nts|tion)", 1),
-    "emigrants": ("emigra(?:nts|tion)", -1),
-    "net_migration": ("(?:net )?migra(?:nts|tion)", 1),
-    "end": ("end|(?:end(?:ing)?|closing|final) population|population (?:at )?end|p1", -1),
+    "start": (vocabulary.words("balance.start"), 1),
+    "births": (vocabulary.words("balance.births"), 1),
+    "deaths": (vocabulary.words("balance.deaths"), -1),
+    "immigrants": (vocabulary.words("balance.immigrants"), 1),
+    "emigrants": (vocabulary.words("balance.emigrants"), -1),
+    "net_migration": (vocabulary.words("balance.net_migration"), 1),
+    "end": (vocabulary.words("balance.end"), -1),
 }
 
 

@@ -6,13 +6,10 @@ import polars as pl
 
 from microltc.base.limits import EARLIEST_YEAR, LATEST_YEAR
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.records.column import RecordColumn
 
-_INDEXATION_TYPES = {
-    "simple": "simple|s|flat|linear",
-    "compound": "compound(?:ed)?|c|comp",
-    "none": "none|no|level|nil",
-}
+_INDEXATION_TYPES = vocabulary.section("indexation")
 _CHANGE = re.compile(r"""["']?(\d{4})["']?\s*[=:]\s*(\d+(?:[.,]\d{1,3}(?!\d)|\.\d+)?)""")
 _LARGEST_CHANGE = 10  # a larger factor is more likely to be a percentage
 
@@ -22,9 +19,8 @@ def indexation_types_in(column: RecordColumn) -> pl.Series:
 
     def convert(text: str) -> str | None:
         words = re.sub(r" (?:inflation|indexation|interest)$", "", plain(text))
-        for name, pattern in _INDEXATION_TYPES.items():
-            if re.fullmatch(pattern, words):
-                return name
+        if name := vocabulary.first_key(_INDEXATION_TYPES, words):
+            return name
         if column.without_missing().text.eq(text).any():
             column.refuse_text(
                 text, "is no kind of indexation. Write compound, simple or none, or use the option drop."

@@ -29,16 +29,11 @@ from microltc.tables.words import bare, role_of, unit_in
 
 OPEN_AGE_BAND = 5  # the years that an open age band is taken to span
 _NEARLY_EQUAL = 0.99
-_UNIT = "(?:years?|months?|weeks?|days?)"
 _HEADINGS = {
     "from": FROM_STATE,
     "to": TO_STATE,
-    "events": re.compile("(?:(?:n|no|number)(?: of)? )?(?:events?|moves|transitions|occurrences)|actual|count|n"),
-    "exposure": re.compile(
-        f"(?:central )?expos(?:ures?|ed)(?: to risk)?(?: (?:in )?{_UNIT})?"
-        "|(?:person|life|policy|patient) (?:years|months|days)"
-        f"|(?:time|{_UNIT}) (?:at risk|exposed|of exposure)|pyrs|pyears"
-    ),
+    "events": re.compile(vocabulary.words("records.events")),
+    "exposure": re.compile(vocabulary.words("records.exposure")),
 }
 _LABELS = {"sex": "sex", "ages": "age", "year": "year", "duration": "duration"}
 

@@ -8,38 +8,13 @@ from microltc.tables import vocabulary
 from microltc.tables.words import bare, role_of
 
 CLOCKS = ("date", "time", "age", "wave")
-_UNITS = "(?:years?|yrs|months?|weeks?|days?)"
-_PERSON = "(?:person|subject|subj|patient|pt|individual|respondent|participant|member|life|policy|case)"
-_OCCASION = "(?:visit|interview|exam|assessment|event)"
-_AT_ENTRY = "(?:baseline|base|bl|entry|enrol+ment|start)"
-# For each role, the headings that stand for it: the plainest first.
-_HEADINGS = {
-    "id": ("id", rf"{_PERSON} ?(?:id|no|nr|num|number)?|pid|pidp|hhidpn|mergeid|idauniq|ident(?:ifier|ifiant)?",
-           r"(?:\w+ )?id|name"),
-    "state": ("state", "(?:health|disability|care) ?(?:state|status)?|stage"),
-    "date": (f"date|{_OCCASION} ?date|date of {_OCCASION}",),
-    "time": ("time|t", rf"(?:time|follow ?up|fu)(?: time)?(?: in)?(?: ?{_UNITS})?|(?:time|{_UNITS}) (?:since|from) .+",
-             "years?|yrs|temps|zeit|tiempo", _UNITS),
-    "age": ("age", r"age (?:in )?(?:years|yrs)|agey(?: [bem])?|age at (?:visit|interview|exam|event)",
-            rf"age ?(?:at )?(?:{_AT_ENTRY}|0)|{_AT_ENTRY} ?age"),
-    "wave": ("(?:wave|visit|round|sweep) ?(?:no|number)?|w|v|r",),
-    "sex": ("sex", "ragender"),
-    "female": ("female|woman",),
-    "male": ("male|man",),
-    "born": ("dob|yob|born|birth ?(?:date|year)?|(?:date|year) of birth",),
-    "death_age": ("age at death|death ?age",),
-    "death_time": (r"dod|death ?(?:date|time|year)|(?:date|time|year) of death",),
-    "died": ("died|dead|death|deceased",),
-    "weight": ("(?:survey|svy|sampling|sample|person|longitudinal|p) ?(?:weights?|wt|wgt)|wtresp", "weights?|wt|wgt"),
-}  # fmt: skip
+_HEADINGS = vocabulary.lists("visit_roles")
 _SHARED_ROLES = {"state": "state", "sex": "sex", "ages": "age", "year": "time"}  # in the languages of `role_of`
 _LOWEST_RANK = 9
 _NO_PERSON = re.compile(vocabulary.words("records.id_of_no_person"))
-_WAVE_WORD = re.compile(r"(?:^| )(?:at )?(?:wave|visit|round|sweep|[wvrt])$")
-_FIRST_WAVE = re.compile(rf"(?:^| )(?:at )?{_AT_ENTRY}(?: |$)")
-_CLOCKS_OF_A_NUMBER = {
-    "years": "y|yrs?|years?", "months": "m|mos?|mths?|months?", "weeks": "wks?|weeks?", "days": "days?", "age": "age",
-}  # fmt: skip
+_WAVE_WORD = re.compile(rf"(?:^| )(?:at )?(?:{vocabulary.words('records.wave')})$")
+_FIRST_WAVE = re.compile(rf"(?:^| )(?:at )?(?:{vocabulary.words('parts.at_entry')})(?: |$)")
+_CLOCKS_OF_A_NUMBER = vocabulary.section("wave_clocks")
 
 
 @lru_cache(maxsize=4096)
@@ -69,18 +44,14 @@ class WaveGroup:
     clock: str = "wave"  # what the numbers count; the months of state_6m, say
 
 
-def _clock_called(word: str) -> str | None:
-    return next((clock for clock, words in _CLOCKS_OF_A_NUMBER.items() if re.fullmatch(words, word)), None)
-
-
 def _stem_and_clock(before: str, after: str) -> tuple[str, str]:
     """Return a group's stem and what its numbers count, from the text on each side of a heading's number."""
     rest, _, last = before.rpartition(" ")
-    if clock := _clock_called(after.lower()):
+    if clock := vocabulary.first_key(_CLOCKS_OF_A_NUMBER, after.lower()):
         before = before or clock
         after = ""
     elif rest and visit_role(rest) not in CLOCKS:  # for time_months_1 is a wave's
-        clock = _clock_called(last)
+        clock = vocabulary.first_key(_CLOCKS_OF_A_NUMBER, last)
         if clock:
             before = rest
     stem = f"{_WAVE_WORD.sub('', before).removesuffix(' at')} {after}".strip() or before or "wave"

@@ -24,21 +24,21 @@ MARK = "mark"  # the role of a column that says what each row was in its layout:
 START, STOP, EVENT = "start", "stop", "event"
 FIRST_STATE = "well"  # where a layout leaves it without a name
 
-_UNIT = r"(?: (?:in )?(?:years?|yrs|months?|weeks?|days?))?"
+_UNIT = f"(?: (?:in )?(?:{vocabulary.words('parts.time_unit')}))?"
 _CLOCK = "(?:t|time|age|date)"
 
 
 def _end_of_a_spell(words: str, preposition: str) -> re.Pattern[str]:
     forms = (
-        f"(?:(?:spell|episode|claim|exposure) )?(?:{words})(?: ?{_CLOCK})?",
+        f"(?:(?:{vocabulary.words('records.spell')}) )?(?:{words})(?: ?{_CLOCK})?",
         f"{_CLOCK} ?(?:at |of )?(?:{words})",
         f"{_CLOCK} {preposition}|{preposition} {_CLOCK}",
     )
     return re.compile(f"(?:{'|'.join(forms)}){_UNIT}")
 
 
-_START = _end_of_a_spell("start|entry|begin", "from")
-_STOP = _end_of_a_spell("stop|end|exit", "to")
+_START = _end_of_a_spell(vocabulary.words("records.spell_start"), "from")
+_STOP = _end_of_a_spell(vocabulary.words("records.spell_stop"), "to")
 FROM_STATE = re.compile(vocabulary.words("records.from_state"))
 TO_STATE = re.compile(vocabulary.words("records.to_state"))
 _OUTCOME = re.compile(vocabulary.words("records.outcome"))

@@ -15,9 +15,7 @@ from microltc.tables.records.labels import flags_in, one_spelling
 from microltc.tables.records.table import Records
 
 ALIVE = "alive"
-_ALIVE = re.compile(
-    r"alive|living|(?:right )?censor(?:ed)?|(?:alive|living) (?:but )?(?:state )?(?:unknown|missing)(?: state)?"
-)
+_ALIVE = re.compile(vocabulary.words("records.alive"))
 _DEATH_WITH_A_CAUSE = re.compile(vocabulary.words("states.death_with_a_cause"))
 
 
