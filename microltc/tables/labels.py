@@ -16,8 +16,8 @@ _SEX_WORDS = dict.fromkeys(_FEMALE, "female") | dict.fromkeys(_MALE, "male")
 # These name a sex when they stand alone. In a sentence they may be other words, as in 'Isle of Man'.
 _SEXES = (
     _SEX_WORDS
-    | dict.fromkeys(["f", "w", "v", "k", "donne"], "female")
-    | dict.fromkeys(["m", "h", "man", "mann", "mand", "mies", "muz"], "male")
+    | dict.fromkeys(vocabulary.words("labels.female_alone").split("|"), "female")
+    | dict.fromkeys(vocabulary.words("labels.male_alone").split("|"), "male")
 )
 _TOTALS = re.compile(vocabulary.words("labels.total"))
 _EVERYONE = re.compile(vocabulary.words("labels.all_areas"))
@@ -79,8 +79,8 @@ def parse_sex(label: str) -> str | None:
     text = re.sub(r"^\d[\s.:-]+(?=[a-z])", "", _unmarked(label)).rstrip(".+")  # a code may stand before its label
     if is_total(text):
         return "all"
-    words = re.sub(r"\b(?:sexe?|sexo|geschlecht|all|total)\b", " ", text).split()
-    if len(words) == 3 and words[1] in ("and", "&", "et", "und", "y", "e", "en", "och", "og"):
+    words = re.sub(vocabulary.words("labels.beside_a_sex"), " ", text).split()
+    if len(words) == 3 and re.fullmatch(vocabulary.words("labels.and"), words[1]):
         return "all" if {_SEXES.get(words[0]), _SEXES.get(words[2])} == {"female", "male"} else None
     return _SEXES.get(words[0]) if len(words) == 1 else None
 

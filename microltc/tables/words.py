@@ -12,7 +12,6 @@ ROWS_AS_PEOPLE = "rows"  # the value of the option column that counts one person
 _AGE = vocabulary.words("headings.age")
 _YEAR = vocabulary.words("headings.year")
 _ROLES = vocabulary.section("roles")
-NET = vocabulary.words("headings.net")
 _MEASURES = vocabulary.section("measures")
 # A life table's longer headings hold their symbol, or begin with a plain name.
 _WITHIN = {
@@ -190,7 +189,7 @@ def is_able(label: str) -> bool:
     if _ABLE.fullmatch(text):
         return True
     # The denial may come late, as in 'Day-to-day activities not limited', if nothing before it names a disability.
-    late = re.fullmatch(r"(.+?)[,:]? ((?:not?|without|pas|sans|nicht|niet|sin|senza|ohne|geen|zonder) .+)", text)
+    late = re.fullmatch(rf"(.+?)[,:]? ((?:{vocabulary.words('states.late_denial')}) .+)", text)
     return bool(
         late
         and _ABLE.fullmatch(late[2])
@@ -202,7 +201,7 @@ def is_able(label: str) -> bool:
 def unit_in(text: str, among: Container[str] | None = None) -> str | None:
     """The unit that a heading or a title mentions."""
     lowered = plain(text).replace("_", " ")
-    if re.search(r"interest|confidence| ci\b|rounded|nearest", lowered):
+    if re.search(vocabulary.words("titles.figure_that_is_no_unit"), lowered):
         lowered = _NO_UNIT.sub(" ", lowered)
     units = (unit for unit, pattern in _UNITS.items() if re.search(pattern, lowered))
     return next((unit for unit in units if among is None or unit in among), None)

@@ -186,3 +186,9 @@ def test_a_sheet_of_those_with_no_limitation_is_refused(table):
 def test_a_distribution_over_the_ages_gets_a_warning(table):
     path = table("Age,APA (%)", "65-74,15", "75-84,35", "85+,50")
     assert any("over the ages" in note for note in microltc.inspect(path, "prevalence").notes)
+
+
+def test_only_nomis_has_its_ages_proposed_as_codes(table):
+    rows = [f"{sex},{code},100" for sex in ("F", "M") for code in range(101, 192)]
+    assert read_as_proposed(table("sex,C_AGE,count", *rows), "counts")["ages"][[0, -1]].to_list() == ["0", "90+"]
+    assert "is over the limit" in str(refusal(table("sex,age,count", *rows), "counts"))

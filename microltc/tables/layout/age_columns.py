@@ -9,7 +9,7 @@ from microltc.tables.layout.table import Column
 from microltc.tables.source import Source
 from microltc.tables.words import bare, role_of
 
-_AGE = r"(?:ages?|alter|edad|eta|leeftijd|alder)(?: (?:grp|group|band))?"
+_AGE = vocabulary.words("headings.age_beside_a_limit")
 _PARTS = vocabulary.section("age_limits")
 _OLDEST_END = 150  # a last age past this is a code for an open band
 

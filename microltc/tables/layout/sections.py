@@ -31,7 +31,7 @@ _FIRST_WINDOW = 300
 _LATER_WINDOW = 25
 _THOUSAND = re.compile(r"1\s?000")
 _FOOTNOTES_BEGIN = re.compile(r"_{3,}|(?:foot)?notes?:?|symbol legend:?|special values?:?|available flags:?", re.I)
-_BASES = re.compile(r"(?:un)?weighted bases?|bases?(?: \((?:un)?weighted\))?", re.I)  # a survey's sizes, below it
+_BASES = re.compile(vocabulary.words("labels.survey_size"), re.I)  # a survey's sizes, below it
 _PERIOD_FOOTNOTE = re.compile(
     r"(?:(?:month|week|quarter)ly|-(?:year|month)) (?:transition|probab)"
     r"|(?:probabilities|rates) (?:are |are for |over |per )(?:\w+[ -])?(?:month|week|quarter|years)",

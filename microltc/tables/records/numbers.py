@@ -14,9 +14,9 @@ from microltc.tables.records.column import RecordColumn
 DAYS_IN_A_YEAR = 365  # as contracts count them
 # Lengths of time, in years.
 SPANS = {
-    "years?|yrs?": 1.0,
-    "months?|mths?|mos": 1 / 12,
-    "weeks?|wks?": 7 / DAYS_IN_A_YEAR,
+    vocabulary.words("records.years"): 1.0,
+    vocabulary.words("records.months"): 1 / 12,
+    vocabulary.words("records.weeks"): 7 / DAYS_IN_A_YEAR,
     "days?": 1 / DAYS_IN_A_YEAR,
 }
 _CURRENCY = re.compile(rf"[$£€¥]|\b(?:{vocabulary.words('records.currency')})\b", re.I)

@@ -7,13 +7,14 @@ from collections.abc import Iterable
 import polars as pl
 
 from microltc.base.axes import SEXES
+from microltc.tables import vocabulary
 from microltc.tables.labels import is_total_of_records, parse_sex
 from microltc.tables.numbers import is_missing
 from microltc.tables.records.table import Records
 from microltc.tables.words import unit_in
 
 _UNIT = re.compile(r"[(\[].*[)\]]|years|months|weeks|days", re.I)
-_SHORTER_THAN_A_YEAR = re.compile(r"(?:per |a |in )?(?:(?:day|week|month|quarter)(?:s|ly)?|daily)", re.I)
+_SHORTER_THAN_A_YEAR = re.compile(vocabulary.words("records.shorter_than_a_year"), re.I)
 _FOOTNOTE = re.compile(r"(?:#|[*†]|(?:notes?|sources?)\b).* ", re.I)
 _NUMBERED_ID = re.compile(r"# \w*\d\w*")
 _TOTALS = r"(?i)^(?:grand |sub-?)?total"

@@ -8,6 +8,7 @@ import polars as pl
 from microltc.base.axes import SEXES
 from microltc.base.errors import InputError, listed, suggest
 from microltc.base.text import plain
+from microltc.tables import vocabulary
 from microltc.tables.labels import is_total, parse_ages
 from microltc.tables.layout.cells import OTHER, Cells
 from microltc.tables.layout.titles import PART_LABELS
@@ -214,7 +215,7 @@ def _several_tables(cells: Cells, same: pl.DataFrame, telling: list[str], prefer
     if not cells.has("ages") and all(parse_ages(label) for label in labels):
         return cells.source.error("if these are ages, give the option rename.", None, name, {"rename": {name: "age"}})
     columns = cells.distinct("column")
-    are_people = len(columns) == 1 and re.search(r"\b(?:population|pop|count|people|persons)\b", bare(columns[0]))
+    are_people = len(columns) == 1 and re.search(vocabulary.words("headings.people"), bare(columns[0]))
     message = (
         f"it holds several tables: {listed(labels, 8)}. Keep one with the option filter, as in {name}={example}; or, "
         f"if these are states, give the option rename, as in {name}=state."

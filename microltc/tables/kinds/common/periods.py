@@ -74,7 +74,7 @@ def _periods_in(text: str, longest: float) -> list[_Phrase]:
 def _warn_of_a_column_of_periods(source: Source) -> None:
     for cells in source.account.entered:
         for heading in cells["column"].unique(maintain_order=True):
-            if not re.match(r"(?:time )?(?:interval|cycle|step|gap)s?\b", bare(heading)):
+            if not re.match(vocabulary.words("headings.length_of_a_step"), bare(heading)):
                 continue
             lengths = set(cells.filter(column=heading)["text"])
             if lengths != {"1"} or re.search("day|week|month|quarter", bare(heading)):

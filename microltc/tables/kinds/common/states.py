@@ -32,7 +32,7 @@ SIZE, TOTAL, POPULATION, UNSTATED = NO_STATES = "\0size", "\0total", "\0populati
 NOT_STATED = "not stated"
 _PLAIN_MEASURES = ("value", "rate", "count", "deaths")
 _COUNTED = ("cases", "count", "respondents", *MULTIPLES)
-_MEASURE_WORD = r"number|count|n|no\.|estimate|percent(?:age)?|per cent|share|%|anzahl|effectifs?|nombre"
+_MEASURE_WORD = vocabulary.words("headings.beside_a_state")
 
 
 def with_state_column(cells: Cells, graded: bool = True) -> Cells:

@@ -36,7 +36,9 @@ class StateValues:
 
 def names_every_grade(name: str) -> bool:
     """Whether a name is like 'any disability'. 'Total dependency' and 'cannot at all' are grades."""
-    return bool(_EVERY_GRADE.search(bare(name))) and not re.search(r"\bat all\b|^total (?:depend|incapac)", bare(name))
+    return bool(_EVERY_GRADE.search(bare(name))) and not re.search(
+        vocabulary.words("states.only_one_grade"), bare(name)
+    )
 
 
 def is_part(name: str) -> bool:

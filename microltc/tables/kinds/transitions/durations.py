@@ -14,7 +14,7 @@ from microltc.tables.layout.cells import Cells
 
 _LATER = re.compile(vocabulary.words("labels.later_durations"))  # whatever the move's other rows leave
 IN_MONTHS = "duration_months"  # a tidy table's column, in place of `duration`
-_MONTHS_IN_A_UNIT = {r"month|\bmths?\b|mois|monat|meses": 1, "quarter": 3}
+_MONTHS_IN_A_UNIT = {vocabulary.words("headings.in_months"): 1, "quarter": 3}
 _SHORTER_UNIT = re.compile(vocabulary.words("headings.under_a_month"))
 _AGE_AT_ENTRY = re.compile(vocabulary.words("headings.at_entry"))
 

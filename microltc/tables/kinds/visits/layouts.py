@@ -25,7 +25,7 @@ START, STOP, EVENT = "start", "stop", "event"
 FIRST_STATE = "well"  # where a layout leaves it without a name
 
 _UNIT = f"(?: (?:in )?(?:{vocabulary.words('parts.time_unit')}))?"
-_CLOCK = "(?:t|time|age|date)"
+_CLOCK = f"(?:{vocabulary.words('records.clock')})"
 
 
 def _end_of_a_spell(words: str, preposition: str) -> re.Pattern[str]:
