@@ -136,20 +136,25 @@ def _follow(
                 dying = deaths[step, sex, row]
                 if len(source):
                     _copy(source[step, sex, row], matrix)
-                if len(life_table):
+                if len(life_table) and levels == 1:  # slices by level would double this loop's time
+                    q = life_table[step, sex, row, 0]
+                    limited[step, sex, row] = _balance(q, extra[step, sex], row, present, False, dying)
+                elif len(life_table):
                     for level in range(levels):
                         at = slice(level * size, (level + 1) * size)
                         q = life_table[step, sex, row, level]
-                        if _balance(q, extra[step, sex], row, present[at], levels > 1, dying[at]):
+                        if _balance(q, extra[step, sex], row, present[at], True, dying[at]):
                             limited[step, sex, row] = True
                 survival = _survive(present, dying, survivors)
                 if step >= aim.first_step and row > 0:
                     target = aim.targets[step + 1, sex, min(row, OLDEST)]
                     scale_row(matrix, aim.levels, aim.factors[step, sex, row], survivors, target, room)
-                for level in range(levels):
-                    at = slice(level * size, (level + 1) * size)
-                    step_shares(survivors[at], matrix[at], state_of, following, arrived[at])
-                if levels > 1:
+                if levels == 1:
+                    step_shares(survivors, matrix, state_of, following, arrived)
+                else:
+                    for level in range(levels):
+                        at = slice(level * size, (level + 1) * size)
+                        step_shares(survivors[at], matrix[at], state_of, following, arrived[at])
                     _change_levels(level_moves[step, sex, row], arrived, scratch[3])
                 # The open age mixes those who reach it and those who stay, as in a stationary population.
                 weight = survival if row > OLDEST else 1.0

@@ -282,7 +282,7 @@ def test_a_policy_and_a_book_name_their_currency(cli, tmp_path, keys, name):
     write(tmp_path, "book.csv", "id,sex,age\n1,female,80")
     settings = [f"--set={key}={value}" for key, value in (keys | {"costs.currency": "euros"}).items()]
     _, one, _ = cli("price", "uk", "--age", 80, "--sex", "female", *settings)
-    _, book, errors = cli("price", "uk", "--book", "book.csv", *settings)
+    _, book, errors = cli("price", "uk", "--book", "book.csv", "--replicates", 2, *settings)
     assert f", in {name}" in one
     assert f", in {name}" in book, errors
 

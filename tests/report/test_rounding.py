@@ -55,7 +55,8 @@ def test_figures_without_a_band_and_chances():
 def test_rounding_hides_no_shortfall_and_makes_no_places_look_too_few(places, needed):
     row = {"year": 2035, "measure": "care", "places": places, "expected": 1144.0, "expected_shortfall": 16.1}
     row |= {"chance_short": 0.08, "places_needed": 1544, "first_year_short": None}
-    capacity, record = pl.DataFrame([row]), SimpleNamespace(capacity_confidence=0.9)
+    capacity = pl.DataFrame([row])
+    record = SimpleNamespace(capacity_confidence=0.9, band="simulated", uncertain=["prevalence"])
     (table,) = capacity_summary(record, {"capacity": capacity})
     assert table.rows[0][-2:] == ["16", needed]
     assert f"take {needed} to be" in capacity_sentence(record, with_band(capacity).row(0, named=True))

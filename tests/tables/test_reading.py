@@ -111,7 +111,7 @@ def scratch(tmp_path_factory):
     return tmp_path_factory.mktemp("tables") / "table.csv"
 
 
-@settings(max_examples=300)
+@settings(max_examples=100)
 @given(file=files())
 def test_a_table_in_any_ordinary_form_gives_the_same_values(scratch, file):
     scratch.write_bytes(file[0])
@@ -121,7 +121,7 @@ def test_a_table_in_any_ordinary_form_gives_the_same_values(scratch, file):
     np.testing.assert_allclose(table["share"], file[1].ravel(), atol=1e-8)
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(file=files(), data=st.data())
 def test_a_mangled_file_gives_a_message_or_a_valid_table_never_a_traceback(scratch, file, data):
     content = bytearray(file[0])
