@@ -5,6 +5,7 @@ the same one. A file that changes under a running process, as in an upgrade, no 
 """
 
 import hashlib
+import os
 import re
 import time
 from collections.abc import Iterable
@@ -19,7 +20,7 @@ _PRESETS = "configs"  # a wheel has them inside the package, and a clone beside 
 
 # Parsing each file would add a tenth of a second to every command. A test holds this pattern to the parser's answer.
 _IMPORT = re.compile(
-    r"\b(?:from|import) (?P<module>microltc[\w.]*)"  # the module
+    r"microltc(?:(?<=from microltc)|(?<=import microltc))(?P<inner>[\w.]*)"  # a literal start is found the soonest
     r"(?: import (?P<names>\([^)]*\)|.*))?"  # what is taken from it, in brackets or to the end of the line
 )
 
@@ -37,11 +38,10 @@ def module_fingerprint(module: str) -> str | None:
 
 def package_fingerprint() -> str:
     """Of all the code and the data bundled with it. If any has changed under this process, no other process has it."""
-    files = [
-        file
-        for file in _PACKAGE.rglob("[!.]*")
-        if file.suffix in _CODE_AND_ITS_DATA and file.parent.name != _PRESETS and file.is_file()
-    ]
+    files = []
+    for folder, subfolders, names in os.walk(_PACKAGE):
+        subfolders[:] = [name for name in subfolders if name not in (_PRESETS, "__pycache__")]
+        files += [Path(folder, name) for name in names if name.endswith(_CODE_AND_ITS_DATA) and name[0] != "."]
     if _changed_since_loading(files):
         return f"as loaded at {LOADED_AT}"
     return _fingerprint(files)
@@ -76,7 +76,7 @@ def _imported_by(file: Path) -> list[str]:
     """The dotted names that a file imports from the package. Those taken from a subpackage may be modules too."""
     imported = []
     for statement in _IMPORT.finditer(file.read_text("utf-8")):
-        module = statement["module"]
+        module = "microltc" + statement["inner"]
         imported.append(module)
         source = _file_of(module)
         if source is not None and source.name == "__init__.py":
@@ -100,6 +100,6 @@ def _fingerprint(files: Iterable[Path]) -> str:
 
 @cache
 def _digest(file: Path) -> bytes:
-    name = file.relative_to(_PACKAGE).as_posix()
+    name = "/".join(file.parts[len(_PACKAGE.parts) :])
     content = file.read_bytes().replace(b"\r\n", b"\n")  # as git may have written it on Windows
     return hashlib.sha256(name.encode() + b"\0" + content).digest()

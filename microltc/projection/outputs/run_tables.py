@@ -8,6 +8,7 @@ import polars as pl
 from microltc.base.axes import AGES, ALL_SEXES, SEXES, Bools, Floats, ratio
 from microltc.base.frames import grid
 from microltc.engines.expected import Moments
+from microltc.execution.workers import Workers
 from microltc.projection.driver.outcomes import Detail
 from microltc.projection.result_axes import FLOW_MARK, FLOWS, ResultAxes, by_age
 from microltc.projection.statistics.bands import ERRORS, band_columns, futures_by_year
@@ -27,13 +28,17 @@ def expected_table(axes: ResultAxes, central: Moments) -> pl.DataFrame:
 
 
 def band_tables(
-    axes: ResultAxes, central: Moments, values: Floats | None, design: Design | None = None
+    axes: ResultAxes,
+    central: Moments,
+    values: Floats | None,
+    design: Design | None = None,
+    workers: Workers | None = None,
 ) -> dict[str, pl.DataFrame]:
     """The bands of the stocks and of the flows, and how well the replicates fix the stocks' ends."""
     labels = grid(year=axes.years, sex=ALL_SEXES, ages=axes.age_bands, state=axes.tallies.names)
     mean = axes.cells(central.mean)
     variance = axes.cells(central.variance)
-    table = labels.hstack(band_columns(mean, variance, values, design, is_headline=everyones(labels)))
+    table = labels.hstack(band_columns(mean, variance, values, design, is_headline=everyones(labels), workers=workers))
     stocks = table.filter(pl.col("state").is_in(axes.stock_names))
     flows = table.filter(pl.col("state").is_in([FLOW_MARK + flow for flow in FLOWS]), pl.col("year") < axes.years[-1])
     flows = flows.with_columns(pl.col("state").str.strip_prefix(FLOW_MARK)).rename({"state": "flow"})

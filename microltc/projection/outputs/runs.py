@@ -7,6 +7,7 @@ from typing import Any
 import polars as pl
 
 from microltc.execution.checkpoints import CheckpointedAccumulator
+from microltc.execution.workers import Workers
 from microltc.projection.driver.batches import Results, Tables
 from microltc.projection.driver.driving import PartTables, drive
 from microltc.projection.driver.jobs import Job
@@ -63,7 +64,7 @@ def simulate(
     assert total.figures and total.check and total.detail
     is_exact = total.replicates < REPLICATES_FOR_BANDS
 
-    tables = _shared_tables(resolved, job, parts, capacity, results)
+    tables = _shared_tables(resolved, job, parts, capacity, results, accumulator.workers.local)
     of_need = variance_table(axes, job.uncertainty.sources_for_lives, total.central, total.detail)
     tables["variance"] = with_cost_shares(of_need, job, total)
     tables["validation"] = check_table(axes, total.check, total.replicates, parts.alarm_rates(job).total)
@@ -113,7 +114,7 @@ def project_exactly(
     resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, accumulator: CheckpointedAccumulator
 ) -> ResultData:
     results = drive(job, parts, 0, accumulator, _part_tables(resolved, job, parts, capacity))
-    tables = _shared_tables(resolved, job, parts, capacity, results)
+    tables = _shared_tables(resolved, job, parts, capacity, results, accumulator.workers.local)
     description = _description(
         resolved, tables, capacity, [f"The 95% band is exact, and covers {CHANCE_ONLY}."], is_exact=True
     )
@@ -142,13 +143,13 @@ def _part_tables(resolved: ResolvedScenario, job: Job, parts: Parts, capacity: C
 
 
 def _shared_tables(
-    resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, results: Results
+    resolved: ResolvedScenario, job: Job, parts: Parts, capacity: Capacity | None, results: Results, workers: Workers
 ) -> Tables:
     """The total's tables that a run and a projection share."""
     axes = job.axes
     (total,) = results.outcomes
     design = total.design(job)
-    tables = band_tables(axes, total.central, total.detail.cells if total.detail else None, design)
+    tables = band_tables(axes, total.central, total.detail.cells if total.detail else None, design, workers)
     tables["expected"] = expected_table(axes, total.central)
     tables["baseline"] = baseline_table(
         job.inputs, axes, total.central, resolved.loaded.scenario.output.baseline_change

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from microltc.base.axes import Bools, Floats, Ints, ratio
 from microltc.base.compiled import kernel
 from microltc.engines.expected import Moments
+from microltc.execution.workers import Workers
 from microltc.projection.statistics.designs import CHEAP_DRAWS, Design
 from microltc.projection.statistics.regression import independent_error, regression_futures, regression_quantiles
 
@@ -192,22 +193,28 @@ def band_columns(
     counts: bool = True,
     is_headline: Bools,
     draws: int = CHEAP_DRAWS,
+    workers: Workers | None = None,
 ) -> pl.DataFrame:
     """expected, mean, sd, low, median, high and the ends' errors, from `values` [replicate, period, ...].
 
     With few replicates the band is exact, and has no errors.
     `is_headline` marks the few of a period's cells that take all the cheap `draws`; the others take a sixteenth.
+    `workers` of this machine fit the two kinds side by side.
     """
     expected = pl.DataFrame({"expected": mean.ravel()})
     if values is None or len(values) < REPLICATES_FOR_BANDS:
         simulated = mean if values is None else values.mean(axis=0)
         return expected.with_columns(mean=simulated.ravel()).hstack(exact_band(mean, variance, counts))
     values = values.reshape(*values.shape[:2], -1)
-    headlines = smoothed_band(values[:, :, is_headline], design, draws)
-    band = headlines
+    tasks = [(is_headline, draws)]
     if not is_headline.all():
-        details = smoothed_band(values[:, :, ~is_headline], design, max(draws // 16, _FEWEST_DRAWS))
-        headlines_first = np.argsort(~np.tile(is_headline, values.shape[1]), kind="stable")
-        band = pl.concat([headlines, details])[np.argsort(headlines_first)]
+        tasks.append((~is_headline, max(draws // 16, _FEWEST_DRAWS)))
+
+    def band_of(values: Floats, is_taken: Bools, its_draws: int) -> pl.DataFrame:
+        return smoothed_band(values[:, :, is_taken], design, its_draws)
+
+    bands = workers.map(band_of, values, tasks) if workers else (band_of(values, *task) for task in tasks)
+    headlines_first = np.argsort(~np.tile(is_headline, values.shape[1]), kind="stable")
+    band = pl.concat(list(bands))[np.argsort(headlines_first)]
     # Neither people nor money can be fewer than none, though a fit can.
     return expected.hstack(band.with_columns(pl.col(list(QUANTILES)).clip(pl.min_horizontal(0, "mean"))))

@@ -73,11 +73,19 @@ class Fit:
         return self.residuals / np.maximum(1 - self.design.leverage[self.periods, None], 0.01)
 
     @cached_property
+    def _squares(self) -> Floats:
+        return self._left_out**2
+
+    @cached_property
+    def _variance_of_squares(self) -> Floats:
+        return np.asarray(self._squares.var(-1))
+
+    @cached_property
     def unexplained(self) -> Floats:
         """[period, cell]: the share of the sd that the fit cannot predict."""
         return np.where(self.scale > 0, _root_mean_square(self._left_out), 1)
 
-    @property
+    @cached_property
     def is_good(self) -> Bools:
         """[period, cell]."""
         return self.unexplained < _MOST_UNEXPLAINED
@@ -119,10 +127,9 @@ class Fit:
         edge = np.partition(outward, -count, axis=-1)[..., -count, None]
         tail = (outward >= edge) / count
         influence = tail @ self.design.terms[self.periods] @ self.design.solver[self.periods].mT
-        of_the_fit = ((influence * self._left_out) ** 2).sum(-1)
-        squares = self._left_out**2
-        of_the_spread = _NORMAL.inv_cdf(p) ** 2 * squares.var(-1) / replicates
-        lack_of_fit = (tail * self._left_out).sum(-1) ** 2 - (tail * squares).sum(-1) / count
+        of_the_fit = np.vecdot(influence**2, self._squares)
+        of_the_spread = _NORMAL.inv_cdf(p) ** 2 * self._variance_of_squares / replicates
+        lack_of_fit = np.vecdot(tail, self._left_out) ** 2 - np.vecdot(tail, self._squares) / count
         of_the_draws = (_EVENNESS * independent_error(p, draws)) ** 2
         return np.asarray(np.sqrt(of_the_fit + of_the_spread + np.maximum(lack_of_fit, 0) + of_the_draws))
 
