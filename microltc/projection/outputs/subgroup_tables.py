@@ -75,6 +75,7 @@ def subgroup_checks(job: Job, outcomes: list[Outcome], alarm_rate: float) -> pl.
     axes = job.axes.subgroups
     assert axes is not None
     fixed = [name for name in axes.by if name not in axes.changing[0]]
+    share = alarm_rate / len(axes.labels) / len(outcomes)
     rows = []
     for number, labels in enumerate(axes.labels):
         levels = dict(zip(axes.by, labels, strict=True))
@@ -83,7 +84,6 @@ def subgroup_checks(job: Job, outcomes: list[Outcome], alarm_rate: float) -> pl.
         checks = []
         for outcome in outcomes:
             assert outcome.subgroups and outcome.subgroups.check
-            share = alarm_rate / len(axes.labels) / len(outcomes)
             checks.append(check_table(job.axes, outcome.subgroups.check.at(number), outcome.replicates, share))
         name = ", ".join(levels[attribute] for attribute in fixed) or "everyone"
         rows.append(nearest_to_failing(pl.concat(checks), name).rename({"area": "subgroup"}))

@@ -55,7 +55,8 @@ def without_sdmx_deletions(source: Source, rows: list[Row]) -> list[Row]:
     kept = [row for row in rows if row[0] not in deletions]
     if len(kept) == 1:
         raise source.error("every row has the ACTION D, which deletes a figure. Download the data, not their updates.")
-    dimensions = range(action + 1, names.index("OBS_VALUE") if "OBS_VALUE" in names else len(names))
+    after_dimensions = names.index("OBS_VALUE") if "OBS_VALUE" in names else len(names)
+    dimensions = range(action + 1, after_dimensions)
     _refuse_deleted_rows(source, kept[1:], deletions, dimensions)
     source.note(f"left out {len(deletions):,} of its rows, whose ACTION is D: they delete figures.")
     return kept
